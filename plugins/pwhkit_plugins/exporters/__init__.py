@@ -1,0 +1,10 @@
+"""Exporters to other tools."""
+
+import pwhkit
+
+__all__ = []
+
+
+@pwhkit.hookimpl
+def pwhkit_exporters() -> list[type[pwhkit.Exporter]]:
+    return []

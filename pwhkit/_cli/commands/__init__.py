@@ -1,0 +1,1 @@
+"""One module per command. Each defines `command`, and the module name is the name of the command."""

@@ -1,0 +1,13 @@
+"""The one place where the core names plugins."""
+
+INITIALIZER = "greedy"
+BACKEND = "gauss-newton"
+STRUCTURE = "parallel-wiener-hammerstein"
+REFINER = "output-error"
+SELECTOR = "stepwise"
+POLYNOMIAL = "polynomial"
+
+# Without a named estimator, the first of these that does not decline is used. Kernels that are the
+# result must be accurate; kernels that only start a refiner should above all be cheap.
+ACCURATE_ESTIMATORS: tuple[str, ...] = ("ls", "regularized", "iterative")
+CHEAP_ESTIMATORS: tuple[str, ...] = ("correlation", "iterative")

@@ -1,0 +1,1 @@
+"""The stages of identification, run in order."""

@@ -1,0 +1,150 @@
+"""Kernels → system: an initializer's starts, each solved by a chain of backends and scored here."""
+
+from __future__ import annotations
+
+import logging
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import NonNegativeInt, PositiveInt
+
+from pwhkit import _defaults
+from pwhkit._errors import DeclinedError, PluginError, PwhkitError, PwhkitWarning
+from pwhkit._plugin.base import blame, require_consent
+from pwhkit._plugin.choice import Chain, Choice, resolve, resolve_chain
+from pwhkit._plugin.stages import Backend, Initializer
+from pwhkit._problem.kernel_problem import Problem
+from pwhkit._resources import single_threaded_blas, time_left
+from pwhkit._schema.base import Array, Schema, as_vector
+from pwhkit._schema.decomposition import Decomposition, Solution, Start
+from pwhkit._schema.kernel_set import KernelSet
+
+if TYPE_CHECKING:
+    import xarray
+
+log = logging.getLogger("pwhkit")
+
+
+class _Effort(Schema):
+    starts: PositiveInt | None
+    seed: NonNegativeInt | None
+
+    @classmethod
+    def _label(cls) -> str:
+        return "The decomposition"
+
+
+def decompose(
+    kernels: xarray.Dataset | KernelSet,
+    *,
+    branches: int,
+    memory: tuple[int, int],
+    initializer: Choice = _defaults.INITIALIZER,
+    backend: Chain = _defaults.BACKEND,
+    structure: Choice = _defaults.STRUCTURE,
+    weights: Mapping[int, float] | None = None,
+    starts: int | None = None,
+    seed: int | None = 0,
+) -> Decomposition:
+    """Decompose kernels jointly into branches of FIR filters and polynomials, and keep the best start.
+
+    `backend` may be a list, or "first+second", to run several in turn. `weights` gives each degree's weight
+    in the paper's cost; by default the cost is weighed as an output error. `starts` is an upper limit, and
+    defaults to the initializer's own.
+    """
+    effort = _Effort(starts=starts, seed=seed)
+    chosen, chain = resolve(Initializer, initializer), resolve_chain(backend)
+    with single_threaded_blas():
+        problem = Problem(kernels, branches=branches, memory=memory, structure=structure, weights=weights)
+        found = solve_problem(problem, chosen, chain, effort.starts, np.random.default_rng(effort.seed or 0))
+    return found.replace(system=found.system.canonical())
+
+
+def solve_problem(
+    problem: Problem,
+    initializer: Initializer,
+    backends: Sequence[Backend],
+    starts: int | None,
+    rng: np.random.Generator,
+) -> Decomposition:
+    """Run the starts and keep the best. Failed starts are warned of; if all fail, that is an error."""
+    outcomes: list[Start] = []
+    best: tuple[float, Array] | None = None
+    for outcome, x in run_starts(problem, initializer, backends, starts, rng):
+        outcomes.append(outcome)
+        if x is not None and outcome.cost is not None and (best is None or outcome.cost < best[0]):
+            best = outcome.cost, x
+        if best is not None and time_left() <= 0:
+            break
+    failures = [outcome.message for outcome in outcomes if outcome.status == "failed"]
+    if best is None:
+        raise PluginError(failures[0] + (f" All {len(failures)} starts failed." if len(failures) > 1 else ""))
+    if failures:
+        warnings.warn(f"{len(failures)} of {len(outcomes)} starts failed. {failures[0]}", PwhkitWarning, 3)
+    return Decomposition(system=problem.system(best[1]), cost=best[0], starts=tuple(outcomes))
+
+
+def run_starts(
+    problem: Problem,
+    initializer: Initializer,
+    backends: Sequence[Backend],
+    starts: int | None,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Start, Array | None]]:
+    """Yield each start's outcome, with its parameters unless it failed."""
+    for plugin in (initializer, *backends):
+        require_consent(plugin, problem)
+    stream: Iterator[Any] | None = None
+    count, exhausted = starts or initializer.default_starts, object()
+    for number in range(count):
+        log.info("Decomposing with %s: start %d of %d", initializer.name, number + 1, count)
+        began = time.perf_counter()
+        try:
+            with blame(initializer):
+                stream = stream or iter(initializer.starts(problem, rng))
+                proposed = next(stream, exhausted)
+                if proposed is exhausted:
+                    if number:
+                        return
+                    raise PwhkitError("it yielded no start.")
+                start = _checked(proposed, problem, "its start")
+            outcome, x = _solve(problem, start, backends)
+        except DeclinedError:
+            raise
+        except PluginError as error:
+            yield Start(status="failed", message=str(error), seconds=time.perf_counter() - began), None
+        else:
+            yield outcome.replace(seconds=time.perf_counter() - began), x
+
+
+def _solve(problem: Problem, x: Array, backends: Sequence[Backend]) -> tuple[Start, Array]:
+    history, counts = [problem.cost(x)], []
+    for backend in backends:
+        with blame(backend), np.errstate(all="ignore"):
+            solution = backend.solve(problem, x.copy())
+            if not isinstance(solution, Solution):
+                raise PwhkitError(f"it must return a pwhkit.Solution, not a {type(solution).__name__}.")
+            x = _checked(solution.parameters, problem, "its solution")
+            cost = problem.cost(x)
+            if not np.isfinite(cost):
+                raise PwhkitError(f"the cost of its solution is {cost}.")
+        history += [*(value for value in solution.history[1:-1] if np.isfinite(value)), cost]
+        counts.append(solution.iterations)
+    outcome = Start(
+        status="converged" if solution.converged else "stopped",
+        cost=cost,
+        iterations=None if None in counts else sum(count or 0 for count in counts),
+        history=tuple(history),
+        message=solution.message,
+    )
+    return outcome, x
+
+
+def _checked(values: Any, problem: Problem, what: str) -> Array:
+    x = as_vector(values, what)
+    if len(x) != problem.size:
+        raise PwhkitError(f"{what} has shape {np.shape(values)}, but the problem has {problem.size} parameters.")
+    return x

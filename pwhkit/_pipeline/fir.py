@@ -1,0 +1,133 @@
+"""The paper's method for given sizes: estimate kernels, decompose them, refine the result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermeval
+
+from pwhkit import _defaults
+from pwhkit._errors import DeclinedError, PwhkitError
+from pwhkit._pipeline.decompose import solve_problem
+from pwhkit._pipeline.estimate import first_willing, run_estimator
+from pwhkit._pipeline.refine import run_refiner
+from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.standardize import Standardized, require_excitation
+from pwhkit._plugin.base import blame
+from pwhkit._plugin.nonlinearity import Nonlinearity
+from pwhkit._plugin.stages import Estimator
+from pwhkit._plugin.structure import Shape
+from pwhkit._problem.constraint import structure_memory
+from pwhkit._problem.kernel_problem import Problem, require_room, working_values
+from pwhkit._problem.tensors import toeplitz
+from pwhkit._problem.wiener import wiener_kernels
+from pwhkit._resources import memory_limit, single_threaded_blas
+from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._schema.record import Record
+from pwhkit._schema.refinement import Fit, Search
+from pwhkit._schema.system import Branch, System
+
+_COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
+_GRID = 2_000
+
+
+def fit_fir(records: Sequence[Record], request: Request) -> Fit:
+    """Fit FIR filters for a request that gives the branches, the memory and the nonlinearity."""
+    function = request.function()
+    if request.branches is None or request.memory is None or function is None:
+        raise PwhkitError("fit_fir needs branches, memory, and degrees or a nonlinearity. Use identify.")
+    series = function.power_series()
+    if request.refiner is None and not series:
+        raise PwhkitError(f"Kernels give only polynomials, so a {function.name!r} needs a refiner. Name one.")
+    require_excitation(records)
+    memory = structure_memory(request.structure, request.memory)
+    shape = Shape(request.branches, memory[0] + 1, memory[1] + 1, len(series or function.parameters()))
+    _require_samples(records, shape)
+    estimator, degrees = _plan(records, request, shape, tuple(sorted(series or ())))
+    kernels = run_estimator(estimator, records, sum(memory), degrees)
+    orthogonal = request.refiner is not None and request.weights is None
+    if orthogonal:
+        kernels = wiener_kernels(kernels)
+        kernels = kernels.model_copy(update={"kernels": {d: kernels.kernels[d] for d in degrees}})
+    rng = np.random.default_rng(request.seed)
+    with single_threaded_blas():
+        problem = Problem(
+            kernels, branches=shape.branches, memory=memory, structure=request.structure, weights=request.weights
+        )
+        found = solve_problem(problem, request.initializer, request.backend, request.starts, rng)
+        search = Search(estimator=estimator.name, kernel_degrees=degrees, decomposition_cost=found.cost)
+        if request.refiner is None:
+            agreeing = sum(s.cost is not None and s.cost <= found.cost * 1.001 + 1e-14 for s in found.starts)
+            return Fit(system=found.system, starts=len(found.starts), agreeing=agreeing, search=search)
+        start = _with_function(found.system, function, kernels, records, orthogonal)
+        refined = run_refiner(request.refiner, request.structure, start, records, rng)
+    return Fit(**dict(refined), search=search)
+
+
+def _require_samples(records: Sequence[Record], shape: Shape) -> None:
+    require_room(shape, 1)
+    memory = shape.front_taps + shape.back_taps - 2
+    given, needed = sum(map(len, records)), len(records) * memory + shape.size + 2
+    if given < needed:
+        raise PwhkitError(
+            f"Too few samples: {given}, where a model of {shape.size + 1} taps and coefficients with a memory of "
+            f"{memory} needs at least {needed}. Record more, or use fewer branches or a shorter memory."
+        )
+
+
+def _plan(
+    records: Sequence[Record], request: Request, shape: Shape, asked: tuple[int, ...]
+) -> tuple[Estimator, tuple[int, ...]]:
+    """Return an estimator, and the kernel degrees that the data and the memory support."""
+    if request.refiner is None or request.weights is not None:
+        options, defaults = [asked or tuple(sorted(request.weights or ()))], _defaults.ACCURATE_ESTIMATORS
+    else:
+        options, defaults = _starting_degrees(records, shape, asked), _defaults.CHEAP_ESTIMATORS
+    choices = list(defaults) if request.estimator is None else [request.estimator]
+    for degrees in options:
+        require_room(shape, degrees[-1])
+        try:
+            return first_willing(choices, records, shape.front_taps + shape.back_taps - 2, degrees), degrees
+        except DeclinedError:
+            if degrees is options[-1]:
+                raise
+    raise AssertionError("the last option either returns or raises")
+
+
+def _starting_degrees(records: Sequence[Record], shape: Shape, asked: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Return sets of degrees whose Wiener kernels reveal the filters, the most telling first.
+
+    A power d shows in the Wiener kernels d, d − 2, ..., and with an off-centre input in all below d.
+    """
+    units = Standardized([record[:100_000] for record in records]) if asked else None
+    off_centre = units is not None and abs(units.input_shift) > 0.1 * units.input_scale
+    present = tuple(
+        low for low in (1, 2, 3) if not asked or any(d >= low and (off_centre or (d - low) % 2 == 0) for d in asked)
+    )
+    if present[-2:] != (2, 3):
+        return [present]
+    roomy = working_values(shape, 3) <= min(_COMFORTABLE_VALUES, memory_limit() / 8)
+    return [present, present[:-1]] if roomy else [present[:-1]]
+
+
+def _with_function(
+    system: System, function: Nonlinearity, kernels: KernelSet, records: Sequence[Record], orthogonal: bool
+) -> System:
+    """Replace each branch's series (in Hermite polynomials, if `orthogonal`) by the function asked for."""
+    assert kernels.input_autocovariance is not None
+    branches, offset = [], kernels.offset
+    for branch in system.branches:
+        taps, series = branch.front.b, branch.nonlinearity.power_series() or {}
+        v = np.concatenate([branch.front.apply(record.u)[len(taps) :] for record in records])
+        v = np.concatenate([v[:: max(len(v) // _GRID, 1)], [v.min(), v.max()]])
+        spread = float(np.sqrt(taps @ toeplitz(kernels.input_autocovariance[: len(taps)]) @ taps)) or 1.0
+        if orthogonal:
+            standard = (v - taps.sum() * (kernels.input_mean or 0.0)) / spread
+            w = hermeval(standard, [series.get(d, 0.0) * spread**d for d in range(max(series) + 1)])
+        else:
+            w = branch.nonlinearity.value(v)
+        size = float(w.std()) or 1.0
+        with blame(function):
+            fitted = function.fitted(v / spread, w / size)
+            offset += float(np.mean(w - size * fitted(v / spread))) * branch.back.b.sum()
+        branches.append(Branch(front=branch.front, nonlinearity=fitted, back=branch.back).rescaled(1 / spread, size))
+    return system.replace(branches=tuple(branches), offset=offset)

@@ -1,0 +1,1 @@
+"""Plugin base classes, hooks and the registry."""

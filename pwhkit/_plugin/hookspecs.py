@@ -1,0 +1,72 @@
+"""The hooks. They only register: each returns a list of plugin classes."""
+
+from collections.abc import Sequence
+
+import pluggy
+
+from pwhkit._plugin.exporter import Exporter
+from pwhkit._plugin.nonlinearity import Nonlinearity
+from pwhkit._plugin.reader import Reader
+from pwhkit._plugin.selector import Selector
+from pwhkit._plugin.stages import Backend, Estimator, Initializer, Refiner
+from pwhkit._plugin.structure import Structure
+
+hookspec = pluggy.HookspecMarker("pwhkit")
+hookimpl = pluggy.HookimplMarker("pwhkit")
+
+HOOKS = {
+    "pwhkit_readers": Reader,
+    "pwhkit_estimators": Estimator,
+    "pwhkit_initializers": Initializer,
+    "pwhkit_backends": Backend,
+    "pwhkit_structures": Structure,
+    "pwhkit_nonlinearities": Nonlinearity,
+    "pwhkit_refiners": Refiner,
+    "pwhkit_selectors": Selector,
+    "pwhkit_exporters": Exporter,
+}
+
+
+@hookspec
+def pwhkit_readers() -> Sequence[type[Reader]] | None:
+    """Offer readers: file → channels."""
+
+
+@hookspec
+def pwhkit_estimators() -> Sequence[type[Estimator]] | None:
+    """Offer estimators: records → kernels."""
+
+
+@hookspec
+def pwhkit_initializers() -> Sequence[type[Initializer]] | None:
+    """Offer initializers: problem → starts."""
+
+
+@hookspec
+def pwhkit_backends() -> Sequence[type[Backend]] | None:
+    """Offer backends: problem and start → solution."""
+
+
+@hookspec
+def pwhkit_structures() -> Sequence[type[Structure]] | None:
+    """Offer structures: parameters ↔ taps and coefficients."""
+
+
+@hookspec
+def pwhkit_nonlinearities() -> Sequence[type[Nonlinearity]] | None:
+    """Offer kinds of static function."""
+
+
+@hookspec
+def pwhkit_refiners() -> Sequence[type[Refiner]] | None:
+    """Offer refiners: system and records → a better system."""
+
+
+@hookspec
+def pwhkit_selectors() -> Sequence[type[Selector]] | None:
+    """Offer selectors: records → candidate models of sizes that the user did not give."""
+
+
+@hookspec
+def pwhkit_exporters() -> Sequence[type[Exporter]] | None:
+    """Offer exporters: system → files for another tool."""

@@ -1,0 +1,98 @@
+"""The static function in the middle of a branch."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from pwhkit._plugin.base import Plugin
+from pwhkit._schema.base import Array, as_array
+
+
+class Nonlinearity(Plugin):
+    """A static function w = f(v). Its fields are its options and its fitted values, each with a default.
+
+    A model file stores the fields, with the plugin's name under `kind`. The first five methods are
+    required. The others let it take the canonical scale, give kernels, and be exported.
+    """
+
+    role: ClassVar[str] = "nonlinearity"
+
+    @abstractmethod
+    def value(self, v: Array) -> Array:
+        """Return f(v) for a vector."""
+
+    @abstractmethod
+    def slope(self, v: Array) -> Array:
+        """Return df/dv."""
+
+    @abstractmethod
+    def gradient(self, v: Array) -> Array:
+        """Return df/dθ for the parameters θ, with shape (samples, parameters)."""
+
+    @abstractmethod
+    def parameters(self) -> Array:
+        """Return the values θ that a refiner may change."""
+
+    @abstractmethod
+    def with_parameters(self, parameters: Array) -> Self:
+        """Return a copy with other values of θ."""
+
+    def fitted(self, v: Array, w: Array) -> Self:
+        """Return a function of this kind that maps `v` close to `w`, up to a constant.
+
+        The default runs least squares from the present parameters. A kind that places knots, or has no
+        parameters until it has seen data, overrides it.
+        """
+        from scipy.optimize import least_squares
+
+        def misfit(x: Array) -> Array:
+            error = self.with_parameters(x).value(v) - w
+            return error - float(error.mean())
+
+        def jacobian(x: Array) -> Array:
+            gradient = self.with_parameters(x).gradient(v)
+            return np.asarray(gradient - gradient.mean(axis=0))
+
+        start = np.asarray(self.parameters(), dtype=float)
+        return self.with_parameters(least_squares(misfit, start, jacobian, max_nfev=50).x) if len(start) else self
+
+    def rescaled(self, input_gain: float, output_gain: float) -> Self | None:
+        """Return v ↦ output_gain · f(input_gain · v), or None to leave the scale in the filters."""
+        return None
+
+    def shifted(self, shift: float) -> Self | None:
+        """Return v ↦ f(v + shift) − f(shift), or None if this kind cannot express it."""
+        return None
+
+    def power_series(self) -> dict[int, float] | None:
+        """Return {degree: coefficient} if f is a polynomial."""
+        return None
+
+    def pieces(self) -> tuple[Array, Array] | None:
+        """Return (breaks, coefficients) as in `scipy.interpolate.PPoly` if f is piecewise polynomial.
+
+        The first and last pieces continue beyond the outer breaks.
+        """
+        return None
+
+    def formula(self) -> str | None:
+        """Return f as an expression in `v`, for generated code.
+
+        It may use numbers, + - * / ** and parentheses, and abs, atan, exp, log, sqrt, tanh, min and max.
+        """
+        return None
+
+    def describe(self) -> str:
+        """Return a short description for summaries."""
+        return f"{self.name} with {len(self.parameters())} parameters"
+
+    @property
+    def kind(self) -> str:
+        """The name under which a model file stores this function."""
+        return self.name
+
+    def __call__(self, v: Any) -> Array:
+        """Return f(v) for a number or an array of any shape."""
+        points = as_array(v, "v")
+        return np.reshape(self.value(points.reshape(-1)), points.shape)

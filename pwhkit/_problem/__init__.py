@@ -1,0 +1,1 @@
+"""The two least-squares problems that solvers see: on kernels and on records."""

@@ -1,0 +1,114 @@
+"""The base of every schema, and the array types of their fields."""
+
+from typing import Annotated, Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from pwhkit._errors import PwhkitError, unknown_name
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def as_array(values: Any, name: str) -> Array:
+    """Return a read-only float copy of real, finite numbers of any shape."""
+    if np.ma.is_masked(values):
+        values = np.ma.filled(values.astype(float), np.nan)
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind == "c":
+            raise PwhkitError(f"{name} is complex, and only real values are supported. Pass its real part.")
+        if values is None or given.dtype.kind not in "biufO":
+            raise TypeError(f"got {type(values).__name__} of {given.dtype}")
+        array = np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise PwhkitError(f"{name} must be an array of real numbers ({error}).") from None
+    finite = np.isfinite(array)
+    if not finite.all():
+        first = int(np.argmin(finite))
+        place = first if np.squeeze(array).ndim <= 1 else tuple(map(int, np.unravel_index(first, array.shape)))
+        raise PwhkitError(
+            f"{name} holds {'NaN' if np.isnan(array.flat[first]) else 'infinity'} at index {place} "
+            f"({array.size - int(finite.sum())} of {array.size} values are not finite). "
+            "Remove or repair those values."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def as_vector(values: Any, name: str) -> Array:
+    """Return a read-only float vector from a list, a row, a column, or a pandas or xarray object."""
+    array = as_array(values, name)
+    if sum(length != 1 for length in array.shape) > 1:
+        raise PwhkitError(f"{name} must be a single signal, but has shape {array.shape}. Pass one column.")
+    return array.reshape(-1)
+
+
+def _vector_field(values: Any, info: ValidationInfo) -> Array:
+    return as_vector(values, info.field_name or "vector")
+
+
+def _tensor_field(values: Any, info: ValidationInfo) -> Array:
+    return as_array(values, info.field_name or "array")
+
+
+_AS_LIST = PlainSerializer(lambda array: array.tolist(), when_used="json")
+Vector: TypeAlias = Annotated[
+    Array, PlainValidator(_vector_field), _AS_LIST, WithJsonSchema({"type": "array", "items": {"type": "number"}})
+]
+Tensor: TypeAlias = Annotated[Array, PlainValidator(_tensor_field), _AS_LIST, WithJsonSchema({"type": "array"})]
+
+
+class Schema(BaseModel):
+    """A frozen pydantic model that rejects unknown keys and reports mistakes as `PwhkitError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise PwhkitError(self._explain(error)) from None
+
+    @classmethod
+    def _label(cls) -> str:
+        return cls.__name__
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        first = error.errors()[0]
+        field = ".".join(map(str, first["loc"]))
+        if first["type"] == "extra_forbidden":
+            return f"{cls._label()}: {unknown_name('option', field, cls.model_fields)}"
+        if first["type"] == "missing":
+            return f"{cls._label()}: {field} is required."
+        message = first["msg"].removeprefix("Value error, ").rstrip(".")
+        if not field:
+            return f"{cls._label()}: {message}."
+        return f"{cls._label()}: {field}: {message} (got {first['input']!r:.80})."
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | changes)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            _same(getattr(self, name), getattr(other, name)) for name in type(self).model_fields
+        )
+
+
+def _same(left: Any, right: Any) -> bool:
+    if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
+        return np.array_equal(left, right)
+    if isinstance(left, dict) and isinstance(right, dict):
+        return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
+    return bool(left == right)

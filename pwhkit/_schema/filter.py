@@ -1,0 +1,77 @@
+"""A linear filter."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pwhkit._schema.base import Array, Schema, Vector
+
+_LONGEST_RESPONSE = 200_000
+
+
+def lfilter(b: Any, a: Any, signal: Array) -> Array:
+    """Filter a vector from rest. FIR filters are spared scipy.signal, which is slow to import."""
+    if len(a) == 1:
+        return np.convolve(signal, b / a[0])[: len(signal)] if len(signal) else np.zeros(0)
+    from scipy.signal import lfilter as recursive
+
+    return np.asarray(recursive(b, a, signal))
+
+
+def pole_radius(a: Array) -> float:
+    """Return the largest pole magnitude of a denominator: below 1 for a stable filter."""
+    return float(np.abs(np.roots(a)).max(initial=0.0)) if len(a) > 1 else 0.0
+
+
+class Filter(Schema):
+    """The filter B(z) / A(z), with `b` and `a` as in `scipy.signal.lfilter`."""
+
+    b: Vector
+    a: Vector = Field(default=(1.0,), validate_default=True)
+
+    @model_validator(mode="after")
+    def _is_causal(self) -> Self:
+        if not len(self.b) or not len(self.a) or self.a[0] == 0:
+            raise ValueError("b and a each need a coefficient, and a[0] must not be zero")
+        return self
+
+    @property
+    def is_fir(self) -> bool:
+        """Whether the filter has no poles, so that `b` holds its taps."""
+        return len(self.a) == 1
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every pole lies inside the unit circle."""
+        return pole_radius(self.a) < 1
+
+    @property
+    def delay(self) -> int:
+        """The pure delay in samples: the leading coefficients of `b` that are exactly zero."""
+        return int(np.argmax(self.b != 0))
+
+    def memory(self, tolerance: float = 1e-6) -> int:
+        """Return the largest lag; for an IIR filter, the lag at which the slowest pole is at `tolerance`."""
+        radius = pole_radius(self.a)
+        if radius >= 1:
+            return _LONGEST_RESPONSE
+        ringing = int(np.ceil(np.log(tolerance) / np.log(radius))) + len(self.a) if radius else 0
+        return len(self.b) - 1 + min(ringing, _LONGEST_RESPONSE)
+
+    def apply(self, signal: Array) -> Array:
+        """Filter a signal, from rest."""
+        return lfilter(self.b, self.a, signal)
+
+    def impulse_response(self, length: int | None = None) -> Array:
+        """Return the first `length` taps; by default, until the response has died away."""
+        return self.apply(np.eye(1, self.memory() + 1 if length is None else length)[0])
+
+    def frequency_response(self, frequencies: Any, sample_rate: float | None = None) -> Any:
+        """Return the complex gain at frequencies in Hz, or in cycles per sample without a rate."""
+        delay = np.exp(-2j * np.pi * np.asarray(frequencies) / (sample_rate or 1.0))
+        return np.polyval(self.b[::-1], delay) / np.polyval(self.a[::-1], delay)
+
+    def scaled(self, gain: float) -> "Filter":
+        """Return the filter times `gain`, with `a[0] = 1`."""
+        return Filter(b=self.b * gain / self.a[0] + 0.0, a=self.a / self.a[0])
