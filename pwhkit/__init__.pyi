@@ -1,10 +1,18 @@
+from . import plots as plots
 from . import synthetic as synthetic
+from . import testing as testing
+from ._assess.validation import validate as validate
 from ._errors import DeclinedError as DeclinedError
 from ._errors import PluginError as PluginError
 from ._errors import PwhkitError as PwhkitError
 from ._errors import PwhkitWarning as PwhkitWarning
 from ._errors import import_extra as import_extra
+from ._io.export import export as export
+from ._io.kernel_file import load_kernels as load_kernels
+from ._io.kernel_file import save_kernels as save_kernels
 from ._io.model_file import load as load
+from ._io.read import read as read
+from ._io.read import read_channels as read_channels
 from ._pipeline.decompose import decompose as decompose
 from ._pipeline.estimate import estimate_kernels as estimate_kernels
 from ._pipeline.estimate import input_statistics as input_statistics
@@ -35,10 +43,12 @@ from ._problem.kernel_problem import Problem as Problem
 from ._problem.output_problem import OutputProblem as OutputProblem
 from ._problem.wiener import volterra_kernels as volterra_kernels
 from ._problem.wiener import wiener_kernels as wiener_kernels
+from ._report.page import report as report
 from ._resources import parallel_map as parallel_map
 from ._resources import time_left as time_left
 from ._resources import too_large as too_large
 from ._schema.base import Array as Array
+from ._schema.channel import Channel as Channel
 from ._schema.decomposition import Decomposition as Decomposition
 from ._schema.decomposition import Solution as Solution
 from ._schema.decomposition import Start as Start
@@ -49,9 +59,18 @@ from ._schema.record import Record as Record
 from ._schema.refinement import Candidate as Candidate
 from ._schema.refinement import Fit as Fit
 from ._schema.refinement import Refinement as Refinement
+from ._schema.refinement import Search as Search
 from ._schema.result import Diagnostics as Diagnostics
 from ._schema.result import Result as Result
 from ._schema.system import Branch as Branch
 from ._schema.system import System as System
+from ._schema.uncertainty import Band as Band
+from ._schema.uncertainty import Uncertainty as Uncertainty
+from ._schema.validation import Validation as Validation
+from ._schema.verdict import Verdict as Verdict
+from ._simulator import Simulator as Simulator
+from ._study.compare import compare as compare
+from ._study.design import Study as Study
+from ._study.store import load_study as load_study
 
 __version__: str

@@ -63,7 +63,7 @@ def excitation(kind: _ExcitationKind, samples: int, seed: _Seed = 0, *, level: f
         spectrum = np.exp(2j * np.pi * rng.random(lines))
         if kind == "band-limited":
             spectrum *= rng.rayleigh(0.5**0.5, lines)
-        return np.fft.irfft(np.append(0, spectrum), samples) * level * samples / (2 * lines) ** 0.5
+        return np.fft.irfft(np.append(0, spectrum), samples) * float(level * samples / (2 * lines) ** 0.5)
     known = ("white", "uniform", "binary", "coloured", "band-limited", "multisine")
     raise PwhkitError(unknown_name("excitation", kind, known))
 
