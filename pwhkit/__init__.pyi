@@ -13,6 +13,7 @@ from ._io.kernel_file import save_kernels as save_kernels
 from ._io.model_file import load as load
 from ._io.read import read as read
 from ._io.read import read_channels as read_channels
+from ._io.text import decode_text as decode_text
 from ._pipeline.decompose import decompose as decompose
 from ._pipeline.estimate import estimate_kernels as estimate_kernels
 from ._pipeline.estimate import input_statistics as input_statistics
