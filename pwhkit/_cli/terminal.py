@@ -30,7 +30,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         table.add_column(Text(title), overflow="fold")
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    with console.capture() as rendered:  # printed here, so that a broken pipe ends every command alike
+        console.print(table)
+    print("\n".join(line.rstrip() for line in rendered.get().splitlines()))
 
 
 @contextmanager

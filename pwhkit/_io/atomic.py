@@ -12,11 +12,18 @@ from pwhkit._errors import PwhkitError
 PathLike = str | os.PathLike[str]
 
 
+def as_path(path: object) -> Path:
+    """Return a user's argument as a path."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise PwhkitError(f"Expected the path of a file, but got {path!r:.80}.")
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def _scratch_beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
     """Yield the real target and a new empty file beside it, which is removed afterwards."""
-    target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{target.suffix}")
+    target = Path(os.path.realpath(as_path(path)))
+    scratch = target.parent / f".{uuid.uuid4().hex[:12]}.partial{target.suffix}"
     try:
         if target.exists() and not target.is_file():
             raise PwhkitError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
@@ -33,10 +40,11 @@ def _scratch_beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
         raise PwhkitError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
 
 
-def require_writable(path: PathLike) -> None:
-    """Raise now if `path` could not be written later. An existing file is left as it is."""
-    with _scratch_beside(path):
-        pass
+def require_writable(path: PathLike, *inputs: PathLike | None) -> None:
+    """Raise now if `path` could not be written later, or is one of the `inputs`. Nothing is changed."""
+    with _scratch_beside(path) as (target, _):
+        if target.exists() and any(given and os.path.exists(given) and target.samefile(given) for given in inputs):
+            raise PwhkitError(f"Cannot write {path}: it is also an input, and would be lost. Choose another name.")
 
 
 @contextmanager

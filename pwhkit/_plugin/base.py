@@ -1,8 +1,14 @@
 """What all plugins share."""
 
+import json
+import os
+import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
+
+from pydantic import ConfigDict
 
 from pwhkit._errors import DeclinedError, PluginError, PwhkitError
 from pwhkit._schema.base import Schema
@@ -11,6 +17,8 @@ from pwhkit._schema.base import Schema
 class Plugin(Schema):
     """A frozen model with a `name`, whose fields are its options."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True, ser_json_inf_nan="strings")
+
     name: ClassVar[str]
     role: ClassVar[str]
     """The stage that it serves, such as "backend". Set by the base class of that stage."""
@@ -18,6 +26,8 @@ class Plugin(Schema):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
+        if "name" in cls.model_fields:
+            raise PluginError(f'The name of {cls.__name__} is not an option. Write name = "...", without a type.')
         if "name" not in vars(cls):
             cls.name = cls.__name__  # never a parent's name: that would pass one algorithm off as another
 
@@ -30,23 +40,31 @@ class Plugin(Schema):
         options: dict[str, Any] = {}
         for option in type(self).model_fields:
             try:
-                options |= self.model_dump(mode="json", include={option}, warnings=False)
+                options |= json.loads(self.model_dump_json(include={option}, warnings=False))
             except ValueError:  # an option such as a function has no JSON form
                 options[option] = repr(getattr(self, option))
         return {"name": self.name, **options}
 
 
+def cause(error: BaseException, source: str | os.PathLike[str] | None = None) -> str:
+    """Return an error in words, with the last line of the file `source` that it passed through."""
+    if isinstance(error, PwhkitError):
+        return str(error)
+    lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == str(source)]
+    place = f" ({os.path.basename(source)}, line {lines[-1]})" if source and lines else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
 @contextmanager
-def blame(plugin: Plugin) -> Iterator[None]:
+def blame(plugin: Plugin | type[Plugin]) -> Iterator[None]:
     """Name the plugin in any error raised while it works, or while its output is checked."""
     try:
         yield
     except (PluginError, DeclinedError):
         raise
-    except PwhkitError as error:
-        raise PluginError(f"{plugin._label()} failed: {error}") from error
-    except Exception as error:
-        raise PluginError(f"{plugin._label()} failed: {type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:
+        source = getattr(sys.modules.get(plugin.__module__), "__file__", None)
+        raise PluginError(f"{plugin._label()} failed: {cause(error, source)}") from error
 
 
 def refusal(plugin: Any, *problem: Any) -> str | None:

@@ -3,23 +3,28 @@
 import inspect
 import json
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, cast
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
 
-from pwhkit._errors import PluginError, PwhkitError, unknown_name
-from pwhkit._plugin.base import Plugin
-from pwhkit._plugin.registry import ROLES, registry
+from pydantic import TypeAdapter
+
+from pwhkit._errors import PluginError, PwhkitError
+from pwhkit._plugin.base import Plugin, blame
+from pwhkit._plugin.registry import registry
 from pwhkit._plugin.stages import Backend
 
 Choice: TypeAlias = str | Mapping[str, Any] | Plugin
 Chain: TypeAlias = Choice | Sequence[Choice]
 
+_NEXT_OPTION = re.compile(r"\s*[:,]\s*(?=[A-Za-z_][\w-]*\s*=)")
+_NEXT_BACKEND = re.compile(r"\s*[+,]\s*(?=[A-Za-z][\w.-]*\s*(?:$|[:+,]))")
+
 
 def plugin(role: str, name: str, /, **options: Any) -> Any:
     """Return a plugin by role and name, as in `plugin("backend", "als", max_iterations=50)`."""
-    if role not in ROLES:
-        raise PwhkitError(unknown_name("role", role, ROLES))
-    return resolve(ROLES[role], {"name": name, **options})
+    kind, written = _parse(role, name)
+    return _build(kind, written | options)
 
 
 def resolve(base: Any, choice: Any) -> Any:
@@ -28,48 +33,66 @@ def resolve(base: Any, choice: Any) -> Any:
         return choice
     if inspect.isclass(choice) and issubclass(choice, base):
         return _build(choice, {})
-    options = _parse(choice) if isinstance(choice, str) else choice
-    if not isinstance(options, Mapping) or not isinstance(options.get("name"), str):
+    if isinstance(choice, str):
+        return plugin(base.role, choice)
+    if not isinstance(choice, Mapping) or not isinstance(choice.get("name"), str):
         raise PwhkitError(
             f"The {base.role} must be a name, a table with a name, or an instance of "
             f"pwhkit.{base.__name__}, but is {choice!r:.80}."
         )
-    options = dict(options)
-    return _build(registry().find(base.role, options.pop("name")).plugin, options)
+    return plugin(base.role, choice["name"], **{str(key): value for key, value in choice.items() if key != "name"})
 
 
 def resolve_chain(chain: Chain) -> tuple[Backend, ...]:
     """Return backends to run in turn, from one choice, a list, or "first+second"."""
-    links: Any = chain
-    if isinstance(chain, str):
-        links = re.split(r"\s*[+,]\s*(?=[A-Za-z][\w.-]*(?:$|[:+,]))", chain)
-    elif not isinstance(chain, list | tuple):
-        links = [chain]
+    links: list[Any] = []
+    for link in chain if isinstance(chain, list | tuple) else [chain]:
+        links += _NEXT_BACKEND.split(link) if isinstance(link, str) else [link]
     if not links:
         raise PwhkitError("The list of backends is empty. Name at least one.")
-    return tuple(cast(Backend, resolve(Backend, link)) for link in links)
+    return tuple(resolve(Backend, link) for link in links)
 
 
-def _build(kind: Any, options: dict[str, Any]) -> Any:
+def _build(kind: type[Plugin], options: dict[str, Any]) -> Any:
     if inspect.isabstract(kind):
-        missing = ", ".join(sorted(kind.__abstractmethods__))
-        raise PluginError(f"{kind._label()} is incomplete. Define {missing}.")
-    return kind(**options)
+        raise PluginError(f"{kind._label()} is incomplete. Define {', '.join(sorted(kind.__abstractmethods__))}.")
+    try:
+        return kind(**options)
+    except PwhkitError:
+        raise
+    except Exception:
+        with blame(kind):
+            raise
 
 
-def _parse(text: str) -> dict[str, Any]:
-    name, *settings = re.split(r"[:,](?=\w+=)", text.strip())
-    options: dict[str, Any] = {}
+def _parse(role: str, text: str) -> tuple[type[Plugin], dict[str, Any]]:
+    name, *settings = _NEXT_OPTION.split(str(text).lstrip())
+    if ":" in name:
+        raise PwhkitError(f"Cannot read the {role} {text!r}. Write its options as NAME:OPTION=VALUE:OPTION=VALUE.")
+    kind, options = registry().find(role, name.strip()).plugin, {}
     for setting in settings:
-        option, _, value = setting.partition("=")
-        options[option] = _value(value)
-    return {**options, "name": name}
+        key, _, value = setting.partition("=")
+        option = key.strip().replace("-", "_")
+        options[option] = _value(kind, option, value)
+    return kind, options
 
 
-def _value(text: str) -> Any:
-    for reading in (text, f"[{text}]"):
-        try:
-            return json.loads(reading)
-        except ValueError:
-            continue
-    return text
+def _value(kind: type[Plugin], option: str, text: str) -> Any:
+    """Return the first reading of the text that the option's type accepts: "7" may be a number or a name."""
+    readings = list(_readings(text))
+    for reading in readings:
+        with suppress(Exception):  # whatever is wrong is reported when the plugin is built
+            TypeAdapter(kind.model_fields[option].rebuild_annotation()).validate_python(reading)
+            return reading
+    return readings[0]
+
+
+def _readings(text: str) -> Iterator[Any]:
+    with suppress(ValueError, RecursionError):
+        yield json.loads(text)
+    yield text
+    if text.strip().lower() == "none":
+        yield None
+    with suppress(ValueError, RecursionError):
+        yield json.loads(f"[{text}]")
+    yield text.split(",")

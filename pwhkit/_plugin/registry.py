@@ -1,24 +1,28 @@
 """Finding plugins: entry points, plain files and modules."""
 
-import hashlib
+import copy
 import inspect
-import sys
+import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
-from types import ModuleType
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import pluggy
 
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning, unknown_name
-from pwhkit._io.atomic import PathLike
+from pwhkit._io.atomic import PathLike, as_path
 from pwhkit._plugin import hookspecs
-from pwhkit._plugin.base import Plugin
+from pwhkit._plugin.base import Plugin, cause
+from pwhkit._plugin.plugin_file import import_file
 
 ROLES: dict[str, type[Plugin]] = {base.role: base for base in hookspecs.HOOKS.values()}
+
+_active: list["Registry"] = []
+_first_use = threading.RLock()
 
 
 class Offer(NamedTuple):
@@ -26,124 +30,153 @@ class Offer(NamedTuple):
 
     plugin: type[Plugin]
     package: str
-    version: str | None
+    version: str | None = None
+    path: Path | None = None
+    """Of a plain file."""
 
 
 class Registry:
-    """The plugins that can be chosen by name. A new one holds those of the `pwhkit` entry points."""
+    """The plugins that can be chosen by name. A new one holds those of the `pwhkit` entry points.
+
+    Within `with Registry():`, names are looked up in it alone.
+    """
 
     def __init__(self) -> None:
-        self.offers: list[Offer] = []
+        self.offers: tuple[Offer, ...] = ()
         self.broken: dict[str, str] = {}
         """The error of each entry point that failed to load."""
-        self.files: list[Path] = []
+        self.files: tuple[Path, ...] = ()
         """The plain files that were added."""
-        self._modules: list[object] = []
-        for entry in sorted(metadata.entry_points(group="pwhkit"), key=lambda entry: entry.value):
-            package, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.module, None)
-            try:
-                self._add_module(entry.load(), package, version)
-            except (Exception, SystemExit) as error:
-                label = f"{entry.name!r} of the package {package}"
-                self.broken[label] = f"{type(error).__name__}: {error}"
-                message = f"The plugin {label} failed to load, and is skipped: {self.broken[label]}"
-                warnings.warn(message, PwhkitWarning, stacklevel=2)
+        # Ours come first and this registry is active, so that a plugin can look others up as it is imported.
+        entries = sorted(metadata.entry_points(group="pwhkit"), key=lambda e: (_package(e) != "pwhkit", e.value))
+        with self:
+            for entry in entries:
+                self._add_entry_point(entry)
+        for problem in (*(_failure(*item) for item in self.broken.items()), *self.clashes()):
+            warnings.warn(problem, PwhkitWarning, stacklevel=2)
+
+    def __enter__(self) -> Self:
+        _active.append(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        del _active[max(place for place, active in enumerate(_active) if active is self)]
 
     def add(self, source: PathLike | object) -> None:
-        """Add the plugins of a Python file, or of a module or object that implements hooks."""
-        if not isinstance(source, str | Path):
-            self._add_module(source, getattr(source, "__name__", type(source).__name__), None)
-            return
-        path = Path(source).resolve()
-        if path in self.files:
-            return
-        if not path.is_file():
+        """Add the plugins of a Python file, or of a module or object that implements hooks: all or none.
+
+        Adding a file again picks up its changes.
+        """
+        path = as_path(source).resolve() if isinstance(source, str | os.PathLike) else None
+        if path and not path.is_file():
             raise PwhkitError(f"The plugin file {source} does not exist. Give the path of a Python file.")
+        package = path.name if path else getattr(source, "__name__", type(source).__name__)
         try:
-            self._add_module(_import_file(path), path.name, None)
+            plugins = _offered(import_file(path) if path else source)
         except (Exception, SystemExit) as error:
-            cause = error if isinstance(error, PwhkitError) else f"{type(error).__name__}: {error}"
-            raise PluginError(f"The plugin file {source} failed to load: {cause}") from error
-        self.files.append(path)
+            label = f"file {source}" if path else package
+            raise PluginError(f"The plugin {label} failed to load: {cause(error, path)}") from error
+        kept = tuple(offer for offer in self.offers if path is None or offer.path != path)
+        offers = _joined(kept, [Offer(plugin, package, path=path) for plugin in plugins])
+        for offer in offers[len(kept) :]:
+            if clash := _clash(offers, offer.plugin):
+                raise PluginError(clash)
+        self.offers = offers
+        if path and path not in self.files:
+            self.files += (path,)
 
     def find(self, role: str, name: str) -> Offer:
         """Return the one plugin of this role and name."""
         if role not in ROLES:
             raise PwhkitError(unknown_name("role", role, ROLES))
-        offers = [offer for offer in self.offers if offer.plugin.role == role]
-        named = [offer for offer in offers if offer.plugin.name == name]
-        if len(named) > 1:
-            packages = " and ".join(offer.package for offer in named)
-            raise PluginError(f"The {role} {name!r} is offered by both {packages}. Rename or remove one.")
-        if not named:
-            failures = "".join(f" The plugin {label} failed to load: {why}." for label, why in self.broken.items())
-            raise PwhkitError(unknown_name(role, name, {offer.plugin.name for offer in offers}) + failures)
-        return named[0]
+        named = {offer.plugin.name: offer for offer in self.offers if offer.plugin.role == role}
+        if name not in named:
+            raise PwhkitError(
+                " ".join([unknown_name(role, name, named), *(_failure(*item) for item in self.broken.items())])
+            )
+        if clash := _clash(self.offers, named[name].plugin):
+            raise PluginError(clash)
+        return named[name]
 
     def origin(self, plugin: Plugin) -> Offer | None:
         """Return where a plugin instance's class came from, if it is registered."""
         return next((offer for offer in self.offers if offer.plugin is type(plugin)), None)
 
-    def _add_module(self, module: object, package: str, version: str | None) -> None:
-        if any(module is known for known in self._modules):
-            return
-        manager = pluggy.PluginManager("pwhkit")  # one for each source, so that a fault stays with its source
-        manager.add_hookspecs(hookspecs)
-        manager.register(module, name=package)
+    def clashes(self) -> list[str]:
+        """Return a sentence for each name that two plugins of one role claim."""
+        return sorted({clash for offer in self.offers if (clash := _clash(self.offers, offer.plugin))})
+
+    def _add_entry_point(self, entry: metadata.EntryPoint) -> None:
+        package, version = _package(entry), entry.dist.version if entry.dist else None
         try:
-            manager.check_pending()
-        except pluggy.PluginValidationError as error:
-            raise PluginError(f"{error}. Known hooks: {', '.join(hookspecs.HOOKS)}.") from None
-        offers = []
-        for hook, base in hookspecs.HOOKS.items():
-            for offered in getattr(manager.hook, hook)():
-                if not isinstance(offered, list | tuple) or not all(
-                    inspect.isclass(plugin) and issubclass(plugin, base) for plugin in offered
-                ):
-                    raise PluginError(
-                        f"{hook} must return a list of subclasses of pwhkit.{base.__name__}, not {offered!r}."
-                    )
-                offers += [Offer(plugin, package, version) for plugin in offered]
-        if not manager.get_hookcallers(module):
-            raise PluginError("it has no hook. Add one such as pwhkit_backends, marked @pwhkit.hookimpl.")
-        known = {offer.plugin for offer in self.offers}
-        self.offers += [offer for offer in offers if offer.plugin not in known]
-        self._modules.append(module)
+            plugins = _offered(entry.load())
+        except (Exception, SystemExit) as error:
+            self.broken[f"{entry.name!r} of the package {package}"] = cause(error)
+        else:
+            self.offers = _joined(self.offers, [Offer(plugin, package, version) for plugin in plugins])
 
 
-def _import_file(path: Path) -> ModuleType:
-    """Run a file as a module whose name depends on its content alone, so that workers agree on it."""
-    code = path.read_bytes()
-    name = f"pwhkit_plugin_file_{hashlib.sha256(code).hexdigest()[:16]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(code, path, "exec", dont_inherit=True), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+def _package(entry: metadata.EntryPoint) -> str:
+    return entry.dist.name if entry.dist else entry.value
 
 
-_active: list[Registry] = []
+def _failure(label: str, why: str) -> str:
+    return f"The plugin {label} failed to load: {why.rstrip('.')}."
+
+
+def _offered(module: object) -> list[type[Plugin]]:
+    """Call the hooks of one source. Each has a manager of its own, so that a fault stays with its source."""
+    manager = pluggy.PluginManager("pwhkit")
+    manager.add_hookspecs(hookspecs)
+    manager.register(module, name=getattr(module, "__file__", None))
+    if not manager.get_hookcallers(module):
+        raise PluginError("it has no hook. Add one such as pwhkit_backends, marked @pwhkit.hookimpl.")
+    try:
+        manager.check_pending()
+    except pluggy.PluginValidationError:
+        unknown = next(caller.name for caller in manager.get_hookcallers(module) or () if not caller.has_spec())
+        raise PluginError(unknown_name("hook", unknown, hookspecs.HOOKS)) from None
+    plugins: list[type[Plugin]] = []
+    for hook, base in hookspecs.HOOKS.items():
+        for offered in getattr(manager.hook, hook)():
+            if not isinstance(offered, list | tuple) or not all(
+                inspect.isclass(plugin) and issubclass(plugin, base) for plugin in offered
+            ):
+                raise PluginError(
+                    f"{hook} must return a list of subclasses of pwhkit.{base.__name__}, not {offered!r}."
+                )
+            plugins += offered
+    return plugins
+
+
+def _joined(offers: tuple[Offer, ...], more: list[Offer]) -> tuple[Offer, ...]:
+    """Append offers. A class that is offered again keeps its first origin."""
+    joined: dict[type[Plugin], Offer] = {}
+    for offer in (*offers, *more):
+        joined.setdefault(offer.plugin, offer)
+    return tuple(joined.values())
+
+
+def _clash(offers: tuple[Offer, ...], plugin: type[Plugin]) -> str | None:
+    rivals = [offer for offer in offers if offer.plugin.role == plugin.role and offer.plugin.name == plugin.name]
+    if len(rivals) < 2:
+        return None
+    packages = " and ".join(str(offer.path or offer.package) for offer in rivals)
+    return f"The {plugin.role} {plugin.name!r} is offered by both {packages}. Rename or remove one."
 
 
 def registry() -> Registry:
     """Return the registry in which names are looked up."""
-    if not _active:
-        _active.append(Registry())
-    return _active[-1]
+    with _first_use:
+        if not _active:
+            _active.append(Registry())
+        return _active[-1]
 
 
 @contextmanager
 def using_plugins(*sources: PathLike | object) -> Iterator[Registry]:
-    """Within the block, look names up among the installed plugins and these files or modules."""
-    scoped = Registry()
-    for source in sources:
-        scoped.add(source)
-    _active.append(scoped)
-    try:
+    """Within the block, these files or modules are added to the plugins that are already in use."""
+    with copy.copy(registry()) as scoped:
+        for source in sources:
+            scoped.add(source)
         yield scoped
-    finally:
-        _active.remove(scoped)

@@ -1,0 +1,63 @@
+"""The kernel file: a Dataset of kernels as netCDF."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pwhkit._errors import PwhkitError
+from pwhkit._io.atomic import PathLike, as_path, replacing
+from pwhkit._resources import require_memory
+from pwhkit._schema.kernel_set import KernelSet, as_kernel_set
+
+if TYPE_CHECKING:
+    import xarray
+
+_NETCDF_4, _NETCDF_3 = b"\x89HDF", (b"CDF\x01", b"CDF\x02")
+
+
+def save_kernels(kernels: xarray.Dataset | KernelSet, path: PathLike) -> None:
+    """Check kernels and write them as netCDF-4, whole or not at all."""
+    checked = as_kernel_set(kernels)
+    dataset = checked.to_dataset() if isinstance(kernels, KernelSet) else kernels
+    with replacing(path) as scratch:
+        try:
+            dataset.to_netcdf(scratch, engine="h5netcdf")
+        except (TypeError, ValueError) as error:
+            raise PwhkitError(f"Cannot write {path}: netCDF cannot hold this Dataset. {error}") from error
+
+
+def load_kernels(path: PathLike) -> xarray.Dataset:
+    """Read and check kernels from a netCDF-4 or netCDF-3 file, whichever program wrote it."""
+    try:
+        dataset = _read(path)
+        KernelSet.from_dataset(dataset)
+    except PwhkitError as error:
+        raise PwhkitError(f"Cannot read the kernels in {path}. {error}") from error
+    return dataset
+
+
+def _read(path: PathLike) -> xarray.Dataset:
+    import xarray
+
+    engine = _engine(path)
+    try:
+        with xarray.open_dataset(as_path(path), decode_times=False, decode_timedelta=False, **engine) as dataset:
+            require_memory(5 * sum(v.size for v in dataset.variables.values()), "They", "Use smaller kernels")
+            return dataset.load()
+    except PwhkitError:
+        raise
+    except Exception as error:  # the two libraries raise many kinds of error for a damaged file
+        raise PwhkitError(f"The file is damaged or truncated ({error}). Write or copy it again.") from error
+
+
+def _engine(path: PathLike) -> dict[str, Any]:
+    try:
+        with as_path(path).open("rb") as file:
+            signature = file.read(4)
+    except OSError as error:
+        raise PwhkitError(f"{error.strerror}. Check the path.") from error
+    if signature == _NETCDF_4:
+        return {"engine": "h5netcdf", "phony_dims": "sort"}
+    if signature in _NETCDF_3:
+        return {"engine": "scipy"}
+    raise PwhkitError("It is not a netCDF-4 or netCDF-3 file. Give a file such as `pwhkit kernels` writes.")
