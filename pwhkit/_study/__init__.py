@@ -1,0 +1,1 @@
+"""Studies: contenders compared on the same problems."""
