@@ -1,0 +1,71 @@
+"""A system's numbers as one vector."""
+
+from typing import Literal
+
+import numpy as np
+
+from pwhkit._plugin.base import blame
+from pwhkit._schema.base import Array
+from pwhkit._schema.filter import Filter
+from pwhkit._schema.system import Branch, System
+
+Side = Literal["front", "back"]
+SIDES: tuple[Side, Side] = ("front", "back")
+_GROUPS = ("front.b", "back.b", "nonlinearity", "front.a", "back.a")
+
+
+class Parameters:
+    """Every front `b`, back `b`, nonlinearity's parameters, front `a[1:]` and back `a[1:]`, then the offset.
+
+    Model files store a covariance in this order. For FIR filters it is `Blocks.flat()` and the offset.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._places: dict[tuple[int, str], range] = {}
+        values: list[float] = []
+        for group in _GROUPS:
+            for index, branch in enumerate(system.branches):
+                part = _group(branch, group)
+                self._places[index, group] = range(len(values), len(values) + len(part))
+                values.extend(part)
+        self.values: Array = np.array([*values, system.offset])
+
+    def names(self) -> tuple[str, ...]:
+        """Return a name for each value, such as "branches[0].front.b[3]"."""
+        names = (
+            f"branches[{index}].{group}[{position + group.endswith('.a')}]"
+            for (index, group), places in self._places.items()
+            for position in range(len(places))
+        )
+        return (*names, "offset")
+
+    def places(self, branch: int, group: str = "") -> list[int]:
+        """Return the positions of a branch's values; of those in "front", "back.b" and so on, if given."""
+        return [place for name in _GROUPS if name.startswith(group) for place in self._places[branch, name]]
+
+    def filter(self, values: Array, branch: int, side: Side) -> Filter:
+        """Return one filter at other values."""
+        leading = getattr(self._system.branches[branch], side).a[0]
+        b, a = (values[self.places(branch, f"{side}.{part}")] for part in "ba")
+        return Filter(b=b, a=np.append(leading, a))
+
+    def branch(self, values: Array, branch: int) -> Branch:
+        """Return one branch at other values."""
+        function = self._system.branches[branch].nonlinearity
+        with blame(function):
+            function = function.with_parameters(values[self.places(branch, "nonlinearity")])
+        return Branch(nonlinearity=function, **{side: self.filter(values, branch, side) for side in SIDES})
+
+    def system(self, values: Array) -> System:
+        """Return the system at other values."""
+        branches = tuple(self.branch(values, index) for index in range(len(self._system.branches)))
+        return self._system.replace(branches=branches, offset=values[-1])
+
+
+def _group(branch: Branch, group: str) -> Array:
+    if group == "nonlinearity":
+        with blame(branch.nonlinearity):
+            return np.asarray(branch.nonlinearity.parameters(), dtype=float)
+    block: Filter = getattr(branch, group[:-2])
+    return block.b if group.endswith(".b") else block.a[1:]

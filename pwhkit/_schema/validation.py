@@ -1,0 +1,74 @@
+"""How well a model reproduces records, and what its residual shows."""
+
+from typing import Annotated
+
+from pydantic import Field, FiniteFloat, NonNegativeInt
+
+from pwhkit._schema.base import Schema, Vector
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Score(Schema):
+    """The error of a free-run simulation."""
+
+    rmse: FiniteFloat
+    """In the output's unit."""
+    fit_percent: FiniteFloat
+    """100 (1 − rmse / std y)."""
+    nmse_db: FiniteFloat
+    """20 log₁₀(rmse / std y)."""
+
+
+class ResidualTest(Schema):
+    """A test of the residual, measured minus modelled output."""
+
+    passed: bool
+    p_value: Fraction
+    correlation: tuple[FiniteFloat, ...] = ()
+    """For plots: correlation coefficients at lags 0, 1, ..., if the test has one such sequence."""
+    bound: FiniteFloat | None = None
+    """By chance alone, 95 % of those coefficients lie within ± this."""
+
+
+class Assessment(Score):
+    """A model's score beside a linear model's, and the tests of its residual. Too few samples leave a test None."""
+
+    samples: NonNegativeInt
+    """Scored samples, over all records."""
+    skip: NonNegativeInt = 0
+    """Unscored samples at the start of each record."""
+    linear: Score | None = None
+    """The score, on the same samples, of a linear model that was fitted to the training records."""
+    whiteness: ResidualTest | None = None
+    """Is the residual uncorrelated with its own past? Coloured noise fails this with a right model."""
+    input_correlation: ResidualTest | None = None
+    """Is it uncorrelated with the past input?"""
+    nonlinear_correlation: ResidualTest | None = None
+    """Is it uncorrelated with products of past inputs, and with the model's inner signals?"""
+
+
+class Validation(Assessment):
+    """A model on other data."""
+
+    output_unit: str | None = None
+    outside_range: Fraction | None = None
+    """The share of input samples beyond the range seen in fitting. None for a bare system."""
+    warnings: tuple[str, ...] = ()
+    modelled: tuple[Vector, ...] = Field(default=(), exclude=True, repr=False)
+    """Each record's free-run output, from the estimated initial state, with the unscored samples. Not in JSON."""
+
+    def summary(self) -> str:
+        """Return the figures and tests as plain text."""
+        from pwhkit._assess.summary import validation_text
+
+        return validation_text(self)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<Validation: RMSE {self.rmse:.4g}, fit {self.fit_percent:.2f} % on {self.samples} samples>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Validation) and self.model_dump() == other.model_dump()

@@ -1,0 +1,52 @@
+"""Whether a fit can be trusted, and why."""
+
+from typing import Literal
+
+from pwhkit._schema.base import Schema
+
+_HEADLINES = {
+    "nonlinear": "",
+    "linear": " The model is linear: it holds no significant nonlinearity.",
+    "noise": " To this model the output is pure noise: nothing in it follows from the input.",
+}
+
+
+class Finding(Schema):
+    """The outcome of one check."""
+
+    check: str
+    """A stable name for scripts, such as "residual-structure"."""
+    doubtful: bool = False
+    reason: str
+    advice: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.reason} {self.advice}".strip()
+
+
+class Verdict(Schema):
+    """A judgement that needs no ground truth. It is doubtful if any finding is."""
+
+    status: Literal["good", "doubtful"]
+    behaviour: Literal["nonlinear", "linear", "noise"] = "nonlinear"
+    """What the model found in the data, to statistical significance."""
+    findings: tuple[Finding, ...] = ()
+    """The doubtful ones first."""
+
+    @property
+    def good(self) -> bool:
+        """Whether no check raised a doubt."""
+        return self.status == "good"
+
+    @property
+    def doubts(self) -> tuple[Finding, ...]:
+        """The findings that make the fit doubtful."""
+        return tuple(finding for finding in self.findings if finding.doubtful)
+
+    @property
+    def headline(self) -> str:
+        """The verdict in one line."""
+        return f"Verdict: {self.status}.{_HEADLINES[self.behaviour]}"
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *(f"  {'!' if item.doubtful else '-'} {item}" for item in self.findings)])
