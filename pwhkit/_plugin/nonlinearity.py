@@ -88,6 +88,11 @@ class Nonlinearity(Plugin):
         return f"{self.name} with {len(self.parameters())} parameters"
 
     @property
+    def has_open_size(self) -> bool:
+        """Whether the number of parameters is left to the selector."""
+        return False
+
+    @property
     def kind(self) -> str:
         """The name under which a model file stores this function."""
         return self.name

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 from pwhkit._plugin.base import Plugin
@@ -11,17 +11,21 @@ from pwhkit._plugin.base import Plugin
 if TYPE_CHECKING:
     from pwhkit._pipeline.request import Request
     from pwhkit._schema.record import Record
-    from pwhkit._schema.refinement import Candidate
+    from pwhkit._schema.refinement import Fit
 
 
 class Selector(Plugin):
-    """Records and an incomplete request → candidate models."""
+    """Records and an incomplete request → the model that they support."""
 
     role: ClassVar[str] = "selector"
 
     @abstractmethod
-    def candidates(self, records: Sequence[Record], request: Request) -> Iterator[Candidate]:
-        """Yield scored models as they are found. The core keeps the best, also after an interrupt."""
+    def select(self, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
+        """Return the chosen model in the records' units, with the models tried in `search.candidates`.
+
+        Call `keep` with the best model so far whenever that changes: after an interrupt, the user gets the
+        last one kept. The core has already averaged periods and taken out a delay that the user gave.
+        """
 
     def declines(self, records: Sequence[Record], request: Request) -> str | None:
         """Return why no model can be chosen for this request, or None."""

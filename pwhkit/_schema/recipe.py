@@ -1,8 +1,8 @@
 """What was asked of `identify`: enough to run it again."""
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
-from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt
+from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt, model_validator
 
 from pwhkit._schema.base import Schema
 from pwhkit._schema.record import Source
@@ -16,11 +16,24 @@ class Settings(Schema):
 
     branches: PositiveInt | None = None
     memory: Pair | None = None
+    """The largest lag of the front and of the back filter, after any `delay`. Giving it means FIR filters."""
+    order: Pair | None = None
+    """The order of the front and of the back filter. Giving it means IIR filters."""
+    delay: NonNegativeInt | None = None
+    """A pure delay before every branch, in samples."""
+    period: Annotated[int, Field(ge=2)] | None = None
+    """The samples in one period of a repeating input."""
     degrees: Degrees | None = None
     weights: dict[int, float] | None = None
     starts: PositiveInt | None = None
     seed: NonNegativeInt = 0
     time_budget: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_filter(self) -> Self:
+        if self.memory is not None and self.order is not None:
+            raise ValueError("giving memory means FIR filters, and giving order IIR filters. Leave out one of the two")
+        return self
 
 
 class Recipe(Settings):

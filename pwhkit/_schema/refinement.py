@@ -1,6 +1,8 @@
 """What refiners and selectors return."""
 
-from pydantic import PositiveInt
+from typing import Literal
+
+from pydantic import FiniteFloat, NonNegativeInt, PositiveInt
 
 from pwhkit._schema.base import Schema
 from pwhkit._schema.system import System
@@ -17,12 +19,18 @@ class Refinement(Schema):
     converged: bool = True
 
 
-class Candidate(Refinement):
+class Candidate(Schema):
     """A model that a selector tried."""
 
-    score: float
-    """Lower is better."""
     description: str
+    parameter_count: NonNegativeInt
+    rmse: FiniteFloat
+    """On the scored samples, in the output's unit."""
+    score: FiniteFloat
+    """Lower is better. Only scores on the same number of samples can be compared."""
+    samples: PositiveInt
+    """How many samples were scored."""
+    chosen: bool = False
 
 
 class Search(Schema):
@@ -32,6 +40,12 @@ class Search(Schema):
     kernel_degrees: tuple[int, ...] = ()
     """The degrees of the kernels that were decomposed. The refiner fitted any others."""
     decomposition_cost: float | None = None
+    candidates: tuple[Candidate, ...] = ()
+    """The models that were compared, in the order in which they were tried. Empty if all sizes were given."""
+    noise_variance: float | None = None
+    """Of one sample of the output, from the scatter between periods. None without a periodic input."""
+    stopped_by: Literal["interrupt", "time budget"] | None = None
+    """Why the search ended early, if it did."""
     notes: tuple[str, ...] = ()
 
 

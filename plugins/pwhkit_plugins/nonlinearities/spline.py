@@ -1,0 +1,167 @@
+"""A natural cubic spline."""
+
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import Field, FiniteFloat, model_validator
+
+from pwhkit import Array, Nonlinearity, PwhkitError
+
+_DEFAULT_KNOTS = 12
+_OUTER_SAMPLES = 3  # samples left beyond each outer knot, so that no single one sets the slope out there
+
+
+class Spline(Nonlinearity):
+    """A cubic spline that continues as a straight line beyond its outer knots.
+
+    It is the natural spline through (positions, values), less its value at 0. Its parameters are the values
+    relative to the middle knot's.
+    """
+
+    name = "spline"
+    knots: int | None = Field(None, ge=2, le=200, description="The number of knots; chosen from the data if unset.")
+    positions: tuple[FiniteFloat, ...] = Field((), description="The knots, in rising order, once fitted.")
+    values: tuple[FiniteFloat, ...] = Field((), description="The function at each knot, once fitted.")
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        count = len(self.positions)
+        if count == 1 or len(self.values) != count or (count and self.knots not in (None, count)):
+            raise ValueError(
+                f"expected a position and a value for each of at least two knots, got knots={self.knots}, "
+                f"{count} positions and {len(self.values)} values"
+            )
+        if (np.diff(self.positions) <= 0).any():
+            raise ValueError("the positions must rise strictly")
+        return self
+
+    @classmethod
+    def through(cls, positions: Array, values: Array) -> Self:
+        """Return the spline through these points, moved up or down to pass through the origin."""
+        drawn = cls(knots=len(positions), positions=tuple(positions.tolist()), values=tuple(values.tolist()))
+        return drawn.with_parameters(drawn.parameters())
+
+    @property
+    def has_open_size(self) -> bool:
+        return self.knots is None and not self.positions
+
+    def value(self, v: Array) -> Array:
+        piece, distance = _locate(self._positions(), v)
+        return _horner(self._table(), piece, distance)
+
+    def slope(self, v: Array) -> Array:
+        piece, distance = _locate(self._positions(), v)
+        return _horner(self._table()[:3] * [[3.0], [2.0], [1.0]], piece, distance)
+
+    def gradient(self, v: Array) -> Array:
+        from scipy.sparse import csr_array
+
+        basis = _basis(self._positions())
+        piece, distance = _locate(self._positions(), v)
+        square = distance * distance
+        powers = np.stack([square * distance, square, distance, np.ones(len(v))], axis=1)
+        columns = piece[:, None] + basis.shape[1] * np.arange(4)
+        local = csr_array(
+            (powers.ravel(), columns.ravel(), np.arange(0, powers.size + 1, 4)), shape=(len(v), 4 * basis.shape[1])
+        )
+        return np.asarray(local @ basis.reshape(-1, basis.shape[2]))
+
+    def parameters(self) -> Array:
+        values = np.array(self.values or self._positions())
+        return np.asarray(np.delete(values - values[len(values) // 2], len(values) // 2))
+
+    def with_parameters(self, parameters: Array) -> Self:
+        positions = self._positions()
+        values = _basis(positions)[3, 1:] @ np.asarray(parameters, dtype=float)
+        return self.model_copy(
+            update={"knots": len(positions), "positions": positions, "values": tuple(values.tolist())}
+        )
+
+    def fitted(self, v: Array, w: Array) -> Self:
+        """Place the knots halfway between evenly and by quantiles of `v`, and fit the values."""
+        ordered = np.sort(v)
+        outer = min(_OUTER_SAMPLES, len(v) // 20)
+        low, high = ordered[outer], ordered[-1 - outer]
+        if not high - low > 1e-9 * abs(high):
+            low, high = ordered[0] - max(abs(low), 1.0), ordered[-1] + max(abs(low), 1.0)
+        grid = np.linspace(low, high, 1000)
+        share = np.linspace(0, 1, len(grid)) + np.searchsorted(ordered, grid) / len(v)
+        positions = np.interp(np.linspace(share[0], share[-1], len(self._positions())), share, grid)
+        line = self.through(positions, positions * np.cov(v, w)[0, 1] / (v.var(ddof=1) or 1.0))
+        columns = line.gradient(v)
+        # Where there are no data, the correction is zero and the straight line remains.
+        correction = np.linalg.lstsq(columns - columns.mean(axis=0), w - line.value(v), rcond=1e-8)[0]
+        return line.with_parameters(line.parameters() + correction)
+
+    def rescaled(self, input_gain: float, output_gain: float) -> Self:
+        if not input_gain:
+            raise PwhkitError("A spline cannot take an input gain of zero.")
+        step = 1 if input_gain > 0 else -1
+        positions = np.array(self._positions()) / input_gain
+        return self.through(positions[::step], output_gain * self._table()[3, 1:][::step])
+
+    def shifted(self, shift: float) -> Self:
+        return self.through(np.array(self._positions()) - shift, self._table()[3, 1:])
+
+    def pieces(self) -> tuple[Array, Array]:
+        positions, table = self._positions(), self._table()
+        reach = positions[-1] - positions[0]
+        table[3, 0] -= reach * table[2, 0]
+        return np.array([positions[0] - reach, *positions, positions[-1] + reach]), table
+
+    def kinks(self) -> Array:
+        """Return rows that give, from the parameters, the jump of the third derivative at each knot.
+
+        A knot without a jump can be left out.
+        """
+        return np.diff(_basis(self._positions())[0], axis=0)
+
+    def describe(self) -> str:
+        positions = self._positions()
+        return f"spline with {len(positions)} knots from {positions[0]:.4g} to {positions[-1]:.4g}"
+
+    def _positions(self) -> tuple[float, ...]:
+        return self.positions or tuple(np.linspace(-3, 3, self.knots or _DEFAULT_KNOTS).tolist())
+
+    def _table(self) -> Array:
+        return np.asarray(_basis(self._positions()) @ self.parameters())
+
+
+@lru_cache(maxsize=16)
+def _basis(positions: tuple[float, ...]) -> Array:
+    """Return each parameter's share in the coefficients: (falling powers, pieces, parameters).
+
+    Piece 0 is the line to the left, about the first knot. Piece i + 1 starts at knot i.
+    """
+    count, widths = len(positions), np.diff(positions)[:, None]
+    secants = np.diff(np.eye(count), axis=0) / widths
+    inner = widths[1:-1, 0]
+    coupling = np.diag(2 * (widths[1:, 0] + widths[:-1, 0]))
+    bends = np.zeros((count, count))
+    if count > 2:
+        bends[1:-1] = np.linalg.solve(coupling + np.diag(inner, 1) + np.diag(inner, -1), 6 * np.diff(secants, axis=0))
+    table = np.zeros((4, count + 1, count))
+    table[0, 1:-1] = np.diff(bends, axis=0) / (6 * widths)
+    table[1, 1:] = bends / 2
+    table[2, 1:-1] = secants - widths * (2 * bends[:-1] + bends[1:]) / 6
+    table[2, -1] = secants[-1] + widths[-1] * bends[-2] / 6
+    table[3, 1:] = np.eye(count)
+    table[2:, 0] = table[2:, 1]
+    piece, distance = _locate(positions, np.zeros(1))
+    table[3] -= distance[0] ** np.arange(3, -1, -1) @ table[:, piece[0]]
+    return np.delete(table, count // 2, axis=2)
+
+
+def _locate(positions: tuple[float, ...], v: Array) -> tuple[Array, Array]:
+    knots = np.array(positions)
+    piece = np.searchsorted(knots, v, side="right")
+    return np.asarray(piece), v - np.append(knots[0], knots).take(piece)
+
+
+def _horner(table: Array, piece: Array, distance: Array) -> Array:
+    total: Array = table[0].take(piece)
+    for row in table[1:]:
+        total *= distance
+        total += row.take(piece)
+    return total
