@@ -17,6 +17,8 @@ class Exporter(Plugin):
     """System → files for another tool."""
 
     role: ClassVar[str] = "exporter"
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    """The endings of the file names that it writes, such as (".c", ".h"). A path without one gets the first."""
 
     @abstractmethod
     def export(self, system: System, path: Path) -> Mapping[Path, str | bytes]:

@@ -1,0 +1,49 @@
+"""Export to C."""
+
+import re
+from pathlib import Path
+
+from pwhkit import Exporter, System
+from pwhkit_plugins.exporters.formula import PLAIN
+from pwhkit_plugins.exporters.portable import beside, curve, generate, identifier, obstacle, padded
+
+_SPELLING = {**PLAIN, "**": "pow({}, {})", "abs": "fabs({})", "min": "fmin({}, {})", "max": "fmax({}, {})"}
+
+
+class C(Exporter):
+    """A source file and a header in plain C99, with no allocation.
+
+    For tank.c they define tank_state, tank_init and tank_step. Filters run in transposed direct form II,
+    as `scipy.signal.lfilter` does.
+    """
+
+    name = "c"
+    suffixes = (".c", ".h")
+
+    def declines(self, system: System) -> str | None:
+        return obstacle(system)
+
+    def export(self, system: System, path: Path) -> dict[Path, str]:
+        name = identifier(path.stem)
+        # C has no way to escape a quote, a backslash or a trigraph in the name of an included file.
+        header = beside(path, ".h") if re.fullmatch(r"[\w .,+()-]+", path.stem) else path.with_name(f"{name}.h")
+        filters = {
+            f"{side}{number}": padded(block)
+            for number, branch in enumerate(system.branches, start=1)
+            for side, block in (("front", branch.front), ("back", branch.back))
+        }
+        labels = {key: _quoted(text or "") for key, text in system.labels().items() if key != "sample_rate"}
+        curves = [curve(branch.nonlinearity, _SPELLING) for branch in system.branches]
+        shared = {"name": name, "filters": filters, "system": system}
+        return {
+            beside(path, ".c"): generate("source.c", header=header.name, curves=curves, **shared),
+            header: generate("header.h", labels=labels, **shared),
+        }
+
+
+def _quoted(text: str) -> str:
+    """Return a string literal of the text's UTF-8 bytes that holds no trigraph and no comment marker."""
+    escaped = re.sub(
+        rb'[^ -~]|["\\?]|(?<=\*)/|/(?=[*/])', lambda found: b"\\%03o" % found[0][0], text.encode(errors="replace")
+    )
+    return f'"{escaped.decode()}"'
