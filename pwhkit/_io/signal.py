@@ -1,0 +1,129 @@
+"""A channel with its axes: the checks on the samples that are used, and their rate."""
+
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._io.axes import Axis
+from pwhkit._io.time_steps import Steps, measure_steps, simplest_rate
+from pwhkit._schema.channel import Channel
+
+_EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
+
+
+class Timing(NamedTuple):
+    """When a stretch of a signal was sampled."""
+
+    rate: float | None
+    error: float = 1e-9
+    """How far off the rate may be, as a fraction of it."""
+    start: float | None = None
+    """The time of the first sample, in seconds."""
+    notes: tuple[str, ...] = ()
+    uneven: str | None = None
+    """Where and how the samples are not evenly spaced."""
+
+
+class Signal(NamedTuple):
+    """A channel that is a signal, and what its file says of its sampling."""
+
+    path: Path
+    name: str
+    channel: Channel
+    stated_rate: float | None
+    time: Axis | None
+    counter: Axis | None
+
+    def fault(self, start: int = 0, stop: int | None = None) -> str | None:
+        """Return the first thing wrong with these samples. Without a `stop`, a premature end counts too."""
+        if self.channel.problem:
+            return f"{self.path}: the channel {self.name!r} cannot be used: {self.channel.problem}."
+        return self._bad_sample(self.channel, f"channel {self.name!r}", start, stop)
+
+    def timing(self, start: int = 0, stop: int | None = None) -> Timing:
+        """Return the rate of these samples: from the time column if there is one, else as the file states it."""
+        stop = len(self.channel.values) if stop is None else stop
+        axis = self.time or self.counter
+        if axis is None or stop - start < 2:
+            return Timing(self.stated_rate)
+        for checked in filter(None, (self.counter, self.time)):
+            name = f"{checked.kind} column {checked.channel.name!r}"
+            if fault := self._bad_sample(checked.channel, name, start, stop):
+                return Timing(None, uneven=fault)
+            steps = measure_steps(checked.channel.values[start:stop])
+            if steps.uneven is not None:
+                return Timing(None, uneven=self._uneven(checked, steps.step, start, start + steps.uneven))
+        if axis.kind == "time":
+            return self._clocked(axis, steps, float(axis.channel.values[start]))
+        notes = (f"Column {axis.channel.name!r} counts evenly, so it is taken for the sample index.",) * axis.guessed
+        return Timing(self.stated_rate, notes=notes)
+
+    def require_even(self, timing: Timing, *, insist: bool) -> None:
+        """Refuse unevenly spaced samples or, if the user insists on a rate, warn of them."""
+        if timing.uneven and not insist:
+            raise PwhkitError(f"{timing.uneven} To take the rows as evenly spaced anyway, give the sample rate.")
+        if timing.uneven:
+            warnings.warn(f"{timing.uneven} The given sample rate is used anyway.", PwhkitWarning, stacklevel=4)
+
+    def _clocked(self, axis: Axis, steps: Steps, first: float) -> Timing:
+        name, stated, seconds, notes = axis.channel.name, self.stated_rate, axis.seconds, []
+        tolerance = max(0.01, steps.error)
+        if seconds is None and stated:  # the stated rate tells the unit of the times
+            units = (1.0, 1e-3, 1e-6, 1e-9, 1 / stated)
+            seconds = next((unit for unit in units if abs(steps.step * unit * stated - 1) <= tolerance), None)
+        if seconds is None:
+            seconds, unit = next((epoch[1:] for epoch in _EPOCHS if first > epoch[0]), (1.0, "seconds"))
+            if axis.channel.unit:
+                return Timing(stated, notes=(f"The time column {name!r} has the unknown unit {axis.channel.unit!r}.",))
+            what = "rises evenly, so it is taken for the time" if axis.guessed else "has no unit, and is taken to be"
+            notes.append(f"Column {name!r} {what} in {unit}.")
+        rate = simplest_rate(steps.step * seconds, steps.error)
+        if stated and abs(stated * steps.step * seconds - 1) <= steps.error:
+            rate = stated
+        elif stated and abs(stated / rate - 1) > tolerance:
+            notes.append(f"The file states {stated:g} Hz, but its times advance at {rate:g} Hz, which is used.")
+        if steps.coarse:
+            notes.append(f"The times in {name!r} are rounded so far that a missing row could go unseen.")
+        return Timing(rate, steps.error, first * seconds, tuple(notes))
+
+    def _uneven(self, axis: Axis, step: float, start: int, sample: int) -> str:
+        before, after = axis.channel.values[sample - 1 : sample + 1]
+        rows = (after - before) / step if step > 0 else 0.0
+        cause = "The samples are not evenly spaced: resample them"
+        if after <= before:
+            cause = "A row is repeated or out of order, or a new record begins"
+        elif rows > 1.5 and abs(rows - round(rows)) < 0.25:
+            cause = f"That is a gap, with {round(rows) - 1} missing row{'s' * (round(rows) > 2)}"
+        return (
+            f"{self.path}, {_place(axis.channel, sample)}: uneven {axis.kind} step. Column {axis.channel.name!r} goes "
+            f"from {before:.13g} to {after:.13g}, where the usual step is {step:.6g}. {cause}"
+            f"{_way_round(start, sample)}."
+        )
+
+    def _bad_sample(self, channel: Channel, what: str, start: int, stop: int | None) -> str | None:
+        count = len(channel.values)
+        bad = start + np.flatnonzero(~np.isfinite(channel.values[start:stop]))
+        marked = [sample for sample in channel.faults if start <= sample < (count + 1 if stop is None else stop)]
+        first = min([*bad[:1].tolist(), *marked], default=None)
+        if first is None:
+            return None
+        if first == count:
+            return f"{self.path}: {channel.faults[first]}. Copy it again, or choose the samples {start}:{count}."
+        cause = channel.faults.get(first) or f"the value is {'NaN' if np.isnan(channel.values[first]) else 'infinite'}"
+        more = f" ({len(bad)} samples are bad)" if len(bad) > 1 else ""
+        return f"{self.path}, {_place(channel, first)}, {what}: {cause}{more}. Repair it{_way_round(start, first)}."
+
+
+def _place(channel: Channel, sample: int) -> str:
+    if channel.lines is None:
+        return f"sample {sample}"
+    line = f"{channel.lines[sample]:.0f} (sample {sample})"
+    return f"sheet {channel.group!r}, row {line}" if channel.group else f"line {line}"
+
+
+def _way_round(start: int, sample: int) -> str:
+    stretch = f"{start}:{sample}" if sample - start > 10 else f"{sample + 1}:"
+    return f", or choose samples on one side, such as {stretch}"

@@ -1,0 +1,86 @@
+"""Whether a time column runs evenly, and at what rate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pwhkit._schema.base import Array
+
+_JITTER = 0.01  # of a step, from one sample to the next
+_DRIFT = 0.25  # of a step, from the straight line through the first and last samples
+
+
+class Steps(NamedTuple):
+    """How a column of times advances."""
+
+    step: float
+    """The mean step if it is even, else the usual one."""
+    uneven: int | None = None
+    """The first sample that does not follow at that step."""
+    error: float = 0.0
+    """How far off the step may be, as a fraction of it."""
+    coarse: bool = False
+    """Whether the times are rounded so far that a missing row could go unseen."""
+
+
+def measure_steps(times: Array) -> Steps:
+    """Return the step of two or more finite times, allowing for the digits to which they were rounded."""
+    steps = np.diff(times)
+    span = float(times[-1] - times[0])
+    mean, usual = span / len(steps), float(np.quantile(steps, 0.5, method="lower"))
+    if mean <= 0:
+        return Steps(usual, uneven=int(np.argmax(steps <= 0)) + 1)
+    drift = np.abs(times - times[0] - mean * np.arange(len(times)))
+    even = Steps(mean, error=2 * float(drift.max()) / span + 1e-12)
+    departure = np.abs(steps - usual)
+    if departure.max() <= _JITTER * usual and drift.max() <= _DRIFT * mean:
+        return even
+
+    rounding = _resolution(times)
+    allowed = np.maximum(rounding[1:], rounding[:-1]) + _JITTER * min(mean, usual if usual > 0 else mean)
+    wrong = (departure > allowed + np.median(rounding) * (rounding[1:] < np.median(rounding))) | (steps < 0)
+    # Rounding that moves a step by much does so again and again. A rare jump is a missing or repeated row.
+    for size, fewest in ((0.75, 5), (0.2, 2)):
+        jumps = departure > size * mean
+        if usual > 0 and jumps.sum() < fewest:
+            wrong |= jumps
+    astray = drift > (rounding + max(rounding[0], rounding[-1])) / 2 + _DRIFT * mean
+    if not wrong.any() and astray.any():
+        jumps = departure > 0.75 * mean
+        wrong = jumps if usual > 0 and jumps.any() else astray[1:]
+    if wrong.any():
+        return Steps(usual if usual > 0 else mean, uneven=int(np.argmax(wrong)) + 1)
+    return even._replace(coarse=bool(rounding.max() > 0.75 * mean))
+
+
+def simplest_rate(step: float, error: float) -> float:
+    """Return the rate that, as a rate or as a step, has the fewest digits within this relative error."""
+    for digits in range(15):
+        for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
+            if abs(rate * step - 1) <= error:
+                return float(f"{rate:.15g}")
+    return 1 / step
+
+
+def _resolution(times: Array) -> Array:
+    """Return the worth of each time's last digit, whether written to fixed decimals, fixed digits or in binary."""
+    size = np.abs(times)
+    with np.errstate(over="ignore"):
+        single = size.astype(np.float32)
+    resolution: Array = np.spacing(single).astype(float) if np.array_equal(single, size) else 2 * np.spacing(size)
+    leading = 10.0 ** np.floor(np.log10(np.where(size > 0, size, size[size > 0].min())))
+    for first_digit in (leading, np.full_like(leading, leading.max())):
+        for digits in range(14):
+            last_digit = first_digit / 10.0**digits
+            if all(_whole(size[::stride] / last_digit[::stride]) for stride in (len(size) // 100 + 1, 1)):
+                resolution = np.maximum(resolution, last_digit)
+                break
+    if resolution.max() < 1e-6 * size.max() < 1e32:  # single precision, printed with more digits than it has
+        spacing = np.spacing(single).astype(float)
+        if np.all(np.abs(single - size) <= np.maximum(resolution / 2, spacing / 100)):
+            resolution = resolution + spacing
+    return resolution
+
+
+def _whole(counts: Array) -> bool:
+    return bool(np.all(np.abs(counts - np.rint(counts)) <= 1e-6 + 2e-15 * counts))
