@@ -1,0 +1,96 @@
+"""tensorly's CP decomposition of a problem's kernels, and the way back to front filters."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pwhkit import Array, Problem, time_left, too_large
+from pwhkit_plugins._shared.kernel_stack import stack
+
+_RIDGE = 1e-12  # the rank exceeds the kernels' side, so an update can be singular
+
+
+def cp_refusal(problem: Problem) -> str | None:
+    """Return why an unstructured CP cannot reveal this problem's filters, or None."""
+    if problem.degrees[-1] < 3:
+        return "the CP decomposition of a matrix is not unique, so it needs a kernel of degree 3 or more"
+    side, rank = len(problem.metric), problem.shape.branches * problem.shape.back_taps
+    values = 3 * side ** (problem.degrees[-1] - 1) * (side + rank) + 3 * rank**2
+    return too_large(values, f"a CP decomposition of rank {rank}", "Shorten the memory")
+
+
+class UnstructuredCp:
+    """The stacked kernels, in coordinates where the input is white, as tensorly sees them.
+
+    A factor has one column for each front filter at each delay; nothing ties the columns to each other.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._shape = problem.shape
+        taps = problem.shape.front_taps
+        self._root = np.linalg.cholesky(_definite(problem.metric)).T
+        self._unmix = np.linalg.inv(np.linalg.cholesky(_definite(problem.metric)[:taps, :taps]))
+        whitened = {}
+        for degree, kernel in problem.targets.items():
+            for _ in range(degree):
+                kernel = np.tensordot(kernel, self._root, (0, 1))
+            whitened[degree] = kernel
+        self._tensor = stack(whitened)
+
+    def factor(self, front: Array) -> Array:
+        """Return the factor of these front filters: (lags, filters × delays), with columns of unit length."""
+        windows = sliding_window_view(self._root, self._shape.front_taps, axis=1)[:, : self._shape.back_taps]
+        return _unit((windows @ front.T).transpose(0, 2, 1).reshape(len(windows), -1))
+
+    def fit(self, factor: Array, iterations: int, tolerance: float) -> tuple[Array, Array]:
+        """Run tensorly's alternating least squares from a factor. Return the new one, and each column's weight."""
+        import tensorly
+        from tensorly.decomposition import parafac
+
+        def out_of_time(*_: Any) -> bool:
+            return time_left() <= 0
+
+        # The slices come first, so that tensorly's first update solves for their weights.
+        start = [np.zeros((self._tensor.shape[2], factor.shape[1])), factor, factor]
+        with tensorly.backend_context("numpy", local_threadsafe=True):
+            _, (slices, left, right) = parafac(
+                self._tensor.transpose(2, 0, 1).copy(),
+                factor.shape[1],
+                n_iter_max=iterations,
+                init=(np.ones(factor.shape[1]), start),
+                tol=tolerance,
+                l2_reg=_RIDGE,
+                linesearch=True,
+                callback=out_of_time,
+            )
+        weights = np.prod([np.linalg.norm(part, axis=0) for part in (slices, left, right)], axis=0)
+        left, right = _unit(left), _unit(right)
+        return _unit(left + right * np.sign(np.sum(left * right, axis=0))), weights
+
+    def nearest_fronts(self, factor: Array, weights: Array) -> Array:
+        """Project a factor whose columns are still in order: each front is the one most like all its columns."""
+        lags = self._shape.back_taps
+        windows = self._windows(factor * weights).reshape(-1, lags, lags, self._shape.front_taps)
+        own = windows[:, np.arange(lags), np.arange(lags)]
+        return np.asarray(np.linalg.svd(own, full_matrices=False)[2][:, 0] @ self._unmix)
+
+    def candidates(self, factor: Array, each: int) -> Array:
+        """Cut from every column, in whatever order they are, the `each` front filters that explain most of it."""
+        windows = self._windows(factor)
+        best = np.argsort(-np.linalg.norm(windows, axis=2), axis=1, kind="stable")[:, :each]
+        return np.concatenate(list(np.take_along_axis(windows, best[..., None], axis=1))) @ self._unmix
+
+    def _windows(self, factor: Array) -> Array:
+        """Return each column's projection on the filters at each delay, orthonormally: (columns, delays, taps)."""
+        windows = sliding_window_view(factor.T @ self._root, self._shape.front_taps, axis=1)
+        return np.asarray(windows[:, : self._shape.back_taps] @ self._unmix.T)
+
+
+def _definite(metric: Array) -> Array:
+    """Lift a covariance that was measured elsewhere, and may be singular, clear of zero."""
+    return np.asarray(metric + max(1e-8 - np.linalg.eigvalsh(metric)[0], 0.0) * np.eye(len(metric)))
+
+
+def _unit(columns: Array) -> Array:
+    return np.asarray(columns / (np.linalg.norm(columns, axis=0) + 1e-300))

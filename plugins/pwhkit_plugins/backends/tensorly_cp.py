@@ -1,0 +1,36 @@
+"""tensorly's CP solver, with projections onto the structure."""
+
+from pydantic import Field
+
+from pwhkit import Array, Backend, Problem, Solution
+from pwhkit_plugins._shared.descent import Descent
+from pwhkit_plugins._shared.front_choice import choose_fronts, complete, distinct_fronts
+from pwhkit_plugins._shared.unstructured_cp import UnstructuredCp, cp_refusal
+
+
+class Tensorly(Backend):
+    """tensorly's unstructured CP-ALS, projected onto the structure. It ends near a minimum, not at it.
+
+    An iteration runs `parafac` on the stacked kernels from the present front filters, finds the front filters
+    nearest to its factor, and fits the rest to those. tensorly knows nothing of the Toeplitz structure, so
+    an iteration may raise the cost; the best one is kept. Follow it with `gauss-newton` to finish the fit.
+    """
+
+    name = "tensorly"
+    max_iterations: int = Field(40, ge=0, description="The most rounds of CP and projection.")
+    sweeps: int = Field(10, ge=1, description="The most sweeps of tensorly's solver in a round.")
+    tolerance: float = Field(1e-3, ge=0, description="Stop when rounds gain less than this share of the cost.")
+
+    def declines(self, problem: Problem) -> str | None:
+        return cp_refusal(problem)
+
+    def solve(self, problem: Problem, start: Array) -> Solution:
+        cp, count = UnstructuredCp(problem), distinct_fronts(problem)
+        x, descent = start, Descent(start, problem.cost(start), self.max_iterations, self.tolerance)
+        while descent.running:
+            factor, weights = cp.fit(cp.factor(problem.blocks(x).front[:count]), self.sweeps, 1e-12)
+            x = complete(problem, cp.nearest_fronts(factor, weights))
+            if problem.cost(x) > 0.9 * descent.cost:  # the columns may have changed places
+                x = min(x, choose_fronts(problem, cp.candidates(factor, 1)), key=problem.cost)
+            descent.record(x, problem.cost(x))
+        return descent.solution()
