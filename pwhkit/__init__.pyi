@@ -44,6 +44,7 @@ from ._problem.kernel_problem import Problem as Problem
 from ._problem.output_problem import OutputProblem as OutputProblem
 from ._problem.wiener import volterra_kernels as volterra_kernels
 from ._problem.wiener import wiener_kernels as wiener_kernels
+from ._problem.wiener_system import system_from_wiener as system_from_wiener
 from ._report.page import report as report
 from ._resources import parallel_map as parallel_map
 from ._resources import time_left as time_left

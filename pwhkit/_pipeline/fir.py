@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermeval
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
@@ -12,22 +11,17 @@ from pwhkit._pipeline.estimate import first_willing, run_estimator
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.standardize import Standardized, require_excitation
-from pwhkit._plugin.base import blame
-from pwhkit._plugin.nonlinearity import Nonlinearity
 from pwhkit._plugin.stages import Estimator
 from pwhkit._plugin.structure import Shape
 from pwhkit._problem.constraint import structure_memory
 from pwhkit._problem.kernel_problem import Problem, require_room, working_values
-from pwhkit._problem.tensors import toeplitz
 from pwhkit._problem.wiener import wiener_kernels
+from pwhkit._problem.wiener_system import system_from_wiener
 from pwhkit._resources import memory_limit, single_threaded_blas
-from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.record import Record
 from pwhkit._schema.refinement import Fit, Search
-from pwhkit._schema.system import Branch, System
 
 _COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
-_GRID = 2_000
 
 
 def fit_fir(records: Sequence[Record], request: Request) -> Fit:
@@ -58,7 +52,7 @@ def fit_fir(records: Sequence[Record], request: Request) -> Fit:
         if request.refiner is None:
             agreeing = sum(s.cost is not None and s.cost <= found.cost * 1.001 + 1e-14 for s in found.starts)
             return Fit(system=found.system, starts=len(found.starts), agreeing=agreeing, search=search)
-        start = _with_function(found.system, function, kernels, records, orthogonal)
+        start = system_from_wiener(found.system, function, records) if orthogonal or not series else found.system
         refined = run_refiner(request.refiner, request.structure, start, records, rng)
     return Fit(**dict(refined), search=search)
 
@@ -107,27 +101,3 @@ def _starting_degrees(records: Sequence[Record], shape: Shape, asked: tuple[int,
         return [present]
     roomy = working_values(shape, 3) <= min(_COMFORTABLE_VALUES, memory_limit() / 8)
     return [present, present[:-1]] if roomy else [present[:-1]]
-
-
-def _with_function(
-    system: System, function: Nonlinearity, kernels: KernelSet, records: Sequence[Record], orthogonal: bool
-) -> System:
-    """Replace each branch's series (in Hermite polynomials, if `orthogonal`) by the function asked for."""
-    assert kernels.input_autocovariance is not None
-    branches, offset = [], kernels.offset
-    for branch in system.branches:
-        taps, series = branch.front.b, branch.nonlinearity.power_series() or {}
-        v = np.concatenate([branch.front.apply(record.u)[len(taps) :] for record in records])
-        v = np.concatenate([v[:: max(len(v) // _GRID, 1)], [v.min(), v.max()]])
-        spread = float(np.sqrt(taps @ toeplitz(kernels.input_autocovariance[: len(taps)]) @ taps)) or 1.0
-        if orthogonal:
-            standard = (v - taps.sum() * (kernels.input_mean or 0.0)) / spread
-            w = hermeval(standard, [series.get(d, 0.0) * spread**d for d in range(max(series) + 1)])
-        else:
-            w = branch.nonlinearity.value(v)
-        size = float(w.std()) or 1.0
-        with blame(function):
-            fitted = function.fitted(v / spread, w / size)
-            offset += float(np.mean(w - size * fitted(v / spread))) * branch.back.b.sum()
-        branches.append(Branch(front=branch.front, nonlinearity=fitted, back=branch.back).rescaled(1 / spread, size))
-    return system.replace(branches=tuple(branches), offset=offset)

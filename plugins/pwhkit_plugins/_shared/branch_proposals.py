@@ -1,6 +1,9 @@
-"""Single branches that explain much of a problem's kernels."""
+"""The moves of a search: new branches, and shifts of a front filter against its back filter."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pwhkit import Array, Blocks, Problem
 
@@ -67,3 +70,32 @@ def _distinct(front: Array, problem: Problem, count: int) -> list[Array]:
         if len(chosen) < count and np.abs(weighted[chosen] @ front[index]).max() < 0.9:
             chosen.append(index)
     return list(front[chosen])
+
+
+def propose_shifts(problem: Problem, x: Array, most_lost: float = 0.3) -> Iterator[Array]:
+    """Yield x with one front filter delayed and its back filter advanced, or the reverse, likeliest first.
+
+    Taps pushed off the ends are lost, so shifts that lose more than `most_lost` of the energy are left out.
+    The front filter becomes the one nearest to its shifted self on the input, which for a band-limited input
+    is not the truncated one.
+    """
+    blocks, taps = problem.blocks(x), problem.shape.front_taps
+    reach = min(taps, problem.shape.back_taps) - 1
+    correlation = problem.metric[0, np.abs(np.arange(1 - taps - reach, taps + reach))]
+    inverse = np.linalg.inv(problem.metric[:taps, :taps] + 1e-12 * np.eye(taps))
+    moves = []
+    for branch, (front, back) in enumerate(zip(blocks.front, blocks.back, strict=True)):
+        overlaps = sliding_window_view(np.convolve(correlation, front, "valid"), taps)[::-1]
+        shifted = overlaps @ inverse
+        kept = (shifted * overlaps).sum(axis=1)
+        for sign in (1, -1):
+            dropped = np.cumsum(np.square(back[::sign]))
+            lost = 1 - kept[reach::sign][1:] / (kept[reach] + 1e-300) + dropped[:reach] / (dropped[-1] + 1e-300)
+            for step in {1, 2, int(np.sum(lost <= 0.03))}:
+                if 1 <= step <= reach and lost[step - 1] <= most_lost:
+                    moves.append((lost[step - 1] / step, branch, sign * step, shifted[reach + sign * step]))
+    for _, branch, step, moved in sorted(moves, key=lambda move: move[:3]):
+        front, back = blocks.front.copy(), blocks.back.copy()
+        front[branch], back[branch] = moved, np.roll(back[branch], -step)
+        back[branch, slice(-step, None) if step > 0 else slice(-step)] = 0.0
+        yield problem.pack(Blocks(front, back, blocks.coefficients))

@@ -4,36 +4,56 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
-from pwhkit import Estimator, KernelSet, Record, input_statistics, volterra_kernels
-from pwhkit_plugins._shared.cross_correlation import moments, wiener_estimate
+from pwhkit import Array, Estimator, KernelSet, Record, Standardized, input_statistics, volterra_kernels
+from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, input_shape, wiener_estimate
 
 if TYPE_CHECKING:
     import xarray
 
 
 class Correlation(Estimator):
-    """Cross-correlation with Hermite polynomials of a Gaussian input: noisy, but needs no linear solve."""
+    """Cross-correlation with a Gaussian input, white or coloured: noisy, but one cheap pass over the data."""
 
     name = "correlation"
 
+    def declines(self, records: Sequence[Record], memory: int, degrees: tuple[int, ...]) -> str | None:
+        (skewness, kurtosis), samples = input_shape(records), sum(map(len, records))
+        # Four standard errors, and a margin within which the bias stays below the usual sampling error.
+        if abs(skewness) > 0.2 + 4 * (6 / samples) ** 0.5 or abs(kurtosis - 3) > 0.4 + 4 * (24 / samples) ** 0.5:
+            return (
+                f"the input is not Gaussian (skewness {skewness:.2f} and kurtosis {kurtosis:.2f}, not 0 and 3), "
+                "which would bias the kernels. Choose the estimator 'iterative' or 'ls'"
+            )
+        return why_too_high(degrees)
+
     def estimate(self, records: Sequence[Record], memory: int, degrees: tuple[int, ...]) -> "xarray.Dataset":
-        mean, covariance = input_statistics(records, memory)
-        level = float(np.sqrt(covariance[0]))
-        spread = float(np.sqrt(np.mean([record.y.var() for record in records]))) or 1.0
-        offset = float(np.mean([record.y.mean() for record in records]))
-        inputs = [(record.u - mean) / level for record in records]
-        outputs = [(record.y[memory:] - offset) / spread for record in records]
-        linear = solve_toeplitz(covariance / level**2, moments(inputs, outputs, memory, 1)[1])
+        units = Standardized(records)
+        covariance = input_statistics(units.records, memory)[1]
+        inputs, outputs = [r.u for r in units.records], [r.y[memory:] for r in units.records]
+        # Whatever is in the output adds to the error of every kernel, so the linear part is taken out first.
+        linear = wiener_estimate(inputs, outputs, covariance, 1)[1]
         outputs = [y - np.convolve(u, linear, "valid") for u, y in zip(inputs, outputs, strict=True)]
-        rest, kernels = wiener_estimate(inputs, outputs, covariance / level**2, degrees[-1])
-        kernels[1] = kernels[1] + linear
-        wiener = KernelSet(
-            kernels={d: kernel * spread / level**d for d, kernel in kernels.items()},
-            offset=offset + rest * spread,
-            input_mean=mean,
-            input_autocovariance=covariance,
-        )
-        found = volterra_kernels(wiener)
-        return found.replace(kernels={d: found.kernels[d] for d in degrees}).to_dataset()
+        kernels = wiener_estimate(inputs, outputs, covariance, degrees[-1])
+        kernels[1] += linear
+        return as_volterra(kernels, covariance, units, degrees)
+
+
+def why_too_high(degrees: tuple[int, ...]) -> str | None:
+    """Return why the matrix-free estimators decline these degrees, or None."""
+    if degrees[-1] > HIGHEST_DEGREE:
+        return f"it reaches degree {HIGHEST_DEGREE}, not {degrees[-1]}. Choose the estimator 'ls'"
+    return None
+
+
+def as_volterra(
+    wiener: Sequence[Array], covariance: Array, units: Standardized, degrees: tuple[int, ...]
+) -> "xarray.Dataset":
+    """Return Wiener kernels in standard units, from degree 0 up, as the Volterra kernels that were asked for."""
+    standard = KernelSet(
+        kernels=dict(enumerate(wiener[1:], start=1)),
+        offset=float(wiener[0]),
+        input_autocovariance=covariance,
+    )
+    found = units.restore_kernels(volterra_kernels(standard))
+    return found.model_copy(update={"kernels": {d: found.kernels[d] for d in degrees}}).to_dataset()

@@ -18,6 +18,7 @@ class Greedy(Initializer):
     default_starts = 1
 
     def starts(self, problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
-        yield BranchSearch(problem).run().x
+        search = BranchSearch(problem)
+        yield search.run().x
         while True:
-            yield BranchSearch(problem, rng=rng).run().x
+            yield search.run(rng).x

@@ -1,0 +1,115 @@
+"""A search for the global minimum of the output error, for FIR filters.
+
+Moves are tried on the surrogate, where they are cheap, and only those that promise a gain go on to the
+records. Independent searches follow until one of them ends at the best fit. An easy problem therefore pays
+for one, and a hard problem for as many as it needs.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pwhkit import Record, Refinement, Structure, System, time_left
+from pwhkit_plugins._shared.branch_proposals import propose_shifts
+from pwhkit_plugins._shared.branch_search import BranchSearch
+from pwhkit_plugins._shared.cross_correlation import input_shape
+from pwhkit_plugins.refiners.record_descent import Descent, descend
+from pwhkit_plugins.refiners.surrogate import Surrogate
+
+log = logging.getLogger("pwhkit")
+
+_EXACT = 1e-22
+_MOST_MOVES = 20
+
+
+class RecordSearch:
+    """The best fit so far, and the searches that try to beat it."""
+
+    def __init__(
+        self,
+        best: Descent,
+        records: Sequence[Record],
+        structure: Structure,
+        degrees: tuple[int, ...],
+        max_iterations: int,
+    ) -> None:
+        self._records, self._structure, self._degrees = records, structure, degrees
+        self._max_iterations, self._best = max_iterations, best
+        self._samples = sum(map(len, best.residuals))
+        # Fits closer than this, in what one parameter gains on noise, cannot be told apart by the data.
+        self._margin = 0.2 * best.system.parameter_count + 1
+
+    def run(self, searches: int, rng: np.random.Generator) -> Refinement:
+        """Improve the fit, and search afresh up to `searches` times."""
+        skewness, kurtosis = input_shape(self._records)
+        misleading = abs(skewness) > 1 or not 1.6 < kurtosis < 6
+        starts, agreeing, fruitless = 1, 1, 0
+        self._improve()
+        while starts <= searches and not self._finished():
+            # The surrogate assumes a Gaussian input. Where that is far off, or where it sees structure in
+            # the residual that it cannot remove, moves are also tried on the records without asking it.
+            rounds = 2 if misleading else int(self._surrogate.leftover)
+            if agreeing > 1 and fruitless >= rounds:
+                break
+            log.info("Searching for a better fit: start %d", starts + 1)
+            before, agrees = self._best, self._search_afresh(None if starts == 1 else rng)
+            if fruitless < rounds and self._best is before:
+                any(self._try(system) > self._margin for system in self._bold_moves(rng, shift=not fruitless))
+            if self._best is not before:
+                self._improve()
+            starts, agreeing, fruitless = starts + 1, agreeing + agrees, fruitless + 1
+            if self._gain(before, self._best) > self._margin:
+                agreeing, fruitless = 1, 0
+        return Refinement(system=self._best.system, converged=self._best.converged, starts=starts, agreeing=agreeing)
+
+    def _search_afresh(self, rng: np.random.Generator | None) -> bool:
+        """Decompose the surrogate from nothing, and return whether that ends at the best fit."""
+        found = self._search.run(rng)
+        excess = (found.cost - self._here.cost) / self._surrogate.unit
+        if abs(excess) < 2:
+            return True
+        return excess < 3 * self._margin and self._try(self._surrogate.system(found.x)) > -self._margin
+
+    def _improve(self) -> None:
+        """Shift and replace branches on the surrogate, renewing it after every gain."""
+        for _ in range(_MOST_MOVES):
+            if self._finished():
+                return
+            self._surrogate = surrogate = Surrogate(self._best, self._records, self._structure, self._degrees)
+            tolerance = 0.3 * surrogate.unit / (surrogate.problem.cost(surrogate.start) + surrogate.unit)
+            self._search = BranchSearch(surrogate.problem, float(np.clip(tolerance, 1e-6, 1e-3)))
+            self._here = self._search.descend(surrogate.problem, surrogate.start)
+            found = self._search.improve(self._here)
+            if found.cost > self._here.cost - 2 * surrogate.unit or self._try(surrogate.system(found.x)) <= 1:
+                return
+
+    def _bold_moves(self, rng: np.random.Generator, shift: bool) -> Iterator[System]:
+        """Yield the fit with a branch shifted, or with a branch started anew from a random front filter."""
+        surrogate, problem = self._surrogate, self._surrogate.problem
+        if shift:
+            yield from map(surrogate.system, propose_shifts(problem, surrogate.start, most_lost=0.1))
+        for branch in 3 * list(range(problem.shape.branches)):
+            front = problem.blocks(surrogate.start).front.copy()
+            front[branch] = rng.standard_normal(front.shape[1])
+            yield surrogate.system(problem.from_fronts(front))
+
+    def _try(self, system: System) -> float:
+        """Descend from a system, keep the result if it is better, and return its gain."""
+        trial = descend(
+            system,
+            self._records,
+            self._structure,
+            self._max_iterations,
+            self._best.cost * (1 + self._margin / self._samples),
+        )
+        gain = self._gain(self._best, trial)
+        if gain > 1:
+            self._best = trial
+        return gain
+
+    def _gain(self, before: Descent, after: Descent) -> float:
+        return self._samples * (1 - after.cost / before.cost)
+
+    def _finished(self) -> bool:
+        return self._best.cost < _EXACT or time_left() <= 0
