@@ -1,21 +1,65 @@
 """The model file."""
 
-import json
-from pathlib import Path
+from typing import Any
 
 from pwhkit._errors import PwhkitError
 from pwhkit._io.atomic import PathLike, write_text
+from pwhkit._io.document import parse_json, read_document, readable_json
 from pwhkit._schema.result import Result
+from pwhkit._schema.system import System
+
+_FORMAT_VERSION = Result.model_fields["format_version"].default
+_MOST_POLES = 500  # finding them takes time that grows with the cube
 
 
 def save(result: Result, path: PathLike) -> None:
     """Write a result as JSON."""
-    write_text(path, json.dumps(result.model_dump(mode="json"), indent=2, allow_nan=False) + "\n")
+    try:
+        text = readable_json(result.model_dump(mode="json"))
+    except ValueError as error:
+        raise PwhkitError(
+            f"Cannot write {path}: the model holds a value that JSON cannot ({error}). "
+            "The fields of a nonlinearity must be finite numbers, text, or tuples of those."
+        ) from error
+    write_text(path, text + "\n")
 
 
 def load(path: PathLike) -> Result:
-    """Read a model file."""
+    """Read a model file. It is data alone: no code in it is ever run."""
     try:
-        return Result(**json.loads(Path(path).read_bytes()))
-    except (OSError, ValueError, TypeError) as error:
-        raise PwhkitError(f"Cannot read the model {path}: {error}.") from error
+        return parse_model(read_document(path))
+    except PwhkitError as error:
+        raise type(error)(f"Cannot read the model {path}. {error}") from error
+
+
+def parse_model(text: str) -> Result:
+    """Return the result that the text of a model file holds."""
+    stored: Any = parse_json(text) if text.lstrip().startswith("{") else None
+    if stored is None or not stored.keys() & {"format_version", "system"}:
+        raise PwhkitError("It is not a pwhkit model file. Give a file that `pwhkit identify -o` wrote.")
+    version = stored.get("format_version")
+    if type(version) is not int or version < 1:
+        raise PwhkitError(f"The file is damaged: format_version must be a whole number from 1, not {version!r:.40}.")
+    if version > _FORMAT_VERSION:
+        raise PwhkitError(
+            f"It has format version {version}, from a newer pwhkit. This one reads version {_FORMAT_VERSION}. "
+            "Upgrade pwhkit."
+        )
+    try:
+        result = Result(**stored)
+    except PwhkitError as error:
+        if type(error) is not PwhkitError:  # a missing plugin is no damage
+            raise
+        raise PwhkitError(f"Its content is damaged or was edited. {error}") from error
+    _require_stable(result.system)
+    return result
+
+
+def _require_stable(system: System) -> None:
+    for number, branch in enumerate(system.branches, start=1):
+        for side, block in (("front", branch.front), ("back", branch.back)):
+            name = f"The {side} filter of branch {number}"
+            if len(block.a) > _MOST_POLES + 1:
+                raise PwhkitError(f"{name} has {len(block.a) - 1} poles, and the limit is {_MOST_POLES}.")
+            if not block.is_stable:
+                raise PwhkitError(f"{name} is unstable, so the file was damaged or edited. Restore its 'a' in full.")

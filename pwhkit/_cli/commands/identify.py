@@ -1,0 +1,105 @@
+"""`pwhkit identify`."""
+
+import warnings
+from itertools import cycle
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import pwhkit
+from pwhkit import _defaults
+from pwhkit._cli import data_options, fit_options, terminal
+from pwhkit._io.atomic import require_writable
+
+if TYPE_CHECKING:
+    from pwhkit._io.recipe_file import Instructions
+
+_RIVALS = {"memory": "order", "order": "memory", "degrees": "nonlinearity", "nonlinearity": "degrees"}
+
+
+def command(
+    data: data_options.OptionalData = None,
+    output_data: data_options.OutputData = None,
+    also: fit_options.Also = None,
+    input: data_options.Input = None,
+    output: data_options.Output = None,
+    samples: data_options.Samples = None,
+    sample_rate: data_options.SampleRate = None,
+    reader: data_options.Reader = None,
+    branches: fit_options.Branches = None,
+    memory: fit_options.Memory = None,
+    order: Annotated[
+        str | None, typer.Option(metavar="FRONT,BACK", help="The order of each IIR filter, as in 3,3.")
+    ] = None,
+    delay: Annotated[
+        int | None, typer.Option(metavar="N", help="A pure delay before every branch, in samples.")
+    ] = None,
+    period: Annotated[int | None, typer.Option(metavar="N", help="The samples in one period of the input.")] = None,
+    degrees: fit_options.Degrees = None,
+    nonlinearity: fit_options.Nonlinearity = None,
+    estimator: fit_options.Estimator = None,
+    initializer: fit_options.Initializer = None,
+    backend: fit_options.Backend = None,
+    structure: fit_options.Structure = None,
+    refiner: fit_options.Refiner = None,
+    selector: fit_options.Selector = None,
+    weights: fit_options.Weights = None,
+    starts: fit_options.Starts = None,
+    seed: fit_options.Seed = None,
+    time_budget: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after about this long, with the best model so far.")
+    ] = None,
+    recipe: fit_options.RecipeFile = None,
+    out: fit_options.ModelOut = None,
+    as_json: terminal.JsonFlag = False,
+) -> None:
+    """Identify a system from measured input and output. What is not given is chosen from the data."""
+    options = fit_options.given(**locals())
+    from pwhkit._io.recipe_file import ARGUMENTS, READING, Instructions, read_recipe
+
+    flags, reading = ({key: options[key] for key in keys if key in options} for keys in (ARGUMENTS, READING))
+    asked = read_recipe(recipe) if recipe else Instructions({}, {}, [], {})
+    arguments = fit_options.as_arguments(_overridden(asked.arguments, flags))
+    sources = [source | reading for source in _sources(asked, fit_options.record_files(data, output_data, also), data)]
+    if out:
+        paths = [path for source in sources for path in source["paths"]]
+        require_writable(out, recipe, *paths, *pwhkit.registry().files)
+    pwhkit.Request.from_arguments(**arguments)  # a misspelt option is found before a large file is read
+    with terminal.progress():
+        records = [data_options.load_record(*source.pop("paths"), **source) for source in sources]
+        result = pwhkit.identify(records, **arguments)
+    _warn_of_versions(asked.versions, result.recipe.versions)
+    if out:
+        result.save(out)
+    if as_json:
+        terminal.print_json(result.model_dump(mode="json", exclude={"uncertainty"}))
+    else:
+        print(result.summary())
+    fit_options.report_saving(out)
+
+
+def _overridden(arguments: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Lay flags over a recipe. A flag also removes the key that would contradict it."""
+    rivals = {_RIVALS.get(flag) for flag, value in flags.items() if value != _defaults.POLYNOMIAL}
+    return {key: value for key, value in arguments.items() if key not in rivals} | flags
+
+
+def _sources(asked: "Instructions", files: list[list[Path]], data: Path | None) -> list[dict[str, Any]]:
+    """Return each record's paths and reading options. DATA replaces a recipe's files, and --also adds to them."""
+    sources: list[dict[str, Any]] = [{"paths": paths} for paths in files]
+    if data is None:
+        sources = asked.sources + sources
+    elif len(asked.sources) in (1, len(sources)):
+        sources = [theirs | ours for theirs, ours in zip(cycle(asked.sources), sources)]
+    if not sources:
+        raise pwhkit.PwhkitError("No data was named. Give a file, as in: pwhkit identify data.csv -o model.json")
+    return [asked.reading | source for source in sources]
+
+
+def _warn_of_versions(then: dict[str, str], now: dict[str, str]) -> None:
+    if changed := [
+        f"{name} {then[name]} (now {now[name]})" for name in then if now.get(name, then[name]) != then[name]
+    ]:
+        message = f"The recipe was stored with {', '.join(changed)}, so the model may differ."
+        warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)
