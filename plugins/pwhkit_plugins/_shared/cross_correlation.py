@@ -64,6 +64,11 @@ def wiener_output(u: Array, kernels: Sequence[Array], autocovariance: Array) -> 
     return np.concatenate(list(parallel_map(part, range(0, len(u) - side + 1, _CHUNK))))
 
 
+def wiener_energy(kernels: Sequence[Array], covariance: Array) -> float:
+    """Return the mean square output of Wiener kernels, for a Gaussian input with this lag covariance."""
+    return sum(factorial(g.ndim) * float(np.vdot(g, along_axes(g, covariance))) for g in kernels)
+
+
 def along_axes(kernel: Array, matrix: Array) -> Array:
     """Return a kernel with a square matrix applied along every axis."""
     result = kernel

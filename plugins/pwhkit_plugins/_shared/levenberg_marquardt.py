@@ -56,7 +56,7 @@ def levenberg_marquardt(
     pace shows that it will not get below the cost `rival`. An infinite cost counts as a rejected step.
     """
     with np.errstate(all="ignore"):
-        x, history = start, [problem.cost(start)]
+        x, history, was_rejected = start, [problem.cost(start)], False
         if not np.isfinite(history[0]):
             return Minimum(x, [np.inf], False)
         for iteration in range(max_iterations):
@@ -71,23 +71,37 @@ def levenberg_marquardt(
             while not gain > 0:
                 if damping > 1e10:
                     return Minimum(x, history, bool(np.isfinite(gradient).all()))
-                damped = matrix.copy()
-                damped.reshape(-1)[:: len(x) + 1] += damping * curvature
-                _, step, failed = dposv(damped.T, -gradient, lower=True, overwrite_a=True)
-                predicted = 0.5 * float(step @ (damping * curvature * step - gradient))
-                if not failed and np.isfinite(predicted):
+                step, predicted = _step(matrix, gradient, curvature, damping)
+                if np.isfinite(predicted):
                     trial = x + step
                     reached = problem.cost(trial)
                     gain = cost - reached
                     if not gain > 0 and predicted <= tolerance * cost and growth > 2:
                         return Minimum(x, history, True)
                 if not gain > 0:
-                    damping, growth = max(damping, 1e-9) * 2 * growth, 2 * growth
+                    damping, growth, was_rejected = (
+                        max(damping, 1e-9) * 2 * growth,
+                        2 * growth,
+                        was_rejected or damping < 1e-4,
+                    )
             x = trial
             history.append(reached)
-            if max(gain, predicted) <= tolerance * cost:
-                return Minimum(x, history, True)
-            if iteration >= 2 and reached - rival > 4 * (history[-3] - reached):
-                break
+            settled = max(gain, predicted) <= tolerance * cost
+            hopeless = iteration >= 2 and reached - rival > 4 * (history[-3] - reached)
+            if settled or hopeless:
+                # Slow progress may be the damping's doing, where the data determine some directions weakly.
+                within_reach = _step(matrix, gradient, curvature, 1e-4 * damping)[1] - predicted
+                needed = tolerance * cost if settled else 0.5 * (reached - rival)
+                if was_rejected or not within_reach > needed:
+                    return Minimum(x, history, settled)
+                damping *= 1e-2
             damping = max(damping * max(0.2, 1 - (2 * gain / predicted - 1) ** 3), 1e-13)
     return Minimum(x, history, False)
+
+
+def _step(matrix: Array, gradient: Array, curvature: Array, damping: float) -> tuple[Array, float]:
+    """Return the damped step and the gain that it predicts, which is NaN if the solve fails."""
+    damped = matrix.copy()
+    damped.reshape(-1)[:: len(gradient) + 1] += damping * curvature
+    _, step, failed = dposv(damped.T, -gradient, lower=True, overwrite_a=True)
+    return step, np.nan if failed else 0.5 * float(step @ (damping * curvature * step - gradient))

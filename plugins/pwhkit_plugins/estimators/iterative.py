@@ -1,7 +1,6 @@
 """Kernels by matrix-free least squares."""
 
 from collections.abc import Sequence
-from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field
 from scipy.linalg import toeplitz
 
 from pwhkit import Array, Estimator, Record, Standardized, input_statistics, time_left
-from pwhkit_plugins._shared.cross_correlation import along_axes, wiener_estimate, wiener_output
+from pwhkit_plugins._shared.cross_correlation import wiener_energy, wiener_estimate, wiener_output
 from pwhkit_plugins.estimators.correlation import as_volterra, why_too_high
 
 if TYPE_CHECKING:
@@ -42,7 +41,7 @@ class Iterative(Estimator):
         direction, previous, held_out = kernels, np.inf, np.inf
         for _ in range(self.max_iterations):
             steepest = wiener_estimate(inputs, np.split(residual * fitted, edges), autocovariance, degrees[-1])
-            energy = sum(factorial(g.ndim) * float(np.vdot(g, along_axes(g, covariance))) for g in steepest)
+            energy = wiener_energy(steepest, covariance)
             direction = [g + energy / previous * d for g, d in zip(steepest, direction, strict=True)]
             change = np.concatenate([wiener_output(u, direction, autocovariance) for u in inputs])
             step = float(change @ (residual * fitted)) / (float(change @ (change * fitted)) or 1.0)

@@ -81,7 +81,9 @@ class RecordSearch:
             self._search = BranchSearch(surrogate.problem, float(np.clip(tolerance, 1e-6, 1e-3)))
             self._here = self._search.descend(surrogate.problem, surrogate.start)
             found = self._search.improve(self._here)
-            if found.cost > self._here.cost - 2 * surrogate.unit or self._try(surrogate.system(found.x)) <= 1:
+            worthwhile = min(self._here.cost - 2 * surrogate.unit, np.inf)
+            worthwhile = max(worthwhile, surrogate.problem.cost(surrogate.start) - 10 * self._margin * surrogate.unit)
+            if found.cost > worthwhile or self._try(surrogate.system(found.x)) <= 1:
                 return
 
     def _bold_moves(self, rng: np.random.Generator, shift: bool) -> Iterator[System]:

@@ -23,11 +23,12 @@ from pwhkit import (
     input_statistics,
     system_from_wiener,
 )
-from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, wiener_estimate
+from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, along_axes, wiener_energy, wiener_estimate
 from pwhkit_plugins.refiners.record_descent import Descent
 
 _NODES, _WEIGHTS = hermegauss(24)
 _MOST_VALUES = 8e6
+_UNEXCITED = 1e-4  # the floor that `input_statistics` puts under the input's spectrum
 
 
 def surrogate_degrees(system: System) -> tuple[int, ...]:
@@ -63,7 +64,11 @@ class Surrogate:
         level = (sum(float(r @ r) for r in fit.residuals) / samples) ** 0.5
         inputs, errors = [record.u - mean for record in records], [r / level for r in fit.residuals]
         excess, own = wiener_estimate(inputs, errors, autocovariance, degrees[-1]), model.kernels()
-        kernels = {d: own[f"h{d}"].values - level * excess[d] for d in degrees}
+        # The model's kernels are cleared of what lies outside the input's band: the records never chose it.
+        covariance = toeplitz(autocovariance)
+        power, directions = np.linalg.eigh(covariance / autocovariance[0])
+        in_band = (directions * (1 - (_UNEXCITED / np.maximum(power, _UNEXCITED)) ** 4)) @ directions.T
+        kernels = {d: along_axes(own[f"h{d}"].values, in_band) - level * excess[d] for d in degrees}
         self.problem = Problem(
             KernelSet(kernels=kernels, input_autocovariance=autocovariance),
             branches=len(front),
@@ -73,9 +78,9 @@ class Surrogate:
         self.start = self.problem.parameters(model)
         self.unit = 0.5 * (level / self.problem.scale) ** 2 / samples
         """The cost that one parameter gains when it is fitted to noise."""
-        excited = int(np.sum(np.linalg.eigvalsh(self.problem.metric) > 3e-4))
-        entries = sum(comb(excited + d - 1, d) for d in degrees)
-        self.leftover = self.problem.cost(self.start) > self.unit * (1.2 * entries + 6 * (2 * entries) ** 0.5)
+        entries = sum(comb(int(np.sum(power > 3 * _UNEXCITED)) + d - 1, d) for d in degrees)
+        energy = samples * wiener_energy(excess[1:], covariance)
+        self.leftover = energy > 1.2 * entries + 6 * (2 * entries) ** 0.5
         """Whether the residual's kernels are clearly larger than white noise would make them."""
 
     def system(self, x: Array) -> System:
