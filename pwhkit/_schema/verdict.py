@@ -7,7 +7,7 @@ from pwhkit._schema.base import Schema
 _HEADLINES = {
     "nonlinear": "",
     "linear": " The model is linear: it holds no significant nonlinearity.",
-    "noise": " To this model the output is pure noise: nothing in it follows from the input.",
+    "noise": " The model explains nothing: to it, the output is pure noise.",
 }
 
 

@@ -1,0 +1,59 @@
+"""The ranges and the rate at which a model was fitted, and whether other data leave them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pwhkit._assess.initial_state import settled
+from pwhkit._schema.base import Array
+from pwhkit._schema.result import Diagnostics, Range
+from pwhkit._schema.system import System
+
+
+def _signals(system: System, inputs: Sequence[Array]) -> Iterator[Array]:
+    """Yield the input, then each nonlinearity's input once its front filter has forgotten the start."""
+    yield np.concatenate(inputs)
+    for branch in system.branches:
+        ringing = branch.front.memory(1e-2)
+        yield np.concatenate(
+            [settled(branch.front, u, float(u.mean()))[0][min(ringing, len(u) // 10) :] for u in inputs]
+        )
+
+
+def ranges(system: System, inputs: Sequence[Array]) -> list[Range]:
+    """Return the range of the input, then that of each nonlinearity's input."""
+    return [(float(signal.min()), float(signal.max())) for signal in _signals(system, inputs)]
+
+
+def excursions(system: System, inputs: Sequence[Array], fitted: Diagnostics) -> tuple[float | None, list[str]]:
+    """Return the share of the input outside its range in fitting, and a warning for each signal that leaves its own.
+
+    Another draw of the same random input passes the old extremes now and then, and by little. That is no warning.
+    """
+    if fitted.input_range is None:
+        return None, []
+    names = ["The input", *(f"The input of branch {i + 1}'s nonlinearity" for i in range(len(system.branches)))]
+    limits, shares, messages = (fitted.input_range, *fitted.nonlinearity_ranges), [], []
+    for name, signal, (low, high) in zip(names, _signals(system, inputs), limits, strict=False):
+        shares.append(float(np.mean((signal < low) | (signal > high))))
+        far = max(low - signal.min(), signal.max() - high) > 0.15 * (high - low)
+        near = 1e-3 * (high - low)
+        if far or np.mean((signal < low - near) | (signal > high + near)) > 0.002 + 12 / max(fitted.samples, 1):
+            messages.append(
+                f"{name} leaves the range seen in fitting: it spans {signal.min():.4g} to {signal.max():.4g}, against "
+                f"{low:.4g} to {high:.4g}, with {100 * shares[-1]:.2g} % of its samples outside. The model "
+                "extrapolates there. Fit it on data that cover this range."
+            )
+            if name is names[0]:
+                break  # the inner signals follow the input
+    return shares[0], messages
+
+
+def rate_warnings(system: System, rate: float | None) -> list[str]:
+    """Return a warning if data at this sample rate do not suit the model."""
+    if not rate or not system.sample_rate or abs(rate / system.sample_rate - 1) <= 1e-3:
+        return []
+    return [
+        f"The data's sample rate is {rate:g} Hz, but the model was fitted at {system.sample_rate:g} Hz and holds "
+        "only at that rate. Resample the data."
+    ]

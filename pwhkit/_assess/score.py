@@ -1,0 +1,29 @@
+"""The figures of merit of a simulation."""
+
+from collections.abc import Sequence
+from math import log10
+
+import numpy as np
+
+from pwhkit._assess.initial_state import free_run
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record
+from pwhkit._schema.system import System
+from pwhkit._schema.validation import Score
+
+
+def output_spread(records: Sequence[Record], skip: int) -> float:
+    """Return the standard deviation of the scored output."""
+    return float(np.concatenate([record.y[skip:] for record in records]).std())
+
+
+def score(residuals: Sequence[Array], spread: float) -> Score:
+    """Return the score of residuals, for an output of standard deviation `spread`."""
+    rmse = (sum(float(residual @ residual) for residual in residuals) / sum(map(len, residuals))) ** 0.5
+    relative = rmse / spread if spread else float(rmse > 0)
+    return Score(rmse=rmse, fit_percent=100 * (1 - relative), nmse_db=20 * log10(max(relative, 1e-17)))
+
+
+def free_run_score(system: System, records: Sequence[Record], skip: int, spread: float, noise: float) -> Score:
+    """Return the score of a free run, whose initial state comes from the `skip` unscored samples."""
+    return score([(record.y - free_run(system, record, skip, noise))[skip:] for record in records], spread)

@@ -1,0 +1,78 @@
+"""A model on other data."""
+
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pwhkit._assess.initial_state import free_run
+from pwhkit._assess.noise import Noise
+from pwhkit._assess.ranges import excursions, rate_warnings
+from pwhkit._assess.residual_tests import examine
+from pwhkit._assess.score import free_run_score, output_spread, score
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._resources import single_threaded_blas
+from pwhkit._schema.record import as_records
+from pwhkit._schema.result import Result
+from pwhkit._schema.system import System
+from pwhkit._schema.validation import Validation
+
+
+def validate(model: Result | System, u: Any, y: Any = None, *, skip: int | None = None) -> Validation:
+    """Score a free run of a model on an input and an output, a record, or a list of records, and test its residual.
+
+    The first `skip` samples of each record are not scored, and the initial state is estimated from them alone. The
+    default is the model's memory, or a tenth of the record if it rings for longer. With 0, the run starts from rest.
+    A bare system has no linear model beside it and no range to leave: a result holds those.
+    """
+    if not isinstance(model, Result | System):
+        raise PwhkitError(f"Expected a Result or a System, not a {type(model).__name__}. Open a file with pwhkit.load.")
+    system, fitted = (model.system, model.diagnostics) if isinstance(model, Result) else (model, None)
+    records, linear = as_records(u, y), fitted.linear_model if fitted else None
+    if not all(branch.front.is_stable and branch.back.is_stable for branch in system.branches):
+        raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")
+    skip = _unscored(skip, [system, linear] if linear else [system], min(map(len, records)))
+    spread = output_spread(records, skip)
+    if spread <= 1e-13 * abs(records[0].y[-1]):
+        raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
+    with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+        outside, messages = excursions(system, [record.u for record in records], fitted) if fitted else (None, [])
+        messages = rate_warnings(system, max(record.sample_rate or 0.0 for record in records)) + messages
+        if not all(np.abs(system.simulate(record.u)).max() < 1e100 for record in records):
+            raise PwhkitError("The model's output overflows on this input. Check the input's unit and range.")
+        modelled = [free_run(system, record, skip, fitted.rmse**2 if fitted else 0.0) for record in records]
+        residuals = [(record.y - output)[skip:] for record, output in zip(records, modelled, strict=True)]
+        figures, beside = score(residuals, spread), None
+        tests = examine(system, records, residuals, Noise(residuals), spread)
+        if linear and fitted and fitted.linear:
+            beside = free_run_score(linear, records, skip, spread, fitted.linear.rmse**2)
+    for message in messages:
+        warnings.warn(message, PwhkitWarning, stacklevel=2)
+    return Validation(
+        **dict(figures),
+        **tests.fields(),
+        samples=sum(map(len, residuals)),
+        skip=skip,
+        linear=beside,
+        output_unit=records[0].output_unit or system.output_unit,
+        outside_range=outside,
+        warnings=tuple(messages),
+        modelled=tuple(modelled),
+    )
+
+
+def _unscored(skip: int | None, systems: Sequence[System], shortest: int) -> int:
+    if skip is None:
+        span = max((len(branch.front.b) + len(branch.back.b) - 2 for branch in systems[0].branches), default=0)
+        ringing = max(system.memory() for system in systems)
+        skip = min(max(span, min(ringing, shortest // 10)), shortest // 2)
+    if not isinstance(skip, Integral) or skip < 0:
+        raise PwhkitError(f"skip must be a whole number of samples, 0 or more, not {skip!r}.")
+    if shortest - skip < 2:
+        raise PwhkitError(
+            f"Too few samples: a record of {shortest} leaves under 2 to score after the first {skip}. "
+            "Skip fewer, or use a longer record."
+        )
+    return int(skip)
