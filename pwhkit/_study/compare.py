@@ -1,0 +1,110 @@
+"""Running a study from end to end."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._io.atomic import PathLike, as_path
+from pwhkit._schema.base import Schema
+from pwhkit._study.cluster import Lanes, dask_lanes, local_lanes
+from pwhkit._study.dataset import as_dataset
+from pwhkit._study.design import Study
+from pwhkit._study.plan import Plan
+from pwhkit._study.progress import showing_progress
+from pwhkit._study.ranking import Ranking
+from pwhkit._study.schedule import Schedule
+from pwhkit._study.store import Store
+from pwhkit._study.study_file import read_study
+from pwhkit._study.user_code import Parcel
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class _Workers(Schema):
+    workers: Annotated[int, Field(ge=1, le=1024)]
+
+    @classmethod
+    def _label(cls) -> str:
+        return "compare"
+
+
+def compare(
+    study: Study | PathLike | None = None,
+    *,
+    data: Any = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    **fields: Any,
+) -> xarray.Dataset:
+    """Run every estimator, initializer and backend of a study on the same problems, and return each run's scores.
+
+    The study is a `Study` or its TOML file, and other keywords set its fields, as in
+    `compare(initializers=["random", "greedy"], systems=6)`. `data` replaces the random systems by a record, a list
+    of records, a pair (u, y), or kernels. The folder `out` gets each run as it ends, and then the tables and the
+    report; the same call resumes it. Runs go to `workers` local processes (by default one a core), or to the Dask
+    `scheduler`, which is an address or a client. The results do not depend on where they ran.
+    """
+    return run_study(study, data, out, workers, scheduler, fields)[0]
+
+
+def run_study(
+    study: Study | PathLike | None,
+    data: Any,
+    out: PathLike | None,
+    workers: int | None,
+    scheduler: Any,
+    fields: dict[str, Any],
+) -> tuple[xarray.Dataset, Ranking]:
+    """Do the work of `compare`, and return the standings as well."""
+    plan = Plan.of(_merged(study, fields), data)
+    parcel = Parcel.of(plan, plan.contenders.plugins())
+    with ExitStack() as held:
+        lanes = held.enter_context(_lanes(workers, scheduler))
+        folder = Path(held.enter_context(tempfile.TemporaryDirectory())) if out is None else as_path(out)
+        store = held.enter_context(Store.open(folder, plan.manifest))
+        if store.done < store.total:
+            with showing_progress(store) as tick:
+                Schedule(plan, parcel, store).run(lanes, tick)
+        ranking = Ranking(plan.manifest, store.arrays())
+        results = as_dataset(plan.manifest, ranking.arrays)
+        if out is not None:
+            from pwhkit._study.report import write_results
+
+            write_results(store, ranking, results)
+    for name, status, count, reason in ranking.faults():
+        warnings.warn(f"{name} {status} in {count} of its runs. {reason}", PwhkitWarning, stacklevel=3)
+    return results, ranking
+
+
+def _merged(study: Study | PathLike | None, fields: dict[str, Any]) -> Study:
+    if isinstance(study, str | os.PathLike):
+        study = read_study(study)
+    if not isinstance(study, Study | None):
+        raise PwhkitError(
+            f"Expected a Study or the path of its TOML file, not a {type(study).__name__}. "
+            "Pass a record or kernels as data=, and a study's fields as keywords."
+        )
+    given = {name: getattr(study, name) for name in study.model_fields_set} if study else {}
+    return Study(**given | fields)
+
+
+def _lanes(workers: int | None, scheduler: Any) -> AbstractContextManager[Lanes]:
+    if scheduler is not None:
+        if workers is not None:
+            raise PwhkitError("A Dask scheduler brings its own workers. Leave out workers, or the scheduler.")
+        return dask_lanes(scheduler)
+    if workers is None:
+        from joblib import cpu_count  # unlike os.cpu_count, it heeds affinity and a container's quota
+
+        workers = cpu_count()
+    return local_lanes(_Workers(workers=workers).workers)

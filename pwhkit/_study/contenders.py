@@ -1,0 +1,60 @@
+"""The contenders of a study, resolved and labelled."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pwhkit._plugin.base import Plugin
+from pwhkit._plugin.choice import resolve, resolve_chain
+from pwhkit._plugin.stages import Backend, Estimator, Initializer
+from pwhkit._plugin.structure import Structure
+from pwhkit._study.design import Study
+
+_LONGEST_VALUE = 24
+
+
+class Contenders(NamedTuple):
+    """Plugin instances, under the names of the study's fields."""
+
+    estimators: tuple[Estimator, ...]
+    initializers: tuple[Initializer, ...]
+    backends: tuple[tuple[Backend, ...], ...]
+    structure: Structure
+
+    @classmethod
+    def of(cls, study: Study) -> "Contenders":
+        """Look up the study's plugins."""
+        return cls(
+            tuple(resolve(Estimator, choice) for choice in study.estimators),
+            tuple(resolve(Initializer, choice) for choice in study.initializers),
+            tuple(resolve_chain(chain) for chain in study.backends),
+            resolve(Structure, study.structure),
+        )
+
+    def plugins(self) -> list[Plugin]:
+        """Return every plugin."""
+        links = (link for chain in self.backends for link in chain)
+        return [*self.estimators, *self.initializers, *links, self.structure]
+
+
+def labels(chains: Sequence[Sequence[Plugin]]) -> tuple[str, ...]:
+    """Return distinct labels: the name alone, then with the options that tell namesakes apart, then numbered."""
+    names = ["+".join(link.name for link in chain) for chain in chains]
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name, chain in zip(names, chains, strict=True):
+        namesakes = [other for other_name, other in zip(names, chains, strict=True) if other_name == name]
+        label = "+".join(_told_apart(*links) for links in zip(chain, *namesakes, strict=False))
+        seen[label] += 1
+        distinct.append(label if seen[label] == 1 else f"{label} #{seen[label]}")
+    return tuple(distinct)
+
+
+def _told_apart(plugin: Plugin, *rivals: Plugin) -> str:
+    label, others = plugin.name, [rival.spec() for rival in rivals]
+    for option, value in plugin.spec().items():
+        text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+        if len(text) <= _LONGEST_VALUE and any(other.get(option) != value for other in others):
+            label += f":{option}={text}"
+    return label

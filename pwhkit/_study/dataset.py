@@ -1,0 +1,102 @@
+"""Stored runs → arrays → the Dataset."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pwhkit._plugin.structure import Blocks
+from pwhkit._study.design import SWEEPS
+from pwhkit._study.matching import blocks_error
+from pwhkit._study.records import ITERATIONS, STUDY_FORMAT_VERSION, Manifest, Run
+from pwhkit._study.success import succeeded, success_rate
+from pwhkit._study.tables import AXES, MEASURES, sweep_values
+
+if TYPE_CHECKING:
+    import xarray
+
+Runs = Callable[[], Iterable[tuple[tuple[int, ...], Run]]]
+"""Reads the stored runs afresh, each with its index."""
+
+_TEXTS = ("status", "estimator_used", "message")
+_RATES = ("success_rate", "success_low", "success_high")
+
+
+def planned(manifest: Manifest) -> Any:
+    """Return which places in the manifest's shape are runs: initializers differ in their number of starts."""
+    wanted = np.arange(max(manifest.starts)) < np.array(manifest.starts)[:, None, None]
+    return np.broadcast_to(wanted, manifest.shape()).copy()
+
+
+def gather(manifest: Manifest, runs: Runs) -> dict[str, Any]:
+    """Return an array of the manifest's shape for each measure, and for "curve", "missing" and "counted"."""
+    shape = manifest.shape()
+    arrays = {name: np.full(shape, "", object) if name in _TEXTS else np.full(shape, np.nan) for name in MEASURES}
+    arrays |= {"repeated": np.zeros(shape, bool), "missing": planned(manifest)}
+    arrays["curve"] = np.full((*shape, len(ITERATIONS)), np.nan, np.float32)
+    copied = [name for name in MEASURES if name != "success"]
+    for index, run in runs():
+        arrays["missing"][index] = False
+        if run.status == "absent":
+            continue
+        for name in copied:
+            value = getattr(run, name)
+            if value is not None:
+                arrays[name][index] = sys.intern(value) if isinstance(value, str) else value
+        if run.curve:
+            arrays["curve"][index] = np.minimum(run.curve + [run.cost] * (len(ITERATIONS) - len(run.curve)), 1e38)
+    if manifest.data:
+        _refer_to_the_best(arrays, runs, manifest)
+    success = succeeded(arrays["cost"], arrays["reference_cost"], 0.0 if manifest.data else arrays["output_error"])
+    arrays["success"] = np.where(arrays["status"] == "", np.nan, success)
+    arrays["counted"] = np.where(arrays["repeated"], np.nan, arrays["success"])
+    return arrays
+
+
+def _refer_to_the_best(arrays: dict[str, Any], runs: Runs, manifest: Manifest) -> None:
+    """Without a truth, the run of least cost on the same kernels stands in for it."""
+    best: dict[tuple[int, ...], tuple[tuple[float, tuple[int, ...]], Blocks]] = {}
+    for index, run in runs():
+        if (
+            run.parameters
+            and run.cost is not None
+            and (index[:3] not in best or (run.cost, index) < best[index[:3]][0])
+        ):
+            best[index[:3]] = (run.cost, index), Blocks(*map(np.array, run.parameters))
+    for index, run in runs():
+        if run.status != "absent" and index[:3] in best:
+            (arrays["reference_cost"][index], _), blocks = best[index[:3]]
+            if run.parameters:
+                found = Blocks(*map(np.array, run.parameters))
+                with np.errstate(all="ignore"):
+                    arrays["parameter_error"][index] = blocks_error(found, blocks, manifest.study.degrees)
+
+
+def as_dataset(manifest: Manifest, arrays: dict[str, Any]) -> xarray.Dataset:
+    """Return the results with named axes. A sweep of one value becomes a scalar coordinate."""
+    import xarray
+
+    sweeps, shape = sweep_values(manifest), manifest.shape()
+    swept = [name for name in SWEEPS if len(sweeps[name]) > 1]
+
+    def variable(values: Any, *axes: str) -> Any:
+        return (*swept, *axes), values.reshape(*(len(sweeps[name]) for name in swept), *values.shape[1:])
+
+    rates = np.empty((shape[0], *shape[2:5], len(_RATES)))
+    for setting, *contender in np.ndindex(rates.shape[:-1]):
+        rates[setting, *contender] = success_rate(arrays["counted"][setting, :, *contender][None])
+    variables = {name: variable(arrays[name], *AXES) for name in MEASURES}
+    variables["curve"] = variable(arrays["curve"], *AXES, "iteration")
+    variables |= {name: variable(rates[..., place], *AXES[1:4]) for place, name in enumerate(_RATES)}
+    coordinates = {name: values if name in swept else values[0] for name, values in sweeps.items()}
+    coordinates |= {role: list(labels) for role, labels in manifest.labels}
+    coordinates |= {"system": np.arange(shape[1]), "start": np.arange(shape[-1]), "iteration": list(ITERATIONS)}
+    attrs = {
+        "format_version": STUDY_FORMAT_VERSION,
+        "study": manifest.study.model_dump_json(),
+        "missing_runs": int(arrays["missing"].sum()),
+    }
+    return xarray.Dataset(variables, coordinates, attrs)

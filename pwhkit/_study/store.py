@@ -1,0 +1,218 @@
+"""The study's folder. `study.json` and the journal `runs.jsonl` are the record; the other files are made from them."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, get_args
+
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._io.atomic import PathLike, as_path, replacing, require_writable, write_text
+from pwhkit._study.dataset import as_dataset, gather, planned
+from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run, Status
+from pwhkit._study.success import succeeded
+from pwhkit._study.tables import RUN_COLUMNS, run_row, settings, stored_runs
+
+if TYPE_CHECKING:
+    import xarray
+
+MANIFEST, JOURNAL, KERNELS = "study.json", "runs.jsonl", "pending-kernels"
+RUNS, SUMMARY, RESULTS, REPORT, FIGURES = "runs.csv", "summary.csv", "results.nc", "report.html", "figures"
+_SYNC_SECONDS = 5.0  # what a power cut may cost; a killed process loses nothing that it has written
+_LONGEST_MESSAGE = 1_000
+_STATUSES = get_args(Status)
+
+
+def load_study(folder: PathLike) -> xarray.Dataset:
+    """Return the results in a study's folder, as `compare` does. It needs no plugin, and may be unfinished."""
+    path = as_path(folder)
+    manifest = _read_manifest(path)
+    if manifest is None or not (path / JOURNAL).is_file():
+        raise PwhkitError(f"{folder} holds no study: it needs {MANIFEST} and {JOURNAL}. Give a folder of `compare`.")
+    results = as_dataset(manifest, gather(manifest, lambda: _read_runs(path, manifest)))
+    if missing := results.attrs["missing_runs"]:
+        warnings.warn(f"The study in {folder} lacks {missing} of its runs. Run it again to resume.", PwhkitWarning, 2)
+    return results
+
+
+class Store:
+    """A folder that one study holds for itself, and appends runs to."""
+
+    def __init__(self, folder: Path, manifest: Manifest, journal: BinaryIO, files: ExitStack) -> None:
+        self.folder, self.manifest, self._journal = folder, manifest, journal
+        self._settings = settings(manifest)
+        self.missing = planned(manifest)
+        self.total, self.failed = int(self.missing.sum()), 0
+        stored = self.arrays() if journal.tell() else None
+        if stored:
+            self.missing, self.failed = stored["missing"], int((stored["status"] == "failed").sum())
+        self.done = self.total - int(self.missing.sum())
+        self._synced = time.monotonic()
+        if self.done < self.total:
+            self.write_runs(stored)
+            self._table = csv.writer(files.enter_context(text_file(folder / RUNS, "a", buffering=1)))
+
+    @classmethod
+    @contextmanager
+    def open(cls, folder: Path, manifest: Manifest) -> Iterator[Store]:
+        """Hold a new folder, or one of this same study. Any other is refused untouched."""
+        with ExitStack() as files:
+            try:
+                _require_own(folder, manifest)
+                folder.mkdir(parents=True, exist_ok=True)
+                journal = files.enter_context((folder / JOURNAL).open("a+b", buffering=0))
+                _lock(journal, folder)
+                if not _require_own(folder, manifest):  # again: another study may have come and gone before the lock
+                    write_text(folder / MANIFEST, manifest.model_dump_json(indent=2) + "\n")
+                for name in (RUNS, SUMMARY, RESULTS, REPORT):
+                    require_writable(folder / name)
+                _drop_torn_line(journal)
+                yield cls(folder, manifest, journal, files)
+                os.fsync(journal.fileno())
+            except OSError as error:
+                raise PwhkitError(f"Cannot write the study in {folder}: {error}. Choose another place.") from error
+            with suppress(OSError):
+                (folder / KERNELS).rmdir()
+
+    def append(self, index: tuple[int, ...], run: Run) -> None:
+        """Store a finished run."""
+        fields = run._asdict() | {"message": _printable(run.message)}
+        line = json.dumps({"index": index} | {name: value for name, value in fields.items() if value is not None})
+        if self._journal.write(f"{line}\n".encode()) <= len(line):
+            raise OSError("the disk is full")
+        if run.status != "absent":
+            scores = run.cost, run.reference_cost, run.output_error
+            fields["success"] = None if self.manifest.data else None not in scores and succeeded(*scores)
+            self._table.writerow(run_row(self.manifest, self._settings, index, fields))
+        self.done, self.failed = self.done + 1, self.failed + (run.status == "failed")
+        if time.monotonic() > self._synced + _SYNC_SECONDS:
+            os.fsync(self._journal.fileno())
+            self._synced = time.monotonic()
+
+    def arrays(self) -> dict[str, Any]:
+        """Return all stored runs; see `gather`."""
+        return gather(self.manifest, lambda: _read_runs(self.folder, self.manifest))
+
+    def write_runs(self, arrays: dict[str, Any] | None) -> None:
+        """Write the table of runs anew, in order."""
+        with replacing(self.folder / RUNS) as scratch, text_file(scratch, "w") as file:
+            table = csv.writer(file)
+            table.writerow(RUN_COLUMNS)
+            if arrays:
+                table.writerows(run_row(self.manifest, self._settings, *run) for run in stored_runs(arrays))
+
+    def keep_kernels(self, case: Case, prepared: Prepared) -> None:
+        """Keep a case's kernels until its last run is stored, so that a resumed study does not estimate again."""
+        if self.manifest.data is None or self.manifest.data.kind == "records":
+            (self.folder / KERNELS).mkdir(exist_ok=True)
+            self._kernel_path(case).write_text(prepared.model_dump_json(), encoding="utf-8")
+
+    def kernels(self, case: Case) -> Prepared | None:
+        """Return a case's kernels, if they were kept whole."""
+        with suppress(OSError, ValueError, PwhkitError):
+            return Prepared.model_validate_json(self._kernel_path(case).read_bytes())
+        return None
+
+    def drop_kernels(self, case: Case) -> None:
+        """Forget a case's kernels."""
+        self._kernel_path(case).unlink(missing_ok=True)
+
+    def _kernel_path(self, case: Case) -> Path:
+        return self.folder / KERNELS / f"{case.setting}-{case.system}-{case.estimator}.json"
+
+
+def text_file(path: Path, mode: str, **options: Any) -> Any:
+    return path.open(mode, encoding="utf-8", errors="backslashreplace", newline="", **options)
+
+
+def _printable(message: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in message[:_LONGEST_MESSAGE])
+
+
+def _read_manifest(folder: Path) -> Manifest | None:
+    path = folder / MANIFEST
+    if not path.is_file():
+        return None
+    try:
+        content = json.loads(path.read_bytes())
+        version = content["format_version"]
+        if not (isinstance(version, int) and version > STUDY_FORMAT_VERSION):
+            return Manifest(**content)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError, PwhkitError) as error:
+        raise PwhkitError(f"{path} is damaged or not a study's ({error}). Choose another folder.") from error
+    raise PwhkitError(f"{path} has format version {version}, and this pwhkit reads {STUDY_FORMAT_VERSION}. Upgrade it.")
+
+
+def _read_runs(folder: Path, manifest: Manifest) -> Iterator[tuple[tuple[int, ...], Run]]:
+    """Yield the journal's runs. One whose line is torn or damaged is simply missing, and a resume repeats it."""
+    wanted = planned(manifest)
+    with (folder / JOURNAL).open("rb") as journal:
+        for line in journal:
+            try:
+                fields = json.loads(line)
+                index, run = tuple(fields.pop("index")), Run(**fields)
+                whole = line.endswith(b"\n") and wanted.item(index) and min(index) >= 0 and run.status in _STATUSES
+            except (ValueError, TypeError, LookupError, AttributeError):
+                continue
+            if whole:
+                yield index, run
+
+
+def _require_own(folder: Path, manifest: Manifest) -> bool:
+    """Return whether the folder already holds this study. Raise if it holds another, or files of our names."""
+    if folder.exists() and not folder.is_dir():
+        raise PwhkitError(f"{folder} is a file, and a study needs a folder. Choose another name.")
+    stored = _read_manifest(folder)
+    if stored is None:
+        ours = (folder / name for name in (MANIFEST, JOURNAL, KERNELS, RUNS, SUMMARY, RESULTS, REPORT, FIGURES))
+        taken = [path.name for path in ours if os.path.lexists(path) and (path.name != JOURNAL or path.stat().st_size)]
+        if taken:
+            raise PwhkitError(f"{folder} holds no study, but has {', '.join(taken)}. Choose another folder.")
+    elif differences := _differences(stored, manifest):
+        raise PwhkitError(f"{folder} holds a different study: {'; '.join(differences)}. Choose another folder.")
+    return stored is not None
+
+
+def _differences(stored: Manifest, asked: Manifest) -> list[str]:
+    theirs, ours = (json.loads(manifest.model_dump_json()) for manifest in (stored, asked))
+    found = ["its data are not these"] if theirs["data"] != ours["data"] else []
+    for name, value in theirs["study"].items():
+        if value != ours["study"][name]:
+            there, here = (each["labels"].get(name[:-1]) for each in (theirs, ours))
+            there, here = (there, here) if there != here else (value, ours["study"][name])
+            found.append(f"{name} is {json.dumps(there):.200} there and {json.dumps(here):.200} here")
+    changed = [name for name, digest in asked.code.items() if stored.code.get(name) != digest]
+    return found or [f"the code of {name} has changed" for name in changed]
+
+
+def _lock(journal: BinaryIO, folder: Path) -> None:
+    """Take the system's own lock, which ends with the process however that dies."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            journal.seek(2**31 - 2)  # past the content, which a lock on Windows would hide from readers
+            msvcrt.locking(journal.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise PwhkitError(f"Another study is running in {folder}. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        warnings.warn(f"Cannot lock {folder} ({error.strerror}). Run only one study in it.", PwhkitWarning, 2)
+
+
+def _drop_torn_line(journal: BinaryIO) -> None:
+    with open(journal.name, "rb") as lines:
+        whole = sum(len(line) for line in lines if line.endswith(b"\n"))
+    if whole < journal.seek(0, os.SEEK_END):
+        journal.truncate(whole)
+        journal.seek(whole)

@@ -1,0 +1,52 @@
+"""The one definition of success, and the confidence interval of its rate."""
+
+from typing import Any
+
+import numpy as np
+
+from pwhkit._schema.base import Array
+
+_COST_MARGIN = 1.001
+_EXACT_COST = 5e-7  # kernels reproduced to 0.1 %, which is what counts when they hold no noise
+_WORST_OUTPUT_ERROR = 0.1
+_Z = 1.959964
+
+
+def cost_limit(reference_cost: Any) -> Any:
+    """Return the highest cost that a successful run may have."""
+    return _COST_MARGIN * reference_cost + _EXACT_COST
+
+
+def succeeded(cost: Any, reference_cost: Any, output_error: Any) -> Any:
+    """Return whether runs fit the kernels as well as the truth does, and give the true output to 10 % in power.
+
+    The best fit lies below the truth's own cost by about one statistical floor, so the first condition adapts to
+    the noise and needs no solver of the harness's own. The second keeps a good fit to useless kernels from
+    counting. On the user's data the best cost is the reference, and `output_error` is given as 0.
+    """
+    return (cost <= cost_limit(reference_cost)) & (output_error <= _WORST_OUTPUT_ERROR)
+
+
+def success_rate(success: Array) -> tuple[float, float, float]:
+    """Return the mean over systems of the success per start, and its 95 % interval.
+
+    `success` has the shape (settings, systems, starts), with NaN for no run. Starts on one system are alike, so
+    Wilson's interval is given the effective sample size of Korn and Graubard: that of independent trials whose
+    mean would vary as much as the systems' own rates do. With one system, the starts are the trials.
+    """
+    from scipy.special import stdtrit
+
+    counts = np.isfinite(success).sum(axis=2)
+    settings = np.count_nonzero(counts, axis=0)
+    if not settings.any():
+        return np.nan, np.nan, np.nan
+    rates = (np.nansum(success, axis=2) / np.maximum(counts, 1)).sum(axis=0)[settings > 0] / settings[settings > 0]
+    rate, systems, trials = float(rates.mean()), len(rates), float(counts.sum())
+    if systems > 1:
+        variance = rates.var(ddof=1) / systems * (stdtrit(systems - 1, 0.975) / _Z) ** 2
+        # However alike its starts are, each system is worth one trial. Equal rates give no ground to claim more.
+        trials = float(np.clip(rate * (1 - rate) / variance, systems, trials)) if variance > 1e-20 else systems
+    weight = _Z**2 / trials
+    centre = (rate + weight / 2) / (1 + weight)
+    reach = (weight * rate * (1 - rate) + weight**2 / 4) ** 0.5 / (1 + weight)
+    return rate, min(max(centre - reach, 0.0), rate), max(min(centre + reach, 1.0), rate)

@@ -1,0 +1,178 @@
+"""The work of a study, as a worker process does it: estimate a case's kernels, run a start, score it."""
+
+import hashlib
+import random
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+import numpy as np
+from pydantic import SkipValidation
+
+from pwhkit import _defaults
+from pwhkit._errors import DeclinedError, PwhkitError
+from pwhkit._pipeline.decompose import run_starts
+from pwhkit._pipeline.estimate import first_willing, run_estimator
+from pwhkit._plugin.base import require_consent
+from pwhkit._plugin.stages import Backend, Initializer
+from pwhkit._problem.kernel_problem import Problem
+from pwhkit._schema.base import Array
+from pwhkit._schema.decomposition import Solution, Start
+from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._study.matching import as_blocks, blocks_error
+from pwhkit._study.plan import Plan
+from pwhkit._study.records import ITERATIONS, Case, Prepared, Run
+
+Stage = Literal["estimate", "replay", "run"]
+"""What a contender is about to be timed on. To replay is to draw again a start that comes before the one wanted."""
+
+_FRESH_SAMPLES = 4_000
+_INPUT_STREAM, _START_STREAM = 1, 2
+
+
+def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepared | Run:
+    """Return a case's kernels, or else the outcome that all its runs share."""
+    if isinstance(plan.data, KernelSet):
+        return Prepared(kernels=plan.data)
+    study, family = plan.manifest.study, plan.families[case.setting]
+    truth, records = None, plan.data
+    if records is None:
+        experiment = family.experiment([study.seed, case.system])
+        truth, records = experiment.system, (experiment.record,)
+    named, sizes = plan.contenders.estimators[case.estimator :][:1], (sum(family.memory), family.degrees)
+    _seed_globals(study.seed, case.system)
+    announce("estimate")
+    try:
+        began = time.perf_counter()
+        estimator = first_willing(named or _defaults.ACCURATE_ESTIMATORS, records, *sizes)
+        kernels = run_estimator(estimator, records, *sizes)
+        seconds = time.perf_counter() - began
+        free = Problem(kernels, branches=family.branches, memory=family.memory, weights=study.weights)
+    except PwhkitError as error:
+        return _unable(error)
+    reference = None if truth is None else free.cost(free.parameters(truth))
+    return Prepared(kernels=kernels, truth=truth, reference_cost=reference, seconds=seconds)
+
+
+class _Unmoved(Backend):
+    """Lets `run_starts` draw, check and time a start without solving it."""
+
+    @classmethod
+    def _label(cls) -> str:
+        return "The start"
+
+    def solve(self, problem: Problem, start: Array) -> Solution:
+        return Solution(parameters=start)
+
+
+class _Drawn(Initializer):
+    """Lets `run_starts` solve a start that was drawn before."""
+
+    start: SkipValidation[Array]
+
+    def starts(self, problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
+        yield self.start
+
+
+class Trial:
+    """One initializer and one backend on one case. Its runs are asked for in rising order, with gaps allowed.
+
+    The initializer's generator is seeded by the system's number alone. Start k is therefore the same for every
+    backend and on every worker, which reaches it by drawing the starts before it.
+    """
+
+    def __init__(self, plan: Plan, case: Case, prepared: Prepared, initializer: int, backend: int) -> None:
+        self._plan, self._prepared, self._family = plan, prepared, plan.families[case.setting]
+        self._seed = (plan.manifest.study.seed, case.system)
+        self._chain = plan.contenders.backends[backend]
+        self._rng = np.random.default_rng([*self._seed, _START_STREAM])
+        self._draws = self._draw_all(plan.contenders.initializers[initializer], plan.manifest.starts[initializer])
+        self._position = 0
+        self._seen: set[bytes] = set()
+        self._refusal: Run | None = None
+        self._signals = self._reference_signals()
+        self._truth = prepared.truth and as_blocks(prepared.truth, self._family.degrees)
+
+    def run(self, start: int, announce: Callable[[Stage], None]) -> Run:
+        """Draw this start, solve it, and score the result."""
+        assert start >= self._position
+        while self._position <= start and self._refusal is None:
+            announce("run" if self._position == start else "replay")
+            _seed_globals(*self._seed, self._position)
+            self._position += 1
+            try:
+                drawn, x, repeated = next(self._draws, (None, None, False))
+            except PwhkitError as error:
+                self._refusal = _unable(error)
+        if self._refusal is not None:
+            return self._refusal
+        if drawn is None:
+            return Run("absent")
+        if x is None:
+            return Run("failed", drawn.message, drawn.seconds, drawn.seconds)
+        try:
+            solved, x = next(run_starts(self._problem, _Drawn(start=x), self._chain, 1, self._rng))
+        except DeclinedError as error:
+            return _unable(error)
+        run = Run(solved.status, solved.message, drawn.seconds + solved.seconds, drawn.seconds, repeated=repeated)
+        return run if x is None else self._scored(run, solved, x)
+
+    def _draw_all(self, initializer: Initializer, count: int) -> Iterator[tuple[Start, Array | None, bool]]:
+        """Yield each start, and whether the very same one came before."""
+        self._problem = self._plan.problem(self._family, self._prepared.kernels)
+        for backend in self._chain:
+            require_consent(backend, self._problem)
+        for drawn, x in run_starts(self._problem, initializer, [_Unmoved()], count, self._rng):
+            known = len(self._seen)
+            if x is not None:
+                self._seen.add(hashlib.blake2b(x.tobytes(), digest_size=12).digest())
+            yield drawn, x, len(self._seen) == known
+
+    def _reference_signals(self) -> list[tuple[Array, Array]]:
+        """Return inputs, and the outputs that models are held to once the memory has filled."""
+        if self._prepared.truth is not None:
+            u = self._family.input([*self._seed, _INPUT_STREAM], _FRESH_SAMPLES + sum(self._family.memory))
+            signals = [(u, self._prepared.truth.simulate(u))]
+        else:
+            signals = [(record.u, record.y) for record in self._plan.data] if isinstance(self._plan.data, tuple) else []
+        signals = [(u, y[sum(self._family.memory) :]) for u, y in signals]
+        self._energy = sum(len(y) * float(y.var()) for _, y in signals)
+        return signals
+
+    def _scored(self, run: Run, solved: Start, x: Array) -> Run:
+        with np.errstate(all="ignore"):
+            try:
+                system = self._problem.system(x)
+            except PwhkitError as error:
+                return run._replace(status="failed", message=f"The solution is no valid system: {error}")
+            blocks = as_blocks(system, self._family.degrees)
+            errors = (system.simulate(u)[-len(y) :] - y for u, y in self._signals)
+            output_error = sum(float(error @ error) for error in errors) / self._energy if self._energy else np.nan
+            parameter_error = blocks_error(blocks, self._truth, self._family.degrees) if self._truth else np.nan
+        return run._replace(
+            cost=solved.cost,
+            iterations=solved.iterations,
+            output_error=output_error if np.isfinite(output_error) else None,
+            parameter_error=parameter_error if np.isfinite(parameter_error) else None,
+            curve=_curve(solved),
+            parameters=None if self._truth else [block.tolist() for block in blocks],
+        )
+
+
+def _curve(solved: Start) -> list[float] | None:
+    """Return None for a backend that keeps no history: its start and end say nothing of the way between."""
+    if (len(solved.history) <= 2 and solved.iterations not in (0, 1)) or not np.isfinite(solved.history[0]):
+        return None
+    return [solved.history[iteration] for iteration in ITERATIONS if iteration < len(solved.history)]
+
+
+def _unable(error: PwhkitError) -> Run:
+    return Run("declined" if isinstance(error, DeclinedError) else "failed", str(error))
+
+
+def _seed_globals(*key: int) -> None:
+    """Make even a plugin that draws from the global generators repeatable. The process is the study's own."""
+    seed = zlib.crc32(repr(key).encode())
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002

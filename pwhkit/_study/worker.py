@@ -1,0 +1,73 @@
+"""A worker process. It answers pickled requests on its standard input and output, until the study ends."""
+
+import ctypes
+import importlib
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import Any, BinaryIO
+
+from pwhkit._errors import PwhkitError
+
+_PR_SET_PDEATHSIG = 1
+_COMMON_IMPORTS = ("scipy.optimize", "xarray")  # loaded ahead, so that no contender's first run is charged for them
+
+
+def main(parent: int) -> None:
+    """Serve the process `parent`, and never outlive it."""
+    _die_with(parent)
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what a plugin prints must not mix with the replies, nor with the command's results
+    sys.stdout = sys.stderr
+    try:
+        _serve(requests, replies)
+    except (EOFError, BrokenPipeError):
+        os._exit(0)
+
+
+def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
+    from pwhkit._study.sandbox import Request
+    from pwhkit._study.trial import Trial, prepare
+
+    def reply(message: Any) -> None:
+        replies.write(pickle.dumps(message))
+        replies.flush()
+
+    for module in _COMMON_IMPORTS:
+        importlib.import_module(module)
+    plan, trial = None, None
+    while True:
+        request: Request = pickle.load(requests)
+        try:
+            if request.task is not None:
+                parcel, case, prepared, contender = request.task
+                plan = plan or parcel.open()
+                if prepared is None:
+                    reply(prepare(plan, case, reply))
+                    continue
+                trial = Trial(plan, case, prepared, *contender)
+            assert trial is not None
+            reply(trial.run(request.start, reply))
+        except PwhkitError as error:
+            reply(PwhkitError(str(error)))
+        except Exception:
+            reply(RuntimeError(f"A worker of the study failed:\n{traceback.format_exc()}"))
+
+
+def _die_with(parent: int) -> None:
+    """On Linux the kernel sees to it, even if a plugin hangs in a C call. Elsewhere a thread watches."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
