@@ -115,4 +115,4 @@ def assert_simulates(system, output):
 def result_of(system):
     """Return a result that holds the system, and no uncertainty."""
     record = pwhkit.synthetic.Family(branches=1, memory=(2, 2), samples=300).experiment().record
-    return pwhkit.identify(record, branches=1, memory=(2, 2), degrees=(2, 3)).replace(system=system)
+    return pwhkit.identify(record, branches=1, memory=(2, 2), degrees=(2, 3)).replace(system=system, uncertainty=None)

@@ -1,0 +1,45 @@
+"""pwhkit report"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pwhkit
+from pwhkit._cli import data_options, terminal
+
+
+def command(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")],
+    data: data_options.OptionalData = None,
+    output_data: data_options.OutputData = None,
+    out: Annotated[Path, typer.Option("-o", "--out", help="The page to write.")] = Path("report.html"),
+    input: data_options.Input = None,
+    output: data_options.Output = None,
+    samples: data_options.Samples = None,
+    sample_rate: data_options.SampleRate = None,
+    reader: data_options.Reader = None,
+    json: terminal.JsonFlag = False,
+) -> None:
+    """Write one self-contained HTML page on a model, and on its fit to DATA if that is given."""
+    from pwhkit._io.atomic import require_writable
+    from pwhkit._report.page import write_report
+
+    require_writable(out, model, data, output_data)
+    result, record = pwhkit.load(model), None
+    reading = (input, output, samples, sample_rate, reader)
+    if data is not None:
+        names = {"default_input": result.system.input_name, "default_output": result.system.output_name}
+        record = data_options.load_record(data, output_data, *reading, **names)
+        for note in record.notes:
+            print(note, file=sys.stderr)
+    elif any(option is not None for option in reading):
+        raise pwhkit.PwhkitError("Options for reading data were given, but no data. Name the file after the model.")
+    with terminal.progress():
+        validation = write_report(result, out, record, model.name)
+    if json:
+        scores = validation and validation.model_dump(mode="json")
+        terminal.print_json({"file": str(out), "verdict": result.verdict.model_dump(mode="json"), "validation": scores})
+    else:
+        print(result.verdict.headline, f"Wrote {out}", sep="\n")

@@ -1,0 +1,137 @@
+"""A model against records: the output, and what is left of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pwhkit._assess.validation import validate
+from pwhkit._errors import PwhkitError
+from pwhkit._io.export import system_of
+from pwhkit._report import style
+from pwhkit._report.responses import draw_band
+from pwhkit._report.subject import Model, frequency_axis, time_axis, with_unit
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record, Records, as_records
+from pwhkit._schema.result import Result
+from pwhkit._schema.uncertainty import Band
+from pwhkit._schema.validation import Assessment, Validation
+
+_CLOSE_UP, _COLUMNS, _LONGEST_RUN_UP = 200, 1500, 20_000
+_MEASURED, _MODELLED, _RESIDUAL = style.FAINT, style.colour(0), style.colour(1)
+
+
+def output(model: Model, data: Records) -> Figure:
+    """Plot measured against modelled output: all of it with the residual, and a stretch from close up."""
+    records = as_records(data)
+    return output_figure(model, records, validate(model, records))
+
+
+def residual_spectrum(model: Model, data: Records) -> Figure:
+    """Plot the power spectral density of the residual beside that of the measured output."""
+    records = as_records(data)
+    return spectrum_figure(model, records, validate(model, records))
+
+
+def residual_tests(model: Model, data: Records | None = None) -> Figure:
+    """Plot the residual's correlation with its own past and with the input; without data, as it was in fitting."""
+    if data is not None:
+        return correlation_figure(validate(model, as_records(data)))
+    if not isinstance(model, Result):
+        raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a System and data.")
+    return correlation_figure(model.diagnostics)
+
+
+def output_figure(model: Model, records: Sequence[Record], validation: Validation) -> Figure:
+    """Return `output` for records that have been validated. Several stand end to end."""
+    labels = _labels(model, records)
+    name = with_unit(labels.output_name, labels.output_unit)
+    measured, modelled = np.concatenate([record.y for record in records]), np.concatenate(validation.modelled)
+    scored = np.concatenate([np.arange(len(record)) >= validation.skip for record in records])
+    times, time_label = time_axis(np.arange(len(measured), dtype=float), labels.sample_rate)
+    figure, ((whole,), (left,), (close,)) = style.panels(3, size=(10, 6), height_ratios=(1, 0.6, 1.1))
+
+    _trace(whole, times, measured, _MEASURED, "measured")
+    _trace(whole, times, np.where(scored, modelled, np.nan), _MODELLED, "modelled")
+    _trace(left, times, np.where(scored, measured - modelled, np.nan), _RESIDUAL, "residual")
+    style.label(whole, "Measured and modelled output", y=name)
+    style.label(left, "Residual", time_label, name)
+    style.legend(whole, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderpad=0)
+
+    # The close-up lies where the first record's output moves most, among stretches that were scored.
+    first = records[0]
+    starts = range(validation.skip, max(len(first) - _CLOSE_UP, validation.skip) + 1, _CLOSE_UP)
+    start = max(starts, key=lambda start: first.y[start : start + _CLOSE_UP].var())
+    shown = slice(start, min(start + _CLOSE_UP, len(first)))
+    width = np.zeros(shown.stop - start)
+    if isinstance(model, Result) and model.uncertainty:
+        run_up = min(model.system.memory(1e-3), _LONGEST_RUN_UP, start)
+        band = model.uncertainty.simulate(first.u[start - run_up : shown.stop])
+        width = (band.upper - band.estimate)[run_up:]
+    close.plot(times[shown], measured[shown], "o", color=style.MUTED, markersize=3, markeredgewidth=0, zorder=3)
+    draw_band(close, times[shown], Band(modelled[shown], modelled[shown] - width, modelled[shown] + width), _MODELLED)
+    style.label(close, "Close-up of the liveliest stretch", time_label, name)
+    left.sharex(whole)
+    for axes in (whole, left, close):
+        axes.margins(x=0)
+    return figure
+
+
+def spectrum_figure(model: Model, records: Sequence[Record], validation: Validation) -> Figure:
+    """Return `residual_spectrum` for records that have been validated, by Welch's method."""
+    from scipy.signal import welch
+
+    labels, skip = _labels(model, records), validation.skip
+    pairs = [np.array([r.y, r.y - y])[:, skip:] for r, y in zip(records, validation.modelled, strict=True)]
+    longest = max(pair.shape[1] for pair in pairs)
+    segment = min(max(longest // 16, 32), 2048, longest)
+    pairs = [pair for pair in pairs if pair.shape[1] >= segment]
+    spectra = [welch(pair, nperseg=segment)[1] for pair in pairs]
+    density = np.average(spectra, axis=0, weights=[pair.shape[1] for pair in pairs]) / (labels.sample_rate or 1.0)
+    decibels = 10 * np.log10(np.maximum(density, 1e-30 * density.max() or 1.0))
+    frequencies, frequency_label = frequency_axis(np.fft.rfftfreq(segment), labels.sample_rate)
+
+    figure, ((axes,),) = style.panels(size=(10, 2.9))
+    for curve, colour, name in zip(decibels, (style.MUTED, _RESIDUAL), ("measured output", "residual"), strict=True):
+        axes.plot(frequencies[1:-1], curve[1:-1], color=colour, linewidth=1.1, label=name)
+    unit = f"dB {labels.output_unit}²/Hz" if labels.output_unit and labels.sample_rate else "dB"
+    style.label(axes, "Power spectral density", frequency_label, with_unit("power", unit))
+    style.legend(axes, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderpad=0)
+    axes.margins(x=0)
+    return figure
+
+
+def correlation_figure(assessment: Assessment) -> Figure:
+    """Return `residual_tests` from the tests' outcomes."""
+    figure, (row,) = style.panels(1, 2, size=(10, 2.6))
+    tests = (("its own past", assessment.whiteness, 1), ("the past input", assessment.input_correlation, 0))
+    for axes, (other, test, first) in zip(row, tests, strict=True):
+        style.label(axes, f"Residual against {other}", "lag (samples)", "correlation")
+        if test is None or len(test.correlation) <= first:
+            axes.text(0.5, 0.5, "not tested", transform=axes.transAxes, ha="center", color=style.MUTED)
+            continue
+        lags, values = np.arange(first, len(test.correlation)), test.correlation[first:]
+        if test.bound:
+            axes.axhspan(-test.bound, test.bound, color=style.FAINT, alpha=0.3, linewidth=0)
+        axes.vlines(lags, 0, values, color=_RESIDUAL, linewidth=1)
+        axes.plot(lags, values, "o", color=_RESIDUAL, markersize=2.5)
+        axes.margins(x=0.02, y=0.2)
+    return figure
+
+
+def _labels(model: Model, records: Sequence[Record]) -> Record:
+    """Return the first record, with the model's rate and unit where it has none of its own."""
+    system, first = system_of(model), records[0]
+    missing = {key: value for key, value in system.labels().items() if getattr(first, key) is None}
+    return first.model_copy(update=missing)
+
+
+def _trace(axes: Axes, times: Array, signal: Array, colour: str, name: str) -> None:
+    """Draw a signal; a long one by its extremes in each column of the picture, which looks the same."""
+    if len(signal) <= 2 * _COLUMNS:
+        axes.plot(times, signal, color=colour, linewidth=0.9, label=name)
+        return
+    edges = np.linspace(0, len(signal), _COLUMNS, endpoint=False).astype(int)
+    low, high = np.fmin.reduceat(signal, edges), np.fmax.reduceat(signal, edges)
+    axes.fill_between(times[edges], low, high, color=colour, linewidth=0.4, label=name)

@@ -1,0 +1,71 @@
+"""What the figures need to know of a model: where its curves matter, and how to label them."""
+
+from math import floor, log10
+
+import numpy as np
+
+from pwhkit._io.export import system_of
+from pwhkit._schema.base import Array
+from pwhkit._schema.filter import Filter
+from pwhkit._schema.result import Result
+from pwhkit._schema.system import System
+
+Model = Result | System
+
+_LONGEST_SHOWN = 20_000
+_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+
+
+def reach(block: Filter, energy: float = 0.9999) -> int:
+    """Return the lag by which an impulse response has spent this share of its energy."""
+    length = min(block.memory(), block.delay + _LONGEST_SHOWN) + 1
+    with np.errstate(over="ignore", invalid="ignore"):  # an unstable filter is shown until it overflows
+        spent = np.cumsum(np.square(block.impulse_response(length)))
+    spent = spent[np.isfinite(spent)]
+    return int(np.searchsorted(spent, energy * spent[-1]))
+
+
+def shown_taps(block: Filter) -> Array:
+    """Return all of an FIR filter's taps, or an IIR filter's until they have died away."""
+    return block.impulse_response(len(block.b) if block.is_fir else max(reach(block), 10) + 1)
+
+
+def inner_range(model: Model, index: int) -> tuple[float, float]:
+    """Return the range of a nonlinearity's input: as in fitting, or else ±3 σ for a white input of variance 1."""
+    if isinstance(model, Result) and index < len(model.diagnostics.nonlinearity_ranges):
+        low, high = model.diagnostics.nonlinearity_ranges[index]
+        if low < high:
+            return low, high
+    extent = 3 * float(np.linalg.norm(shown_taps(system_of(model).branches[index].front))) or 1.0
+    return -extent, extent
+
+
+def filter_kind(block: Filter) -> str:
+    """Return a filter's kind and size in a few words."""
+    taps = len(block.b) - block.delay
+    kind = f"IIR, order {len(block.a) - 1}" if not block.is_fir else f"FIR, {taps} taps" if taps > 1 else "gain"
+    return kind + (f", delay {block.delay}" if block.delay else "")
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    """Return an axis label such as "level (V)"."""
+    return f"{name} ({unit})" if unit else name
+
+
+def time_axis(samples: Array, sample_rate: float | None, name: str = "time") -> tuple[Array, str]:
+    """Return counts of samples in a handy unit of time, and the axis label."""
+    if sample_rate is None:
+        return samples, f"{name} (samples)"
+    return _prefixed(samples / sample_rate, name, "s", top=0)
+
+
+def frequency_axis(cycles: Array, sample_rate: float | None) -> tuple[Array, str]:
+    """Return cycles per sample in a handy unit of frequency, and the axis label."""
+    if sample_rate is None:
+        return cycles, "frequency (cycles per sample)"
+    return _prefixed(cycles * sample_rate, "frequency", "Hz", top=3)
+
+
+def _prefixed(values: Array, name: str, unit: str, top: int) -> tuple[Array, str]:
+    power = min(max(floor(log10(values.max() or 1.0) / 3), min(_PREFIXES)), top)
+    return values / 1000.0**power, f"{name} ({_PREFIXES[power]}{unit})"
