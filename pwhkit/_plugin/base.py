@@ -30,6 +30,8 @@ class Plugin(Schema):
             raise PluginError(f'The name of {cls.__name__} is not an option. Write name = "...", without a type.')
         if "name" not in vars(cls):
             cls.name = cls.__name__  # never a parent's name: that would pass one algorithm off as another
+        if not isinstance(cls.name, str):
+            raise PluginError(f"The name of {cls.__name__} must be text, not {cls.name!r}.")
 
     @classmethod
     def _label(cls) -> str:

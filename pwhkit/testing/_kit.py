@@ -1,0 +1,82 @@
+"""Checks, as things to list and to run."""
+
+import inspect
+from collections.abc import Sequence
+from pathlib import Path
+
+from pwhkit._errors import PwhkitError
+from pwhkit._io.atomic import PathLike, as_path
+from pwhkit._plugin.base import Plugin, blame
+from pwhkit._plugin.choice import resolve
+from pwhkit._plugin.registry import ROLES
+from pwhkit._resources import single_threaded_blas
+from pwhkit.testing._contract import Contract
+from pwhkit.testing._files import ExporterContract, ReaderContract
+from pwhkit.testing._parts import NonlinearityContract, StructureContract
+from pwhkit.testing._stages import (
+    BackendContract,
+    EstimatorContract,
+    InitializerContract,
+    RefinerContract,
+    SelectorContract,
+)
+
+_CONTRACTS: dict[str, type[Contract]] = {
+    "reader": ReaderContract,
+    "estimator": EstimatorContract,
+    "initializer": InitializerContract,
+    "backend": BackendContract,
+    "structure": StructureContract,
+    "nonlinearity": NonlinearityContract,
+    "refiner": RefinerContract,
+    "selector": SelectorContract,
+    "exporter": ExporterContract,
+}
+
+
+class Check:
+    """One promise of one plugin. Calling it raises `AssertionError` if the promise is broken."""
+
+    def __init__(self, contract: Contract, method: str) -> None:
+        self._contract, self._method = contract, method
+        self.plugin: Plugin = contract.plugin
+        self.name = method.removeprefix("check_").replace("_", "-")
+        self.__name__ = f"{self.plugin.role}:{self.plugin.name}:{self.name}"  # pytest takes this as the test's id
+
+    def __call__(self) -> None:
+        try:
+            with blame(self.plugin), single_threaded_blas():
+                getattr(self._contract, self._method)()
+        except PwhkitError as error:
+            raise AssertionError(f"{self.name}: {error}") from error
+
+    def __repr__(self) -> str:
+        return self.__name__
+
+
+def checks(*plugins: Plugin | type[Plugin], files: Sequence[PathLike] = ()) -> list[Check]:
+    """Return every check of these plugin classes or instances, for `pytest.mark.parametrize`.
+
+    A reader also needs `files`: samples of its format.
+    """
+    paths: list[Path] = [as_path(file) for file in files]
+    found = []
+    for plugin in plugins:
+        kind = plugin if inspect.isclass(plugin) else type(plugin)
+        if not issubclass(kind, tuple(ROLES.values())):
+            raise PwhkitError(f"Expected a plugin class or instance, such as a pwhkit.Backend, not {plugin!r:.80}.")
+        contract = _CONTRACTS[kind.role](resolve(ROLES[kind.role], plugin), paths)
+        found += [Check(contract, method) for method in dir(contract) if method.startswith("check_")]
+    return found
+
+
+def check_plugin(plugin: Plugin | type[Plugin], *, files: Sequence[PathLike] = ()) -> None:
+    """Run every check of a plugin, and raise one `AssertionError` that lists those that failed."""
+    failures = []
+    for check in checks(plugin, files=files):
+        try:
+            check()
+        except AssertionError as failure:
+            failures.append(failure)
+    if failures:
+        raise AssertionError("\n".join(map(str, failures))) from failures[0].__cause__
