@@ -48,13 +48,24 @@ class Contents:
         series = [entry for entry in self._entries if entry.label not in rates and _is_series(entry.channel)]
         axes = {label: axis for label, channel in series if (axis := as_axis(channel))}
         only_ramps = len(axes) == len(series) > 1
-        for number, (label, axis) in enumerate(list(axes.items())):
-            if axis.guessed and (label in named or (only_ramps and (number or len(series) == 2))):
+        for label, axis in list(axes.items()):
+            leads = label == series[0].label
+            doubtful = (only_ramps and (len(series) == 2 or not leads)) or (len(axis.channel.values) < 8 and not leads)
+            if axis.guessed and (label in named or doubtful):
                 del axes[label]
-        self.signals = [self._signal(entry, axes, rates) for entry in series if entry.label not in axes]
-        for label, channel in self._entries:
-            if all(label != signal.name for signal in self.signals):
+        is_signal = {entry.label for entry in series} - axes.keys()
+        aids = [pair for pair in enumerate(self._entries) if pair[1].label in axes or pair[1].label in rates]
+        self.signals: list[Signal] = []
+        for place, (label, channel) in enumerate(self._entries):
+            if label in is_signal:
+                self.signals.append(self._signal(label, channel, _nearest_first(aids, place), axes, rates))
+            else:
                 self.others[label] = _excuse(channel, axes.get(label), rates.get(label))
+
+    def require_signals(self) -> None:
+        """Refuse a file without signals, saying why each of its channels is none."""
+        if not self.signals:
+            raise PwhkitError(self.summary())
 
     def has(self, name: str) -> bool:
         """Return whether a name picks exactly one signal."""
@@ -70,8 +81,7 @@ class Contents:
             return found[0]
         if labels:
             raise PwhkitError(f"{labels[0]!r} is not a signal: {self.others[labels[0]]}. {self.summary()}")
-        if not self.signals:
-            raise PwhkitError(self.summary())
+        self.require_signals()
         raise PwhkitError(f"{self.path}: {unknown_name('channel', name, (signal.name for signal in self.signals))}")
 
     def summary(self) -> str:
@@ -91,17 +101,9 @@ class Contents:
                     return found
         return []
 
-    def _signal(self, entry: Entry, axes: dict[str, Axis], rates: dict[str, float]) -> Signal:
-        channel = entry.channel
-        position = {other.label: number for number, other in enumerate(self._entries)}
-
-        def remoteness(other: Entry) -> tuple[int, bool, int]:
-            distance = position[entry.label] - position[other.label]
-            return -_shared_levels(channel.group, other.channel.group), distance < 0, abs(distance)
-
-        nearby = sorted(
-            (other for other in self._entries if other.label in axes or other.label in rates), key=remoteness
-        )
+    def _signal(
+        self, name: str, channel: Channel, nearby: list[Entry], axes: dict[str, Axis], rates: dict[str, float]
+    ) -> Signal:
         serving = [axes[label] for label, other in nearby if label in axes and _serves(other, channel)]
         serving.sort(key=lambda axis: (axis.guessed, not _advances(axis.channel)))
         stated = [rates[label] for label, other in nearby if label in rates and _encloses(other.group, channel.group)]
@@ -109,7 +111,7 @@ class Contents:
             stated = list(rates.values())  # as in a group of settings beside the group of signals
         return Signal(
             self.path,
-            entry.label,
+            name,
             channel,
             channel.sample_rate or next(iter(stated), None),
             next((axis for axis in serving if axis.kind == "time"), None),
@@ -149,8 +151,10 @@ def _encloses(outer: str, inner: str) -> bool:
     return not outer or f"{inner}/".startswith(f"{outer}/")
 
 
-def _shared_levels(first: str, second: str) -> int:
-    return sum(1 for _ in filter(None, os.path.commonprefix([f"{first}/", f"{second}/"]).split("/")[:-1]))
+def _nearest_first(entries: list[tuple[int, Entry]], place: int) -> list[Entry]:
+    """Order entries by their claim on the channel at a place: the deepest group first, then the closest before it."""
+    ranked = sorted(entries, key=lambda pair: (-len(pair[1].channel.group), pair[0] > place, abs(pair[0] - place)))
+    return [entry for _, entry in ranked]
 
 
 def _labels(channels: Sequence[Channel]) -> list[str]:

@@ -156,8 +156,18 @@ def _pick_pair(
         note = (
             f"No channels were named, so the first signal, {first.name!r}, is the input and {second.name!r} the output."
         )
+        if _look_reversed(first.name, second.name):
+            message = f"{note} Their names suggest the reverse: if so, name the input (--input {second.name})."
+            warnings.warn(message, PwhkitWarning, stacklevel=4)
         return first, second, [note]
     return (first, second, []) if u is first or y is second else (second, first, [])
+
+
+def _look_reversed(first: str, second: str) -> bool:
+    numbered = [re.fullmatch(r"(\D+)(\d)", name) for name in (first, second)]
+    if numbered[0] and numbered[1] and numbered[0][1] == numbered[1][1]:
+        return numbered[0][2] > numbered[1][2]
+    return bool(re.search(r"(?i)^y|out|resp", first) and re.search(r"(?i)^[ux]|in|stim|excit", second))
 
 
 def _bounds(samples: Any, signals: Sequence[Signal]) -> tuple[int, int | None]:

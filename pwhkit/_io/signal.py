@@ -11,6 +11,7 @@ from pwhkit._io.axes import Axis
 from pwhkit._io.time_steps import Steps, measure_steps, simplest_rate
 from pwhkit._schema.channel import Channel
 
+_MARKER = 9.9e36  # netCDF marks a missing sample with 9.97e36, and instruments an overload with 9.9e37
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
 
 
@@ -105,16 +106,22 @@ class Signal(NamedTuple):
 
     def _bad_sample(self, channel: Channel, what: str, start: int, stop: int | None) -> str | None:
         count = len(channel.values)
-        bad = start + np.flatnonzero(~np.isfinite(channel.values[start:stop]))
+        bad = start + np.flatnonzero(~(np.abs(channel.values[start:stop]) < _MARKER))
         marked = [sample for sample in channel.faults if start <= sample < (count + 1 if stop is None else stop)]
         first = min([*bad[:1].tolist(), *marked], default=None)
         if first is None:
             return None
         if first == count:
             return f"{self.path}: {channel.faults[first]}. Copy it again, or choose the samples {start}:{count}."
-        cause = channel.faults.get(first) or f"the value is {'NaN' if np.isnan(channel.values[first]) else 'infinite'}"
+        cause = channel.faults.get(first) or _cause(float(channel.values[first]))
         more = f" ({len(bad)} samples are bad)" if len(bad) > 1 else ""
         return f"{self.path}, {_place(channel, first)}, {what}: {cause}{more}. Repair it{_way_round(start, first)}."
+
+
+def _cause(value: float) -> str:
+    if np.isfinite(value):
+        return f"the value is {value:g}, which marks an overload or a missing sample"
+    return f"the value is {'NaN' if np.isnan(value) else 'infinity'}"
 
 
 def _place(channel: Channel, sample: int) -> str:

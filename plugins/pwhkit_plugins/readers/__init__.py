@@ -2,11 +2,18 @@
 
 import pwhkit
 from pwhkit_plugins.readers.delimited import Csv
+from pwhkit_plugins.readers.hdf5 import Hdf5
+from pwhkit_plugins.readers.lvm import Lvm
 from pwhkit_plugins.readers.matlab import Matlab
+from pwhkit_plugins.readers.netcdf import Netcdf
+from pwhkit_plugins.readers.numpy_file import Numpy
+from pwhkit_plugins.readers.tdms import Tdms
+from pwhkit_plugins.readers.wav import Wav
+from pwhkit_plugins.readers.xlsx import Xlsx
 
-__all__ = ["Csv", "Matlab"]
+__all__ = ["Csv", "Hdf5", "Lvm", "Matlab", "Netcdf", "Numpy", "Tdms", "Wav", "Xlsx"]
 
 
 @pwhkit.hookimpl
 def pwhkit_readers() -> list[type[pwhkit.Reader]]:
-    return [Csv, Matlab]
+    return [Csv, Matlab, Wav, Numpy, Hdf5, Netcdf, Tdms, Lvm, Xlsx]

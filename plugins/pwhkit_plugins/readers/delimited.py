@@ -1,19 +1,47 @@
-"""Delimited text."""
+"""Text in rows and columns."""
 
-import csv
+import re
 from pathlib import Path
+from typing import Literal
 
-from pwhkit import Channel, Reader, decode_text
+import numpy as np
+from pydantic import Field
+
+from pwhkit import Channel
+from pwhkit_plugins.readers._table.lines import SPACE, SplitLines, cut_short, find_separator, join_quoted, read_lines
+from pwhkit_plugins.readers._table.table import HEAD, TableReader
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACE, "bar": "|"}
 
 
-class Csv(Reader):
-    """Comma-separated columns under a row of names."""
+class Csv(TableReader):
+    """CSV, TSV and whitespace text, as people, spreadsheets and oscilloscopes save it."""
 
     name = "csv"
-    suffixes = (".csv",)
+    suffixes = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn")
     fallback = True
 
+    separator: Literal["comma", "semicolon", "tab", "space", "bar"] | None = Field(
+        None, description="What stands between cells, if not the one found."
+    )
+
     def read(self, path: Path) -> list[Channel]:
-        names, *rows = filter(None, csv.reader(decode_text(path.read_bytes()).split("\n")))
-        columns = zip(names, zip(*rows, strict=True), strict=True)
-        return [Channel(name=name, values=[float(cell or "nan") for cell in cells]) for name, cells in columns if name]
+        lines = read_lines(path)
+        if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in lines[:HEAD][-20:]):
+            lines = [line.strip('"') for line in lines]  # a spreadsheet took each line for one cell
+        separator = _SEPARATORS[self.separator] if self.separator else find_separator(lines[:HEAD])
+        join_quoted(lines, separator)
+        grid = SplitLines(lines, separator)
+        channels = self._table(grid, lines, mark="," if separator == ";" else ".")
+        return with_cut_marked(channels, len(lines)) if cut_short(grid[-50:]) else channels
+
+
+def with_cut_marked(channels: list[Channel], line: int) -> list[Channel]:
+    """Return the channels with a fault on the file's last line, whose last number has lost digits."""
+    cause = "the file ends in the middle of a number, so it looks truncated"
+    return [
+        channel.replace(faults=channel.faults | {len(channel.values) - 1: cause})
+        if channel.lines is not None and np.any(channel.lines[-1:] == line)
+        else channel
+        for channel in channels
+    ]

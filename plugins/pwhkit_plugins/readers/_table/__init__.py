@@ -1,0 +1,1 @@
+"""Tables as people and instruments lay them out, in text files and in workbooks."""

@@ -1,0 +1,112 @@
+"""The rows of names and units above the data."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pwhkit_plugins.readers._table.cells import COMMENT, Row, cell, first_cell, is_comment, is_value, is_word
+from pwhkit_plugins.readers._table.settings import is_setting
+
+_UNIT = re.compile(
+    r"[pnuµμmckMG]?(V|A|s|W|N|Pa|Hz|g|m|l|L|K|T|F|Ω|Ohm|bar|rad|Nm|Sa|S)(rms|pp|pk)?(/\w+(\^?2|²)?)?|°[CF]?|%|-|dB\w*"
+    r"|(?i:(milli|micro|nano)?(volts?|amps?|amperes?|seconds?|secs?)|watts?|newtons?|met(er|re)s?|deg(rees?|[ _]?c)?"
+    r"|rpm|psi|min|h|counts?|lsb|a\.?u\.?|values?|sequence|[mun]?[vs]|ma)"
+)
+_NO_UNIT = ("", "-", "value", "values")
+_SPLITS = (
+    r"\s*,\s*",
+    r"\s*;\s*",
+    r"\s*\t\s*",
+    r"\s{2,}",
+    r"\s+(?![(\[/]|in\s+[a-zA-Zµ]{1,2}\b)(?<!\sin\s)(?<!/\s)",
+    r"\s+",
+)
+
+
+class Heading(NamedTuple):
+    """The names and units of columns, by their position."""
+
+    names: dict[int, str]
+    units: dict[int, str]
+    rows: list[int]
+    """Where they stand."""
+
+
+def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Heading:
+    """Return the heading at the end of the `rows` above the data. `lines` are the same rows, not split."""
+    found: list[tuple[int, Row]] = []
+    for number in reversed(range(len(rows))):
+        row = as_labels(rows[number], lines[number], columns)
+        if row is not None:
+            found.append((number, row))
+            if len(found) == 2 or not _are_units(row, columns):
+                break
+        elif first_cell(rows[number]) and not _is_remark(rows[number]):
+            break
+    if not found:
+        return Heading({}, {}, [])
+    names = {column: " ".join(text.split()) for column, text in enumerate(found[-1][1]) if text.strip()}
+    units = {}
+    if _are_units(found[0][1], columns):
+        units = {column: text.strip().strip("()[]") for column, text in enumerate(found[0][1])}
+    for column, name in names.items():
+        names[column], unit = split_unit(name, units.get(column))
+        units[column] = unit or ""
+    units = {column: unit for column, unit in units.items() if unit.lower() not in _NO_UNIT}
+    return Heading(names, units, [number for number, _ in reversed(found)])
+
+
+def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
+    """Return a row as one label for each of the data's columns, or None if it is a title or a setting."""
+    row = [text.strip() for text in row]
+    if is_comment(row) and first_cell(row) != "#" and not _UNIT.fullmatch(first_cell(row)):
+        row[row.index(first_cell(row))] = first_cell(row).lstrip("".join(COMMENT)).strip()
+    candidates = [row]
+    if line.strip():  # names may be separated otherwise than the data, or hold the spaces that separate the data
+        text = line.strip().lstrip("".join(COMMENT)).strip()
+        parts = [[part.strip('"') for part in re.split(pattern, text)] for pattern in _SPLITS]
+        fitting = [labels for labels in parts if len(labels) == columns[-1] + 1]
+        spaced = row[-1:] == text.split()[-1:] and len(row) > 1 and len(row) >= len(text.split())
+        if spaced:
+            candidates = fitting + [row] * (len(row) == columns[-1] or '"' in line)
+        elif sum(map(bool, row)) == 1:
+            candidates += [labels for labels in fitting if is_comment([line]) or labels != text.split()]
+    return next((labels for labels in candidates if _are_labels(labels, columns)), None)
+
+
+def split_unit(label: str, unit: str | None = None) -> tuple[str, str | None]:
+    """Return the name and unit in a label such as "CH1 (V)", "t/ms" or "C1 in V", but not "V(out)"."""
+    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:^|\s)in (\S+)|/\s*(\S+))|(CH\d+)(m?[VA])", label)
+    if match:
+        name, inner = match[1] or match[6] or "", next(filter(None, (*match.groups()[1:5], match[7])), "").strip()
+        if inner == unit or (not unit and (_UNIT.fullmatch(inner) or (match[2] and not inner.isdigit()))):
+            return name or label, inner
+    return label, unit
+
+
+def _are_labels(row: Row, columns: Sequence[int]) -> bool:
+    texts = [cell(row, column) for column in columns]
+    given = [text for text in texts if text]
+    if not given or any(is_value(text) and not text.isdigit() for text in given):
+        return False
+    if first_cell(row).endswith((":", "=")) or re.search(r"[:=]\s*[\d+-]", given[0]):
+        return False
+    if is_setting(first_cell(row)) and any(map(str.isdigit, given)):
+        return False
+    if len(given) == len(texts):
+        return len(texts) > 1 or len(given[0].split()) <= 4
+    # An index has no name, and a pure number no unit; but a title fills the first cell alone.
+    return (len(given) > 1 or not texts[0] or _are_units(row, columns)) and 2 * len(given) >= len(texts) - 1
+
+
+def _are_units(row: Row, columns: Sequence[int]) -> bool:
+    texts = [text for column in columns if (text := cell(row, column))]
+    if any(text.lower() in ("t", "time", "u", "y") for text in texts):
+        return False
+    known = [text for text in texts if _UNIT.fullmatch(text) or re.fullmatch(r"\[.*\]|\(.*\)", text)]
+    return bool(known) and 2 * len(known) >= len(texts) and all(map(is_word, set(texts) - {"-", "1"}))
+
+
+def _is_remark(row: Row) -> bool:
+    """Return whether a row may stand between the names and the data, as a rule or a comment does."""
+    return is_comment(row) or not re.search(r"[^-=_*+|\s]", "".join(row))

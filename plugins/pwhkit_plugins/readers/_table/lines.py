@@ -1,0 +1,111 @@
+"""The lines of a text file, and how they split into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from pwhkit import PwhkitError, decode_text, too_large
+from pwhkit_plugins.readers._table.cells import Row, is_value
+
+SPACE = " "
+ONE_COLUMN = "\0"
+_SEPARATORS = ("\t", ";", ",", "|", SPACE)
+_QUOTED_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the lines of a text file. The last is empty if the file ends with a line break."""
+    size = path.stat().st_size
+    if reason := too_large(size, f"Parsing {size / 1e6:.0f} MB of text", "Save a part of it, or a binary format"):
+        raise PwhkitError(reason)
+    text = decode_text(path.read_bytes())
+    if "\0" in text:
+        raise PwhkitError(
+            f"Line {text.count(chr(10), 0, text.index(chr(0))) + 1} holds zero bytes, so the file is not text, or "
+            "was truncated or damaged as it was written. Save or copy it again."
+        )
+    return text.split("\n")
+
+
+class SplitLines:
+    """Lines that are split into cells when they are asked for."""
+
+    def __init__(self, lines: list[str], separator: str) -> None:
+        self._lines, self._separator = lines, separator
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def __getitem__(self, rows: slice, /) -> list[Row]:
+        return [
+            (line.split(self._separator) if self._separator != SPACE else line.split())
+            if line and '"' not in line
+            else _split(line, self._separator)
+            for line in self._lines[rows]
+        ]
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """Return the separator under which most lines fall apart into values."""
+    votes: Counter[str] = Counter()
+    for line in [line.strip(" ") for line in lines if line.strip() and len(line) < 100_000][-100:]:
+        present = [separator for separator in _SEPARATORS if separator in line.replace("\t", "\t ")]
+        shares = {
+            separator: sum(len(text.strip()) + 1 for text in _split(line, separator) if is_value(text))
+            for separator in (*present, ONE_COLUMN)
+        }
+        best = max(shares, key=shares.__getitem__)
+        votes[best] += round(100 * (shares[best] / (len("".join(line.split())) + 1)) ** 2)
+    separator = votes.most_common(1)[0][0] if votes else ONE_COLUMN
+    return _comma_or_decimal(lines) if separator == "," else separator
+
+
+def join_quoted(lines: list[str], separator: str) -> None:
+    """Bring each quoted cell that runs over several lines onto its first, and leave the others blank."""
+    opened = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
+    for number, line in enumerate(lines):
+        if '"' in line and line.count('"') % 2 and opened.search(line):
+            rest = lines[number + 1 : number + 20]
+            end = next((count for count, text in enumerate(rest, start=1) if '"' in text), 0)
+            if end and not any(is_value(text.split(separator)[0]) and separator in text for text in rest[:end]):
+                lines[number : number + end + 1] = [" ".join([line, *rest[:end]]), *[""] * end]
+
+
+def cut_short(rows: Sequence[Row]) -> bool:
+    """Return whether the last of a file's final rows ends in a number with fewer digits than those above it."""
+    *above, last = [len(re.sub(r"^[^.,]*", "", row[-1].strip())) if row else 0 for row in rows]
+    if len(above) < 10 or not rows[-1] or not is_value(rows[-1][-1]):
+        return False
+    # With a fixed number of decimals any loss shows. Otherwise a short number may be a round one, such as 0.5.
+    return last < above[0] if len(set(above)) == 1 else 3 < last < min(above) - 4
+
+
+def _split(line: str, separator: str) -> Row:
+    if separator == SPACE:
+        return [quoted or plain for quoted, plain in _QUOTED_WORD.findall(line)]
+    if '"' not in line or line.count('"') % 2:  # a stray quote stays in its cell, which is then no number
+        return line.split(separator) if line else []
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _comma_or_decimal(lines: Sequence[str]) -> str:
+    """Return the separator of lines such as 12,345, in which the comma may be a decimal mark instead."""
+    filled = [line.strip() for line in lines if line.strip()]
+    pairs = r"[+-]?\d+,\d+([eE][+-]?\d+)?"
+    rows = [line for line in filled if re.match(r"[+-]?\d", line)]
+    if not rows or not all(re.fullmatch(rf"{pairs}(, ?{pairs})*|[+-]?\d+", line) for line in rows):
+        return ","
+    padded = any(re.match(r"0\d", text) for line in rows for text in line.split(",")[1::2])
+    decimals = padded or any(line.startswith("-0,") for line in rows)
+    above = filled[: filled.index(rows[0])][-1:]
+    if all(line.count(",") <= 1 for line in rows):
+        titled = bool(above) and len(above[0].split()) == 1 and "," not in above[0]
+        return ONE_COLUMN if titled or (decimals and not (above and "," in above[0])) else ","
+    if decimals and not above:
+        raise PwhkitError(
+            f"Commas seem both to separate the cells and to mark decimals, as in {rows[0][:40]!r}. "
+            "Save the file with semicolons or decimal points, or give the reader's option separator=comma."
+        )
+    return ","

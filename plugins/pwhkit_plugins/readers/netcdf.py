@@ -1,0 +1,59 @@
+"""netCDF files."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pwhkit import Channel, Reader
+from pwhkit_plugins.readers._arrays import MOST_COLUMNS, Collector, as_text, stated_rate, stated_unit
+from pwhkit_plugins.readers.hdf5 import SIGNATURE
+
+
+class Netcdf(Reader):
+    """netCDF 3 and 4, with scales and fill values applied and the rate taken from the time coordinate."""
+
+    name = "netcdf"
+    suffixes = (".nc", ".nc4", ".cdf", ".netcdf")
+    signatures = (b"CDF\x01", b"CDF\x02", SIGNATURE)
+
+    def read(self, path: Path) -> list[Channel]:
+        import xarray
+
+        with path.open("rb") as file:
+            classic = file.read(3) == b"CDF"
+        options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+        if classic:
+            groups = {"": xarray.open_dataset(path, engine="scipy", **options)}
+        else:
+            groups = xarray.open_groups(path, engine="h5netcdf", phony_dims="access", **options)
+        found = Collector()
+        try:
+            root = stated_rate(next(iter(groups.values())).attrs)
+            for group, dataset in groups.items():
+                _gather(found, dataset, group.strip("/"), stated_rate(dataset.attrs) or root)
+        finally:
+            for dataset in groups.values():
+                dataset.close()
+        return found.channels
+
+
+def _gather(found: Collector, dataset: Any, group: str, rate: float | None) -> None:
+    across = {min(data.dims, key=data.sizes.get) for data in dataset.data_vars.values() if data.ndim == 2}
+    for name in [*(name for name in dataset.coords if name not in across), *dataset.data_vars]:
+        variable, unit = dataset[name], stated_unit(dataset[name].attrs)
+        labels = [dataset[dim] for dim in variable.dims if dim in across and dim in dataset.coords]
+        kind = None
+        if name in dataset.dims:  # a coordinate is never a signal
+            kind = "time" if unit or re.search(r"(?i)time|^t$", name) else "index"
+        found.add(
+            str(name),
+            variable.shape,
+            variable.to_numpy,
+            columns=[as_text(label) for label in np.ravel(labels[0][:MOST_COLUMNS])] if labels else (),
+            group=group,
+            kind=kind,
+            unit=unit,
+            sample_rate=stated_rate(variable.attrs) or rate,
+        )

@@ -1,0 +1,75 @@
+"""Excel workbooks."""
+
+import warnings
+import zipfile
+from datetime import date, time, timedelta
+from pathlib import Path
+
+from pwhkit import Channel, PwhkitError, import_extra, too_large
+from pwhkit_plugins.readers._table.cells import Row
+from pwhkit_plugins.readers._table.layout import NoTableError
+from pwhkit_plugins.readers._table.table import TableReader
+
+
+class Xlsx(TableReader):
+    """Excel workbooks: the table on each sheet, with the saved result of each formula."""
+
+    name = "xlsx"
+    suffixes = (".xlsx", ".xlsm")
+
+    def recognizes(self, head: bytes) -> bool:
+        return head.startswith(b"PK") and any(part in head for part in (b"xl/", b"[Content_Types]", b"docProps/"))
+
+    def read(self, path: Path) -> list[Channel]:
+        channels, errors = [], []
+        for title, rows in _sheets(path).items():
+            try:
+                channels += self._table(rows, group=title)
+            except PwhkitError as error:  # a sheet of notes, or a faulty one, does not block the others
+                errors.append((isinstance(error, NoTableError), f"Sheet {title!r}: {error}"))
+                channels.append(Channel(name=title, values=[], problem=str(error).rstrip(".")))
+        if len(errors) == len(channels):
+            raise PwhkitError(min(errors)[1] if errors else "It has no sheet with cells.")
+        unsaved = "it is empty, or holds formulas whose results were not saved (open and save it in a spreadsheet)"
+        return [
+            channel if len(channel.values) or channel.problem else channel.replace(problem=unsaved)
+            for channel in channels
+        ]
+
+
+def _sheets(path: Path) -> dict[str, list[Row]]:
+    openpyxl = import_extra("openpyxl", "xlsx")
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    if reason := too_large(size, f"Parsing {size / 1e6:.0f} MB of unpacked sheets", "Save the data as CSV"):
+        raise PwhkitError(reason)
+    sheets = {}
+    with path.open("rb") as file, warnings.catch_warnings():  # given a path, openpyxl would insist on its suffix
+        warnings.simplefilter("ignore", UserWarning)  # of styles and extensions that it drops
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table
+            rows = [_trimmed([_text(value) for value in row]) for row in sheet.iter_rows(values_only=True)]
+            while rows and not rows[-1]:
+                rows.pop()
+            width = max(map(len, rows), default=0)
+            if rows:
+                sheets[sheet.title] = [row + [""] * (min(width, 64) - len(row)) if row else row for row in rows]
+    return sheets
+
+
+def _trimmed(row: Row) -> Row:
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        text = repr(value)
+        return text + "0" * (text[-4:-3] == ".")  # so that 1.234 cannot pass for a group of thousands
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value).replace("\n", " ")
