@@ -18,6 +18,7 @@ from pwhkit._plugin.stages import Backend, Estimator, Initializer, Refiner
 from pwhkit._plugin.structure import Structure
 from pwhkit._schema.recipe import Recipe, Settings
 from pwhkit._schema.record import Record
+from pwhkit._schema.system import System
 from pwhkit._version import __version__
 
 _SINGLE_ROLES = ("nonlinearity", "estimator", "initializer", "structure", "refiner", "selector")
@@ -63,6 +64,22 @@ class Request(Settings):
             return self.nonlinearity if self.nonlinearity and self.nonlinearity.power_series() else None
         polynomial: Nonlinearity = resolve(Nonlinearity, {"name": _defaults.POLYNOMIAL, "degrees": self.degrees})
         return polynomial
+
+    def aligned(self, records: Sequence[Record]) -> tuple[Record, ...]:
+        """Return the records with `delay` taken out: each output is advanced against its input."""
+        if not self.delay:
+            return tuple(records)
+        if (shortest := min(map(len, records))) <= self.delay + 1:
+            raise PwhkitError(
+                f"Too few samples: a record of {shortest} ends within the delay of {self.delay}. "
+                "Check the delay, which is in samples."
+            )
+        return tuple(record.replace(u=record.u[: -self.delay], y=record.y[self.delay :]) for record in records)
+
+    def delayed(self, system: System) -> System:
+        """Return a system fitted to aligned records, with `delay` put back as leading zeros of its front filters."""
+        fronts = [branch.front.replace(b=np.pad(branch.front.b, (self.delay or 0, 0))) for branch in system.branches]
+        return system.replace(branches=[b.replace(front=f) for b, f in zip(system.branches, fronts, strict=True)])
 
     def recipe(self, records: Sequence[Record]) -> Recipe:
         """Return the request in the form that a model file stores."""

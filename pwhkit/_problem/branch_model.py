@@ -7,7 +7,7 @@ import numpy as np
 
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.nonlinearity import Nonlinearity
-from pwhkit._problem.filter_coordinates import FilterCoordinates, filter_rows
+from pwhkit._problem.filter_coordinates import FilterCoordinates, filter_rows, free_response
 from pwhkit._schema.base import Array, as_vector
 from pwhkit._schema.filter import Filter, lfilter, pole_radius
 from pwhkit._schema.system import Branch
@@ -90,8 +90,8 @@ class BranchModel:
             if len(a) == 1:
                 sources += [before, after, state]
             else:
-                impulse = np.eye(1, len(before))[0] if len(state) else state
-                sources += [lfilter(_ONE, a, signal) for signal in (before, after, impulse)]
+                ringing = free_response(a, _ONE, len(before)) if len(state) else state
+                sources += [lfilter(_ONE, a, before), lfilter(_ONE, a, after), ringing]
         return tuple(sources)
 
     @cached_property

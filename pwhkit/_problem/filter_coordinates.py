@@ -5,9 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pwhkit._problem.tensors import shift_matrix
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter, lfilter
+from pwhkit._schema.filter import Filter, lfilter, pole_radius
 
 _ONE = np.ones(1)
+_DECAY = 60.0  # nepers, after which a free response counts as over
 
 
 class FilterCoordinates:
@@ -54,10 +55,14 @@ class FilterCoordinates:
         """Filter a signal, and add the free response from `state` if there is one."""
         output = lfilter(b, a, signal)
         if len(state):
-            kick = np.zeros(len(signal))
-            kick[: self.poles] = self._denominator_basis @ state
-            output += lfilter(_ONE, a, kick)
+            output += free_response(a, self._denominator_basis @ state, len(signal))
         return output
+
+    def sensitivities(self) -> tuple[Array, Array]:
+        """Return the derivatives of `b` (after the delay) by the numerator, and of `a[1:]` by the denominator."""
+        if self.poles:
+            return self._numerator_basis, self._denominator_basis
+        return np.eye(len(self.numerator)), np.zeros((0, 0))
 
     def steady_state(self, level: float) -> Array:
         """Return the state that a constant input `level` would have left, as far as the poles hold it."""
@@ -66,6 +71,16 @@ class FilterCoordinates:
         length = max(len(b), self.poles)
         missing = held * np.cumsum(np.pad(a, (0, length)))[:length] - level * np.cumsum(np.pad(b, (0, length)))[:length]
         return np.asarray(np.linalg.solve(self._denominator_basis, missing[: self.poles]), dtype=float)
+
+
+def free_response(a: Array, kick: Array, length: int) -> Array:
+    """Return the response of 1 / A to a few samples, cut off before it decays into slow subnormal numbers."""
+    radius = pole_radius(a)
+    alive = min(length, len(a) + int(_DECAY / -np.log(radius))) if 0 < radius < 1 else length
+    response = np.zeros(length)
+    response[: len(kick)] = kick[:length]
+    response[:alive] = lfilter(_ONE, a, response[:alive])
+    return response
 
 
 def _orthonormalizer(response: Array, count: int) -> Array:

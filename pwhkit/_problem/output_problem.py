@@ -7,12 +7,14 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
+from pwhkit._plugin.base import require_consent
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._plugin.structure import Blocks, Shape, Structure
 from pwhkit._problem.branch_model import BranchCoordinates, BranchModel, Parts
 from pwhkit._problem.constraint import Constraint
 from pwhkit._resources import parallel_map, require_memory
 from pwhkit._schema.base import Array
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Records, as_records
 from pwhkit._schema.system import System
 
@@ -108,6 +110,11 @@ class OutputProblem:
         """Where the nonlinearities' parameters and the offset lie in x. Empty under a constraining structure."""
         if not self.structure.unconstrained and self._branches:
             self._constrain(starts[0])
+        elif self._branches:
+            front, back = (
+                max(len(block.b) - block.delay + len(block.a) - 1 for block in side) for side in _sides(self._system)
+            )
+            require_consent(self.structure, Shape(len(self._branches), front, back, len(starts[0][0].nonlinearity)))
         self.size = len(self.start)
         self.model_size = self.size - (len(self._full) - self._offset - 1)
 
@@ -173,6 +180,20 @@ class OutputProblem:
         branches = tuple(model.branch() for model in self._models(full, 0))
         return self._system.replace(branches=branches, offset=full[self._offset])
 
+    def sensitivities(self, branch: int) -> list[Array]:
+        """Return the derivatives by x of a branch's front b and a, nonlinearity, and back b and a, a row each.
+
+        `b` counts from the end of a held delay, and `a` from `a[1]`. The structure must be unconstrained.
+        """
+        coordinates, places = self._branches[branch], self._places[0][branch]
+        blocks = (
+            *coordinates.front.sensitivities(),
+            np.eye(len(places.nonlinearity)),
+            *coordinates.back.sensitivities(),
+        )
+        columns = (*places[:2], places.nonlinearity, places.back_numerator, places.back_denominator)
+        return [block @ np.eye(self.size)[place] for block, place in zip(blocks, columns, strict=True)]
+
     def _expand(self, x: Array) -> Array:
         if self._constraint is None:
             return np.array(x, dtype=float)
@@ -224,3 +245,7 @@ class OutputProblem:
             top += count
         rows[-1] = 1.0
         return rows, point.residuals[record][first - self.skip : stop - self.skip]
+
+
+def _sides(system: System) -> tuple[list[Filter], list[Filter]]:
+    return [branch.front for branch in system.branches], [branch.back for branch in system.branches]

@@ -1,0 +1,98 @@
+"""IIR branches to start from: splits of a linear model, and random filters."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pwhkit import Array, Branch, Filter, Nonlinearity
+from pwhkit_plugins.selectors.bench import Bench, Trial
+from pwhkit_plugins.selectors.edits import GAIN, assemble, filters
+from pwhkit_plugins.selectors.probe import Probe
+from pwhkit_plugins.selectors.space import Space
+
+
+def pole_splits(linear: Branch, space: Space, count: int, rng: np.random.Generator) -> Iterator[list[Filter]]:
+    """Yield up to `count` ways to share a linear model's poles and zeros between the front and the back."""
+    block = filters(linear)[space.sides[0]]
+    poles, zeros = _factors(block.a), _factors(block.b)
+    size = min(len(poles) + len(zeros), 40)
+    for code in rng.choice(2**size, min(count, 2**size), replace=False):
+        sides = [space.sides[(int(code) >> place & 1) % len(space.sides)] for place in range(len(poles) + len(zeros))]
+        pair = []
+        for side in (0, 1):
+            a = _product(factor for factor, goes in zip(poles, sides, strict=False) if goes == side)
+            b = _product(factor for factor, goes in zip(zeros, sides[len(poles) :], strict=True) if goes == side)
+            pair.append(Filter(b=b, a=a))
+        yield pair
+
+
+def _factors(coefficients: Array) -> list[Array]:
+    """Return a polynomial's real factors of first and second order."""
+    return [
+        np.poly([root, root.conjugate()] if root.imag else [root]).real
+        for root in np.roots(coefficients)
+        if root.imag >= 0
+    ]
+
+
+def _product(factors: Iterable[Array]) -> Array:
+    product = np.ones(1)
+    for factor in factors:
+        product = np.convolve(product, factor)
+    return product
+
+
+def random_filters(
+    known: Iterable[Branch], space: Space, width: int, count: int, rng: np.random.Generator
+) -> Iterator[list[Filter]]:
+    """Yield pairs of filters, each random or taken from a known branch. `width` is the response's length."""
+    pairs = [filters(branch) for branch in known]
+    for _ in range(count):
+        pair = [GAIN, GAIN]
+        for side in space.sides:
+            reuse = pairs and rng.random() < 0.25
+            order = space.order[side] if space.order else int(rng.integers(1, 5))
+            pair[side] = pairs[rng.integers(len(pairs))][side] if reuse else _random_filter(order, width, rng)
+        yield pair
+
+
+def _random_filter(order: int, width: int, rng: np.random.Generator) -> Filter:
+    """Return a low-pass filter with poles about a random corner; now and then, with a zero at DC."""
+    corner = np.exp(rng.uniform(np.log(min(2 / width, 0.3)), np.log(min(60 / width, 2.0))))
+    factors = [np.array([1.0, -np.exp(-corner * rng.uniform(0.3, 1))])] * (order % 2)
+    for _ in range(order // 2):
+        radius = np.exp(-corner * rng.uniform(0.1, 0.7))
+        factors.append(np.array([1.0, -2 * radius * np.cos(corner * rng.uniform(0.4, 1.1)), radius**2]))
+    return Filter(b=[1.0, -1.0] if order and rng.random() < 0.15 else [1.0], a=_product(factors))
+
+
+def promising(
+    bench: Bench,
+    space: Space,
+    base: Trial,
+    pairs: Iterable[tuple[int, list[Filter]]],
+    function: Nonlinearity,
+    count: int,
+) -> list[Branch]:
+    """Return as branches the `count` delays and pairs of filters that would add most to a model."""
+    probe, scored = Probe(base), []
+    for delay, pair in pairs:
+        pair = [_padded(block, space.order and space.order[side]) for side, block in enumerate(pair)]
+        branch = assemble(delay, pair, function)
+        if not space.allows_filters(branch) or not all(block.is_stable for block in pair):
+            continue
+        inner = [branch.front.apply(record.u) for record in bench.records]
+        spread = float(inner[0].std()) or 1.0
+        rows = [np.array([branch.back.apply(term) for term in function.gradient(v / spread).T]) for v in inner]
+        size = float(rows[0][0].std()) or 1.0
+        scored.append((probe.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))
+    bench.meter.spent += len(scored) * (400 + 0.1 * bench.samples)
+    scored.sort(key=lambda entry: -entry[0])
+    return [assemble(delay, pair, function) for _, delay, pair in scored[:count]]
+
+
+def _padded(block: Filter, order: int | None) -> Filter:
+    """Give a filter at least `order` zeros and poles; by default, as many zeros as it has poles."""
+    length = len(block.a) if order is None else order + 1
+    b, a = (np.pad(part, (0, max(length - len(part), 0))) for part in (block.b, block.a))
+    return Filter(b=b, a=a)

@@ -1,0 +1,104 @@
+"""At which lags a signal depends on the input, whether linearly or not.
+
+The input is whitened, and the signal is correlated with it and with its short products of degree 2 and 3.
+Without dependence, the squared correlations of one degree at one lag sum to a chi-square variable.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+
+from pwhkit import Array, Record, input_statistics
+
+_PRODUCTS = (
+    [(0,)],
+    [(0, lag) for lag in range(6)],
+    [(0, second, third) for third in range(3) for second in range(third + 1)] + [(0, 0, 3), (0, 1, 3), (0, 3, 3)],
+)
+_WHITENING_ORDER = 24
+_FALSE_ALARM = 1e-3  # over all lags
+_GAP = 30  # quiet lags that end a response
+_LONGEST_DELAY = 50_000
+
+
+class Window(NamedTuple):
+    """The lags that hold nearly all of a response, and the energy there of degrees 1, 2 and 3."""
+
+    first: int
+    last: int
+    energy: Array
+
+
+def response_window(records: Sequence[Record]) -> Window | None:
+    """Return the earliest strong run of lags at which the output depends on the input, if there is one."""
+    lags = min(min(map(len, records)) // 2, _LONGEST_DELAY)
+    if lags < 8:
+        return None
+    evidence = _evidence(records, [record.y for record in records], lags)
+    total = evidence.sum(axis=0)
+    marked = np.flatnonzero(total)
+    if not len(marked):
+        return None
+    runs = np.split(marked, np.flatnonzero(np.diff(marked) > _GAP) + 1)
+    strongest = max(total[run].sum() for run in runs)
+    run = next(run for run in runs if total[run].sum() >= 0.2 * strongest)
+    first, last = run[np.searchsorted(np.cumsum(total[run]) / total[run].sum(), (2e-4, 0.998))]
+    return Window(int(first), int(last), evidence[:, run].sum(axis=1))
+
+
+def depends_on_input(records: Sequence[Record], residuals: Sequence[Array], lags: int) -> bool:
+    """Return whether residuals, aligned with the ends of the records, still hold something of the input."""
+    padded = [np.pad(r, (len(record) - len(r), 0)) for record, r in zip(records, residuals, strict=True)]
+    reach = min(max(8 * lags, 1000), min(map(len, records)) // 2)
+    return reach >= 8 and bool(_evidence(records, padded, reach)[:, :lags].any())
+
+
+def _evidence(records: Sequence[Record], signals: Sequence[Array], lags: int) -> Array:
+    """Return the chi-square of each degree and lag where it is significant, and 0 elsewhere."""
+    from scipy.fft import irfft, next_fast_len, rfft
+    from scipy.special import chdtri
+
+    sums = [np.zeros((len(products), 2 * lags)) for products in _PRODUCTS]
+    for white, signal in zip(_whitened(records), signals, strict=True):
+        size = next_fast_len(len(signal) + lags, real=True)
+        spectrum = rfft(_tamed(signal), size)
+        for total, products in zip(sums, _PRODUCTS, strict=True):
+            for row, product in zip(total, products, strict=True):
+                term = np.prod([np.roll(white, lag) for lag in product], axis=0)
+                term -= term.mean()
+                if len(product) == 3:  # the linear part of a cube is no evidence of degree 3
+                    for copy in (np.roll(white, lag) for lag in set(product)):
+                        term -= copy * (term @ copy) / (copy @ copy or 1.0)
+                correlation = irfft(spectrum * rfft(term, size).conj(), size)
+                row += np.append(correlation[:lags], correlation[-lags:])
+    overlap = 1 - np.abs(np.fft.fftfreq(2 * lags) * 2 * lags) * len(records) / sum(map(len, records))
+    evidence = []
+    for total in sums:
+        # Most lags, and all negative ones, hold only chance, so medians give its level.
+        squares = np.square(total) / overlap
+        chi = (squares * chdtri(1, 0.5) / (np.median(squares, axis=1, keepdims=True) + 1e-300)).sum(axis=0)
+        # The products of a coloured input are correlated, which leaves fewer degrees of freedom.
+        low, high = np.quantile(chi[lags:], (0.5, 0.9))
+        freedom = min(range(1, len(total) + 1), key=lambda k: abs(chdtri(k, 0.1) / chdtri(k, 0.5) * low - high))
+        threshold = 1.2 * low / chdtri(freedom, 0.5) * chdtri(freedom, _FALSE_ALARM / (3 * lags))
+        evidence.append(np.where(chi > threshold, chi, 0.0)[:lags])
+    return np.array(evidence)
+
+
+def _whitened(records: Sequence[Record]) -> Iterator[Array]:
+    order = min(_WHITENING_ORDER, min(map(len, records)) // 8)
+    mean, covariance = input_statistics(records, order)
+    predictor = solve_toeplitz(covariance[:-1] + np.eye(1, order)[0] * 1e-300, covariance[1:])
+    for record in records:
+        white = np.convolve(record.u - mean, np.append(1.0, -predictor))[: len(record)]
+        white[:order] = 0.0
+        yield _tamed(white)
+
+
+def _tamed(signal: Array) -> Array:
+    """Centre a signal and clip its peaks, which would pass for correlation."""
+    limit = 3 * signal.std()
+    clipped = np.clip(signal - signal.mean(), -limit, limit)
+    return np.asarray(clipped - clipped.mean())

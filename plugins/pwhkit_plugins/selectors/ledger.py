@@ -1,0 +1,79 @@
+"""The models that a search has tried, and the best of them."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pwhkit import Branch, Candidate, System
+from pwhkit_plugins.nonlinearities import Polynomial, Spline
+from pwhkit_plugins.selectors.bench import Bench, Trial, size
+from pwhkit_plugins.selectors.edits import filters
+
+log = logging.getLogger("pwhkit")
+
+
+class Entry(NamedTuple):
+    """A fitted model, in standard units."""
+
+    system: System
+    error: float
+    converged: bool
+
+
+class Ledger:
+    """Keeps the best fit of each form of model on each bench. The choice is made on the last bench."""
+
+    def __init__(self, allows: Callable[[System], bool], delay: int, on_best: Callable[[], None]) -> None:
+        self._allows, self._delay, self._on_best = allows, delay, on_best
+        self._pages: dict[Bench, dict[str, Entry]] = {}
+        self.best: Entry | None = None
+
+    def add(self, bench: Bench, trial: Trial) -> None:
+        """Enter a trial, if it is of a form that the user allows."""
+        if not self._allows(trial.system):
+            return
+        page, description = self._pages.setdefault(bench, {}), describe(trial.system, self._delay)
+        if description not in page or trial.error < page[description].error:
+            page[description] = Entry(trial.system, trial.error, trial.converged)
+        # The price of a parameter moves as the residual shrinks, so all entries are compared anew.
+        leader = min(page, key=lambda name: bench.criterion(page[name].error, size(page[name].system)))
+        if page[leader] is not self.best:
+            self.best = page[leader]
+            log.info("Best of %d models: %.3g %% error with %s", len(page), 100 * self.best.error**0.5, leader)
+            self._on_best()
+
+    def candidates(self, output_scale: float) -> tuple[Candidate, ...]:
+        """Return the table of everything tried."""
+        return tuple(
+            Candidate(
+                description=description,
+                parameter_count=entry.system.parameter_count,
+                rmse=output_scale * entry.error**0.5,
+                score=bench.criterion(entry.error, size(entry.system)),
+                samples=bench.samples,
+                chosen=entry is self.best,
+            )
+            for bench, page in self._pages.items()
+            for description, entry in page.items()
+        )
+
+
+def describe(system: System, delay: int) -> str:
+    """Return the form of a model, with `delay` added to its own."""
+    return " + ".join(sorted(_branch(branch, delay) for branch in system.branches)) or "offset only"
+
+
+def _branch(branch: Branch, delay: int) -> str:
+    front, back = (
+        f"IIR {len(block.b) - 1}/{len(block.a) - 1}"
+        if not block.is_fir
+        else f"FIR {len(block.b) - 1}" * (len(block.b) > 1)
+        for block in filters(branch)
+    )
+    function, delay = branch.nonlinearity, delay + branch.front.delay
+    middle = function.kind
+    if isinstance(function, Polynomial):
+        middle = "linear" if function.degrees == (1,) else f"degrees {','.join(map(str, function.degrees))}"
+    elif isinstance(function, Spline):
+        middle = f"spline {len(function.positions)}"
+    return "[" + ", ".join(part for part in (f"delay {delay}" * (delay > 0), front, middle, back) if part) + "]"

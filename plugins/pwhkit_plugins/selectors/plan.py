@@ -1,0 +1,61 @@
+"""What is settled before a search: the bulk delay, the lags of the response, and the samples to use."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwhkit import PwhkitError, Record, Standardized, System
+from pwhkit_plugins.selectors.bench import reach
+from pwhkit_plugins.selectors.lags import Window, response_window
+from pwhkit_plugins.selectors.space import Space
+from pwhkit_plugins.selectors.stretch import excited_stretch
+
+_FEWEST_SAMPLES = 40
+_SURVEYED_SAMPLES = 100_000
+_DEFAULT_WIDTH = 12
+_LONGEST_SKIP = 400
+_LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
+
+
+class Plan(NamedTuple):
+    """`delay` is taken out of the records, and `window` counts from it."""
+
+    delay: int
+    window: Window
+    samples: int
+    skip: int
+    centre: bool
+    shortest: int
+
+    def final_skip(self, system: System) -> int:
+        """Return the fewest samples that the chosen model must leave unscored."""
+        ringing = system.memory(1e-4)
+        return max(reach(system), ringing if ringing <= self.shortest // 20 else 0)
+
+
+def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
+    """Survey the records. `samples` is the least length of the stretch for the search."""
+    shortest = min(map(len, records))
+    fixed = sum(space.memory or space.order or (0, 0))
+    if shortest < _FEWEST_SAMPLES + fixed:
+        raise PwhkitError(
+            f"Too few samples: a record has {shortest}, and choosing a model needs at least {_FEWEST_SAMPLES + fixed}. "
+            "Record more, or give the branches, memory and degrees."
+        )
+    survey = Standardized(excited_stretch(records, _SURVEYED_SAMPLES))
+    first, last, energy = response_window(survey.records) or Window(0, _DEFAULT_WIDTH, np.zeros(3))
+    delay = 0
+    if space.free_delay:
+        first = max(first - 1 - (last - first) // 20, 0)  # a slow rise is noticed late
+        delay = max(first - min(_LEEWAY, shortest // 50), 0)
+    else:
+        if space.memory is not None and not space.delay_given and last > fixed and 2 * first > fixed:
+            delay = first - 1
+        first = delay
+    window, shortest = Window(first - delay, last - delay, energy), shortest - delay
+    skip = max(int(1.5 * window.last) + 12, min(shortest // 16, 100))
+    skip = max(min(skip, shortest // 6, _LONGEST_SKIP), window.first + fixed + 2 * (space.memory is None))
+    off_centre = abs(survey.input_shift) > 0.1 * survey.input_scale
+    centre = off_centre and (space.function is None or space.function.shifted(1.0) is not None)
+    return Plan(delay, window, max(samples, min(20 * window.last, 50_000)), skip, centre, shortest)

@@ -1,0 +1,136 @@
+"""Backward elimination of taps, poles, degrees and knots, on the quadratic model of the cost (Wald tests)."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pwhkit import Array, Branch, Filter, Nonlinearity, System
+from pwhkit_plugins.nonlinearities import Polynomial, Spline
+from pwhkit_plugins.selectors.bench import Bench, Trial, size
+from pwhkit_plugins.selectors.edits import assemble, filters
+from pwhkit_plugins.selectors.probe import inverse_root
+from pwhkit_plugins.selectors.space import Space
+
+_ATTEMPTS = 3
+
+
+class _Group(NamedTuple):
+    """Quantities that can be set to zero, their derivatives by x, which may go next, and how many must stay."""
+
+    values: Array
+    rows: Array
+    removable: Literal["none", "last", "ends", "any"]
+    fewest: int
+
+    def options(self, kept: list[int]) -> list[int]:
+        if len(kept) <= self.fewest or self.removable == "none":
+            return []
+        return {"last": kept[-1:], "ends": [kept[0], kept[-1]], "any": kept}[self.removable]
+
+
+class _Step(NamedTuple):
+    score: float
+    x: Array
+    kept: list[list[int]]
+
+
+def pruned(bench: Bench, space: Space, trial: Trial, rival: Trial | None = None) -> Trial:
+    """Return the trial without what does not pay its price. Nothing is refitted that cannot beat `rival`."""
+    if not trial.system.branches:
+        return trial
+    path = list(_eliminations(bench, space, trial))
+    for _ in range(_ATTEMPTS):
+        best = min(range(len(path)), key=lambda step: path[step].score, default=None)
+        if best is None or path[best].score >= min(bench.score(trial), bench.score(rival) + bench.price):
+            break
+        smaller = bench.fit(_cut(trial, path[best], space), rival=trial)
+        if smaller is not None and bench.beats(smaller, trial):
+            return smaller
+        path = path[: (best + 1) // 2]  # the quadratic model did not hold that far
+    return trial
+
+
+def _eliminations(bench: Bench, space: Space, trial: Trial) -> Iterator[_Step]:
+    """Yield ever smaller models, each time without the quantity that is cheapest to lose."""
+    problem, system = trial.problem, trial.system
+    groups = [
+        group
+        for index, branch in enumerate(system.branches)
+        for group in _groups(branch, problem.sensitivities(index), space)
+    ]
+    if all(group.removable == "none" for group in groups):
+        return
+    bench.meter.charge(problem, 2, len(system.branches))
+    root = inverse_root(problem.normal_equations(trial.x)[0] * problem.variance, 1e-11)
+    edges = np.cumsum([0, *(len(group.values) for group in groups)])
+    values, rows = np.concatenate([g.values for g in groups]), np.vstack([g.rows for g in groups]) @ root
+    # Each filter's gain is held. Otherwise any tap could be made zero for free, by scaling the filter away.
+    for index, group in enumerate(groups):
+        if index % 5 in (0, 3):
+            rows = _without(rows, group.values @ rows[edges[index] : edges[index + 1]])
+    kept, move = [list(range(len(group.values))) for group in groups], np.zeros(problem.size)
+    for count in range(size(system) - 1, 0, -1):
+        options = [(g, member) for g, group in enumerate(groups) for member in group.options(kept[g])]
+        places = [edges[g] + member for g, member in options]
+        if not options:
+            return
+        variances = np.square(rows[places]).sum(axis=1) + 1e-300
+        choice = int(np.argmin(np.abs(values[places]) / np.sqrt(variances)))
+        step = -rows[places[choice]] * (values[places[choice]] / variances[choice])
+        values, move, rows = values + rows @ step, move + step, _without(rows, rows[places[choice]])
+        kept[options[choice][0]].remove(options[choice][1])
+        score = bench.criterion(trial.error + float(move @ move), count)
+        if not score < bench.score(trial) + bench.price * count:
+            return
+        yield _Step(score, trial.x + root @ move, [list(members) for members in kept])
+
+
+def _without(rows: Array, direction: Array) -> Array:
+    return np.asarray(rows - np.outer(rows @ direction, direction / (direction @ direction + 1e-300)))
+
+
+def _groups(branch: Branch, rows: list[Array], space: Space) -> list[_Group]:
+    """Return five groups, in the order of `OutputProblem.sensitivities`."""
+    front, back = filters(branch)
+    taps: Literal["none", "last", "ends"] = "none" if not space.free_filters else "ends" if space.free_delay else "last"
+    poles: Literal["none", "last"] = "last" if space.free_filters else "none"
+    function = branch.nonlinearity
+    static = _Group(function.parameters(), rows[2], "none", 0)
+    if isinstance(function, Polynomial) and space.may_choose(Polynomial):
+        static = static._replace(removable="last" if space.centred else "any", fewest=1)
+    elif isinstance(function, Spline) and space.may_choose(Spline):
+        static = _Group(function.kinks() @ static.values, function.kinks() @ static.rows, "any", 3)
+    return [
+        _Group(front.b, rows[0], taps, 1),
+        _Group(front.a[1:], rows[1], poles, 0),
+        static,
+        _Group(back.b, rows[3], taps, 1),
+        _Group(back.a[1:], rows[4], poles, 0),
+    ]
+
+
+def _cut(trial: Trial, step: _Step, space: Space) -> System:
+    """Return the system of a step, with what it has set to zero left out."""
+    system, branches = trial.problem.system(step.x), []
+    for index, branch in enumerate(system.branches):
+        front_b, front_a, static, back_b, back_a = step.kept[5 * index : 5 * index + 5]
+        delay = trial.system.branches[index].front.delay
+        pair = [
+            Filter(b=block.b[held + b[0] : held + b[-1] + 1], a=block.a[: len(a) + 1])
+            for block, held, b, a in (
+                (branch.front, delay, front_b, front_a),
+                (branch.back, 0, back_b, back_a),
+            )
+        ]
+        function = branch.nonlinearity if space.function else _thinned(branch.nonlinearity, static)
+        branches.append(assemble(delay + front_b[0] + back_b[0], pair, function))
+    return system.replace(branches=tuple(branches))
+
+
+def _thinned(function: Nonlinearity, kept: list[int]) -> Nonlinearity:
+    if isinstance(function, Polynomial):
+        return Polynomial(degrees=tuple(function.degrees[i] for i in kept), coefficients=function.parameters()[kept])
+    if isinstance(function, Spline):
+        return Spline.through(np.array(function.positions)[kept], np.array(function.values)[kept])
+    return function

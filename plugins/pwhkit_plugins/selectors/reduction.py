@@ -1,0 +1,86 @@
+"""Rational filters from signals, and FIR branches reduced to them."""
+
+from itertools import product
+
+import numpy as np
+
+from pwhkit import Array, Branch, Filter
+from pwhkit_plugins.selectors.edits import assemble, filters
+
+_EARLIEST = -2
+_SHIFTS = 14
+
+
+def rational_fit(
+    x: Array, y: Array, zeros: int, poles: int, *, decay: float = 0.5, iterations: int = 6
+) -> tuple[Filter, float]:
+    """Return a stable filter that maps x close to y, and the share of y's variance that it misses.
+
+    Steiglitz and McBride's iteration: solve A y = B x by least squares, with both signals filtered by the last
+    1 / A. It begins with poles at `decay`. An offset and the initial state are solved for alongside.
+    """
+    from scipy.signal import lfilter
+
+    # A tiny constant under the impulse keeps its response from decaying into slow subnormal numbers.
+    signals = np.stack([x, y, np.ones(len(x)), np.eye(1, len(x))[0] + 1e-100])
+    a = np.pad(np.atleast_1d(np.poly([decay] * min(poles, 2))), (0, max(poles - 2, 0)))
+    for step in range(iterations if poles else 0, -1, -1):
+        fx, fy, constant, ringing = lfilter([1.0], a, signals)
+        rows = [*_lagged(fx, 0, zeros + 1), constant, *_lagged(ringing, 0, max(zeros, poles))]
+        columns = np.array(rows + _lagged(-fy, 1, poles) if step else rows).T
+        sizes = np.linalg.norm(columns, axis=0) + 1e-300
+        solution = np.linalg.lstsq(columns / sizes, fy if step else y, rcond=1e-13)[0] / sizes
+        if step:
+            a = _stabilized(np.append(1.0, solution[-poles:]), a)
+    return Filter(b=solution[: zeros + 1], a=a), float(np.var(y - columns @ solution) / (y.var() or 1.0))
+
+
+def _lagged(signal: Array, first: int, count: int) -> list[Array]:
+    padded = np.append(np.zeros(first + count), signal)
+    return [padded[count - lag :][: len(signal)] for lag in range(count)]
+
+
+def _stabilized(a: Array, fallback: Array) -> Array:
+    """Mirror the poles that lie outside the unit circle."""
+    roots = np.roots(a)
+    radius = np.abs(roots) + 1e-300
+    inside = np.atleast_1d(np.poly(roots * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-5) / radius)).real
+    return inside if Filter(b=[1.0], a=inside).is_stable else fallback
+
+
+def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: int) -> tuple[Filter, float]:
+    """Imitate a filter, on the signal that drives it, by another one delayed by `shift` samples."""
+    drive = drive - drive.mean()
+    output, count = block.apply(drive), len(drive) - abs(shift)
+    decay = float(np.abs(np.roots(block.a)).max()) if len(block.a) > 1 else 0.5
+    x, y = drive[max(-shift, 0) :][:count], output[max(shift, 0) :][:count]
+    return rational_fit(x, y, zeros, poles, decay=decay, iterations=4)
+
+
+def drives(branch: Branch, u: Array) -> tuple[Array, Array]:
+    """Return a stretch of the signals that drive the front and the back filter."""
+    u = u[: max(1000, 3 * (branch.front.memory(1e-2) + branch.back.memory(1e-2)))]
+    return u, branch.nonlinearity(branch.front.apply(u))
+
+
+def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) -> Branch:
+    """Return a branch with filters of the given orders.
+
+    A fit can put any part of the delay in either filter, so each filter is imitated at several delays.
+    """
+    options = []
+    for block, drive, poles in zip(filters(branch), drives(branch, u), order, strict=True):
+        response = np.abs(block.impulse_response())
+        peak = min(int(np.argmax(response >= 0.5 * response.max())) + 1, len(drive) // 4)
+        shifts = sorted({0, *np.linspace(_EARLIEST, peak, _SHIFTS).round().astype(int).tolist()})
+        options.append([(shift, *shifted_fit(block, drive, poles, poles, shift)) for shift in shifts])
+    delay = branch.front.delay
+    front, back = min(
+        (
+            (front, back)
+            for front, back in product(*options)
+            if (total := delay + front[0] + back[0]) == 0 or (free_delay and total > 0) or front[0] == back[0] == 0
+        ),
+        key=lambda pair: pair[0][2] + pair[1][2],
+    )
+    return assemble(delay + front[0] + back[0], [front[1], back[1]], branch.nonlinearity)
