@@ -11,11 +11,12 @@ from matplotlib.ticker import NullFormatter, PercentFormatter
 from pwhkit._report import style
 from pwhkit._study.ranking import Contender, Ranking, value_text
 from pwhkit._study.records import ITERATIONS
-from pwhkit._study.success import cost_limit
+from pwhkit._study.success import excess_cost
 
 _MOST_DRAWN = 16
 _MOST_POINTS = 2_000
-_TINY, _HUGE = 1e-16, 1e6  # where logarithmic axes end
+_TINY, _HUGE = 1e-16, 1e9  # where logarithmic axes end
+_EXCESS, _LEAST_EXCESS = "cost above the reference (1 = limit for success)", 1e-2
 _SWEEP_TITLES = {
     "snr_db": "signal-to-noise ratio (dB)",
     "samples": "samples",
@@ -74,11 +75,11 @@ def _as_shares(axes: Axes) -> None:
 
 
 def _success(ranking: Ranking) -> Figure:
-    figure, axes = _panel(ranking, "Success per start", "", "")
+    figure, axes = _panel(ranking, "Success per start", "share of starts, with its 95 % interval", "")
     names = []
     for place, (contender, look) in enumerate(_series(ranking)):
         row = ranking.overall[contender]
-        axes.plot([row.success_low, row.success_high], [place, place], color=look["color"], linewidth=5, alpha=0.3)
+        axes.hlines(place, row.success_low, row.success_high, look["color"], linewidth=5, alpha=0.3)
         axes.plot(row.success_rate, place, "o", color=look["color"])
         names.append(look["label"])
     axes.set_yticks(range(len(names)), names)
@@ -133,12 +134,12 @@ def _parameter_error(ranking: Ranking) -> Figure:
 
 
 def _convergence(ranking: Ranking) -> Figure:
-    figure, axes = _panel(ranking, "Convergence", "iteration of the backend", "cost / limit for success")
+    figure, axes = _panel(ranking, "Convergence", "iteration of the backend", _EXCESS.partition(" (")[0])
     for contender, look in _series(ranking):
-        curves = ranking.of(contender, "curve") / cost_limit(ranking.of(contender, "reference_cost"))[..., None]
+        curves = excess_cost(ranking.of(contender, "curve"), ranking.of(contender, "reference_cost")[..., None])
         curves = curves[np.isfinite(ranking.of(contender, "counted")) & np.isfinite(curves).all(axis=-1)]
         if curves.size:
-            low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0).clip(1e-3)
+            low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0).clip(_LEAST_EXCESS)
             axes.fill_between(ITERATIONS, low, high, color=look["color"], alpha=0.13, linewidth=0)
             axes.plot(ITERATIONS, middle, **look)
     if axes.has_data():
@@ -152,18 +153,19 @@ def _convergence(ranking: Ranking) -> Figure:
 def _cost_and_error(ranking: Ranking) -> Figure:
     measure, series = proxy_measure(ranking), list(_series(ranking))
     words = measure.replace("_", " ")
-    figure, axes = _panel(ranking, f"Cost against {words}", "cost / limit for success", f"relative {words}")
+    figure, axes = _panel(ranking, f"Cost against {words}", _EXCESS, f"relative {words}")
     for rank, (contender, look) in enumerate(series):
-        cost = ranking.of(contender, "cost") / cost_limit(ranking.of(contender, "reference_cost"))
+        cost = excess_cost(ranking.of(contender, "cost"), ranking.of(contender, "reference_cost")).clip(_LEAST_EXCESS)
         points = np.stack([cost, ranking.of(contender, measure)])
         points = points[:, np.isfinite(points).all(axis=0)].clip(_TINY, _HUGE)
         if points.size:
             x, y = points[:, _thinned(points.shape[1], _MOST_POINTS // len(series))]
-            marks = {"linestyle": "none", "markersize": 4.5, "markeredgewidth": 0, "alpha": 0.6}
+            marks: dict[str, Any] = {"linestyle": "none", "markersize": 4.5, "markeredgewidth": 0, "alpha": 0.6}
             axes.plot(x, y, marker="o" if rank < 8 else "s", zorder=20 - rank, **look | marks)
     if axes.has_data():
         axes.axvline(1, color=style.MUTED, linewidth=0.8, linestyle=":")
     axes.set(xscale="log", yscale="log")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     return _with_legend(figure, ranking)
 
 

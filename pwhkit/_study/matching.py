@@ -6,7 +6,7 @@ back filter all leave the output as it is.
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,7 +109,7 @@ def _pair(found: tuple[Array, Array], truth: tuple[Array, Array], *, movable: bo
 
 
 @lru_cache(maxsize=8)
-def _shifts(length: int, reach: int, direction: int) -> Array:
+def _shifts(length: int, reach: int, direction: int) -> Any:
     """Return, for each shift from 0 outwards, the tap that lands on each lag; `length` where none does."""
     source = np.arange(length) - direction * np.array(sorted(range(-reach, reach + 1), key=abs))[:, None]
     return np.where((source >= 0) & (source < length), source, length)

@@ -118,7 +118,7 @@ class Sandbox:
             process.stdin.flush()
             while isinstance(message := pickle.load(process.stdout), str):
                 stage, began = message, time.monotonic()
-                self._deadline = began + request.timeout
+                self._deadline = began + request.timeout if stage else inf
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
                 process.wait(1)  # its pipe closes a moment before its own exit code is known

@@ -6,25 +6,25 @@ import numpy as np
 
 from pwhkit._schema.base import Array
 
-_COST_MARGIN = 1.001
+_COST_MARGIN = 1e-3
 _EXACT_COST = 5e-7  # kernels reproduced to 0.1 %, which is what counts when they hold no noise
 _WORST_OUTPUT_ERROR = 0.1
 _Z = 1.959964
 
 
-def cost_limit(reference_cost: Any) -> Any:
-    """Return the highest cost that a successful run may have."""
-    return _COST_MARGIN * reference_cost + _EXACT_COST
+def excess_cost(cost: Any, reference_cost: Any) -> Any:
+    """Return how far a cost lies above the reference, in units of the margin that success allows."""
+    return (cost - reference_cost) / (_COST_MARGIN * reference_cost + _EXACT_COST)
 
 
 def succeeded(cost: Any, reference_cost: Any, output_error: Any) -> Any:
-    """Return whether runs fit the kernels as well as the truth does, and give the true output to 10 % in power.
+    """Return whether runs come within 0.1 % of the reference cost, and give the true output to 10 % in power.
 
-    The best fit lies below the truth's own cost by about one statistical floor, so the first condition adapts to
-    the noise and needs no solver of the harness's own. The second keeps a good fit to useless kernels from
-    counting. On the user's data the best cost is the reference, and `output_error` is given as 0.
+    The reference is the minimum next to the true system. The truth's own cost would not do: with noisy kernels,
+    wrong minima lie below it. The second condition keeps a good fit to useless kernels from counting. On the
+    user's data the best cost is the reference, and `output_error` is given as 0.
     """
-    return (cost <= cost_limit(reference_cost)) & (output_error <= _WORST_OUTPUT_ERROR)
+    return (excess_cost(cost, reference_cost) <= 1) & (output_error <= _WORST_OUTPUT_ERROR)
 
 
 def success_rate(success: Array) -> tuple[float, float, float]:

@@ -4,7 +4,7 @@ import hashlib
 import random
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._pipeline.decompose import run_starts
 from pwhkit._pipeline.estimate import first_willing, run_estimator
 from pwhkit._plugin.base import require_consent
+from pwhkit._plugin.choice import resolve_chain
 from pwhkit._plugin.stages import Backend, Initializer
 from pwhkit._problem.kernel_problem import Problem
 from pwhkit._schema.base import Array
@@ -24,11 +25,12 @@ from pwhkit._study.matching import as_blocks, blocks_error
 from pwhkit._study.plan import Plan
 from pwhkit._study.records import ITERATIONS, Case, Prepared, Run
 
-Stage = Literal["estimate", "replay", "run"]
-"""What a contender is about to be timed on. To replay is to draw again a start that comes before the one wanted."""
+Stage = Literal["estimate", "replay", "run", ""]
+"""What a contender is about to be timed on, if anything. To replay is to draw a start before the one wanted."""
 
 _FRESH_SAMPLES = 4_000
 _INPUT_STREAM, _START_STREAM = 1, 2
+_IDLE_GENERATOR = np.random.default_rng(0)  # for a start that is already drawn
 
 
 def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepared | Run:
@@ -48,10 +50,11 @@ def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepar
         estimator = first_willing(named or _defaults.ACCURATE_ESTIMATORS, records, *sizes)
         kernels = run_estimator(estimator, records, *sizes)
         seconds = time.perf_counter() - began
-        free = Problem(kernels, branches=family.branches, memory=family.memory, weights=study.weights)
+        announce("")
+        problem = plan.problem(family, kernels)
+        reference = None if truth is None else _solved(problem, problem.parameters(truth), resolve_chain(_defaults.BACKEND))[0].cost
     except PwhkitError as error:
         return _unable(error)
-    reference = None if truth is None else free.cost(free.parameters(truth))
     return Prepared(kernels=kernels, truth=truth, reference_cost=reference, seconds=seconds)
 
 
@@ -112,7 +115,7 @@ class Trial:
         if x is None:
             return Run("failed", drawn.message, drawn.seconds, drawn.seconds)
         try:
-            solved, x = next(run_starts(self._problem, _Drawn(start=x), self._chain, 1, self._rng))
+            solved, x = _solved(self._problem, x, self._chain)
         except DeclinedError as error:
             return _unable(error)
         run = Run(solved.status, solved.message, drawn.seconds + solved.seconds, drawn.seconds, repeated=repeated)
@@ -158,6 +161,10 @@ class Trial:
             curve=_curve(solved),
             parameters=None if self._truth else [block.tolist() for block in blocks],
         )
+
+
+def _solved(problem: Problem, start: Array, backends: Sequence[Backend]) -> tuple[Start, Array | None]:
+    return next(run_starts(problem, _Drawn(start=start), backends, 1, _IDLE_GENERATOR))
 
 
 def _curve(solved: Start) -> list[float] | None:

@@ -120,7 +120,7 @@ def _own_data(files: list[list[Path]], reading: dict[str, Any]) -> Any:
     if len(files) == len(files[0]) == 1 and not reading:
         with suppress(pwhkit.PwhkitError):
             return pwhkit.load_kernels(files[0][0])
-    records = [data_options.load_record(paths[0], *paths[1:], **reading) for paths in files]
+    records = [data_options.load_record(first, next(iter(rest), None), **reading) for first, *rest in files]
     for note in (note for record in records for note in record.notes):
         print(note, file=sys.stderr)
     return records
