@@ -1,14 +1,13 @@
 """tensorly's CP decomposition of a problem's kernels, and the way back to front filters."""
 
-from typing import Any
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pwhkit import Array, Problem, time_left, too_large
 from pwhkit_plugins._shared.kernel_stack import stack
 
-_RIDGE = 1e-12  # the rank exceeds the kernels' side, so an update can be singular
+_RIDGE = 1e-12  # the rank may exceed the kernels' side, and then an update is singular without one
+_LARGEST_RIDGE = 1e-3
 
 
 def cp_refusal(problem: Problem) -> str | None:
@@ -36,7 +35,7 @@ class UnstructuredCp:
             for _ in range(degree):
                 kernel = np.tensordot(kernel, self._root, (0, 1))
             whitened[degree] = kernel
-        self._tensor = stack(whitened)
+        self._tensor = np.ascontiguousarray(stack(whitened).transpose(2, 0, 1))
 
     def factor(self, front: Array) -> Array:
         """Return the factor of these front filters: (lags, filters × delays), with columns of unit length."""
@@ -45,25 +44,7 @@ class UnstructuredCp:
 
     def fit(self, factor: Array, iterations: int, tolerance: float) -> tuple[Array, Array]:
         """Run tensorly's alternating least squares from a factor. Return the new one, and each column's weight."""
-        import tensorly
-        from tensorly.decomposition import parafac
-
-        def out_of_time(*_: Any) -> bool:
-            return time_left() <= 0
-
-        # The slices come first, so that tensorly's first update solves for their weights.
-        start = [np.zeros((self._tensor.shape[2], factor.shape[1])), factor, factor]
-        with tensorly.backend_context("numpy", local_threadsafe=True):
-            _, (slices, left, right) = parafac(
-                self._tensor.transpose(2, 0, 1).copy(),
-                factor.shape[1],
-                n_iter_max=iterations,
-                init=(np.ones(factor.shape[1]), start),
-                tol=tolerance,
-                l2_reg=_RIDGE,
-                linesearch=True,
-                callback=out_of_time,
-            )
+        slices, left, right = self._parafac(factor, iterations, tolerance, _RIDGE)
         weights = np.prod([np.linalg.norm(part, axis=0) for part in (slices, left, right)], axis=0)
         left, right = _unit(left), _unit(right)
         return _unit(left + right * np.sign(np.sum(left * right, axis=0))), weights
@@ -80,6 +61,23 @@ class UnstructuredCp:
         windows = self._windows(factor)
         best = np.argsort(-np.linalg.norm(windows, axis=2), axis=1, kind="stable")[:, :each]
         return np.concatenate(list(np.take_along_axis(windows, best[..., None], axis=1))) @ self._unmix
+
+    def _parafac(self, factor: Array, iterations: int, tolerance: float, ridge: float) -> list[Array]:
+        import tensorly
+        from tensorly.decomposition import parafac
+
+        # The slices come first, so that tensorly's first update solves for their weights.
+        rank = factor.shape[1]
+        start = np.ones(rank), [np.zeros((len(self._tensor), rank)), factor.copy(), factor.copy()]
+        options = {"n_iter_max": iterations, "tol": tolerance, "l2_reg": ridge, "linesearch": True}
+        try:
+            with tensorly.backend_context("numpy", local_threadsafe=True):
+                found = parafac(self._tensor, rank, init=start, callback=lambda *_: time_left() <= 0, **options)
+        except np.linalg.LinAlgError:  # spare columns have merged, and grown until the ridge was lost in rounding
+            if ridge >= _LARGEST_RIDGE:
+                raise
+            return self._parafac(factor, iterations, tolerance, 1e3 * ridge)
+        return list(found.factors)
 
     def _windows(self, factor: Array) -> Array:
         """Return each column's projection on the filters at each delay, orthonormally: (columns, delays, taps)."""

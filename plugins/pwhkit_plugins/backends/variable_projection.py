@@ -5,7 +5,8 @@ from pydantic import Field
 
 from pwhkit import Array, Backend, Blocks, Problem, Solution
 from pwhkit_plugins._shared.block_updates import Indices, block_step, parameter_groups, solve_semidefinite
-from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
+from pwhkit_plugins._shared.descent import Descent
+from pwhkit_plugins._shared.levenberg_marquardt import Minimum, levenberg_marquardt
 
 _RELAXED_TOLERANCE = 1e-3
 _RELAXED_FLOOR = 1e-10  # the relaxed cost is a difference of two terms near 0.5, and has no digits left below this
@@ -30,20 +31,19 @@ class VariableProjection(Backend):
         return None
 
     def solve(self, problem: Problem, start: Array) -> Solution:
-        x, history = start, [problem.cost(start)]
+        descent = Descent(start, problem.cost(start), self.max_iterations, self.tolerance)
+        if not descent.running:
+            return descent.solution()
         if problem.structure.unconstrained and problem.shape.front_taps > 1 and problem.degrees[-1] > 1:
-            relaxed = _Relaxed(problem)
-            front = problem.blocks(start).front.ravel()
-            levenberg_marquardt(relaxed, front, max_iterations=self.max_iterations // 2, tolerance=_RELAXED_TOLERANCE)
-            for front in relaxed.path:
+            for front in _Relaxed(problem).search(problem.blocks(start).front, self.max_iterations // 2):
                 split = problem.from_fronts(front)
-                x = min(x, split, key=problem.cost)
-                history.append(problem.cost(x))
-        reduced = _Reduced(problem, x)
-        left = self.max_iterations - len(history) + 1
-        found = levenberg_marquardt(reduced, x[reduced.searched], max_iterations=left, tolerance=self.tolerance)
-        x = min(x, reduced.whole(found.x), key=problem.cost)
-        return found._replace(x=x, history=history + found.history[1:]).solution()
+                descent.record(split, problem.cost(split))
+        reduced, left = _Reduced(problem, descent.x), self.max_iterations - len(descent.history)
+        found = levenberg_marquardt(reduced, descent.x[reduced.searched], max_iterations=left, tolerance=self.tolerance)
+        end = reduced.whole(found.x)
+        for cost in (*found.history[:-1], problem.cost(end)):  # the first elimination is a step too
+            descent.record(end, cost)
+        return Minimum(descent.x, descent.history, found.converged).solution()
 
 
 def _linear_group(problem: Problem) -> Indices:
@@ -71,8 +71,12 @@ class _Relaxed:
         self._places = [place for place, degree in enumerate(problem.degrees) if degree > 1]
         linear = problem.targets.get(1, np.zeros(len(problem.metric)))
         self._energy = 2 * problem.cost(np.zeros(problem.size)) - float(linear @ problem.metric @ linear)
-        self.path: list[Array] = []
-        """The front filters at which a step was computed."""
+        self._path: list[Array] = []
+
+    def search(self, front: Array, max_iterations: int) -> list[Array]:
+        """Descend from these front filters, and return them as they were after each step."""
+        found = levenberg_marquardt(self, front.ravel(), max_iterations=max_iterations, tolerance=_RELAXED_TOLERANCE)
+        return [*self._path, found.x.reshape(front.shape)][1 : len(found.history)]
 
     def cost(self, x: Array) -> float:
         cost = 0.5 * (self._energy - self._fit(x)[1])
@@ -80,11 +84,11 @@ class _Relaxed:
 
     def normal_equations(self, x: Array) -> tuple[Array, Array]:
         problem, shape = self._problem, self._problem.shape
-        self.path.append(x.reshape(shape[:2]))
+        self._path.append(x.reshape(shape[:2]))
         parts = []
         for place, back in zip(self._places, self._fit(x)[0], strict=True):
             only = np.tile(np.eye(shape.coefficients)[place], (shape.branches, 1))
-            whole = problem.pack(Blocks(self.path[-1], back.reshape(shape.branches, -1), only))
+            whole = problem.pack(Blocks(self._path[-1], back.reshape(shape.branches, -1), only))
             parts.append(_eliminated(problem, whole, self._groups.front, self._groups.back))
         matrices, gradients = zip(*parts, strict=True)
         return np.sum(matrices, axis=0), np.sum(gradients, axis=0)
