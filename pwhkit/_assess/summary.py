@@ -28,7 +28,7 @@ def result_text(result: Result) -> str:
         [f"Fit on {facts.samples} training samples", *_scores(facts, result.system.output_unit)],
         [system_text(result.system)],
         _candidates(facts.search.candidates),
-        [*map(_source, result.recipe.data), *_search(facts.search)],
+        [*(f"Data: {source_text(source)}" for source in result.recipe.data), *_search(facts.search)],
         ["Notes", *(_item(note, "-") for note in notes)] if notes else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
@@ -42,7 +42,7 @@ def system_text(system: System) -> str:
         f"{system.parameter_count} parameter{'s' * (system.parameter_count != 1)}, offset {system.offset:.4g}"
     )
     rows = [
-        (str(number), _filter(branch.front), branch.nonlinearity.describe(), _filter(branch.back))
+        (str(number), filter_text(branch.front), branch.nonlinearity.describe(), filter_text(branch.back))
         for number, branch in enumerate(system.branches, start=1)
     ]
     return "\n".join(
@@ -75,15 +75,17 @@ def _scores(facts: Assessment, unit: str | None) -> list[str]:
     return _table(("", "RMSE", "fit", "NMSE"), rows)
 
 
-def _filter(block: Filter) -> str:
+def filter_text(block: Filter) -> str:
+    """Return a filter's kind, size and delay."""
     size = f"FIR, memory {len(block.b) - 1}" if block.is_fir else f"IIR, order {len(block.a) - 1}"
     return size + (f", delay {block.delay}" if block.delay else "")
 
 
-def _source(source: Source) -> str:
+def source_text(source: Source) -> str:
+    """Return the files, channels and samples that a record was read from."""
     channels = (f"{role} {name}" for role, name in (("input", source.input), ("output", source.output)) if name)
     samples = ["samples {}:{}".format(*source.samples)] if source.samples else []
-    return "Data: " + ", ".join([" and ".join(source.paths), *channels, *samples])
+    return ", ".join([" and ".join(source.paths), *channels, *samples])
 
 
 def _search(search: Search) -> Iterator[str]:

@@ -25,7 +25,7 @@ def chance_gain(parameters: int) -> float:
 
     Fixed regressors would gain a χ² with this many degrees of freedom. A branch is searched for, and gains more.
     """
-    return float(2 * parameters + 3 * parameters**0.5 + 8)
+    return float(2.3 * parameters + 3 * parameters**0.5 + 9)
 
 
 def contributions(model: Linearization, rank: int) -> list[Contribution]:
