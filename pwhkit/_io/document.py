@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+import tomllib
 from typing import Any
 
 from pwhkit._errors import PwhkitError
@@ -45,6 +47,18 @@ def parse_json(text: str) -> Any:
         ) from None
     except (ValueError, RecursionError) as error:
         raise PwhkitError(f"The file is damaged: {error}. Mend it or copy it again.") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML. An error shows its line with look-alikes, such as curly quotes and no-break spaces, spelt out."""
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise PwhkitError(
+            f"It is not valid TOML: {error}, in {line[:80]!a}. Put lists in [brackets] and text in straight quotes."
+        ) from None
 
 
 def readable_json(value: Any, indent: str = "") -> str:

@@ -36,30 +36,35 @@ def parse_model(text: str) -> Result:
     """Return the result that the text of a model file holds."""
     stored: Any = parse_json(text) if text.lstrip().startswith("{") else None
     if stored is None or not stored.keys() & {"format_version", "system"}:
-        raise PwhkitError("It is not a pwhkit model file. Give a file that `pwhkit identify -o` wrote.")
+        raise PwhkitError(
+            f"It is not a pwhkit model file: it begins with {text.lstrip()[:30]!r}. "
+            "Give a file that `pwhkit identify -o` wrote."
+        )
     version = stored.get("format_version")
-    if type(version) is not int or version < 1:
-        raise PwhkitError(f"The file is damaged: format_version must be a whole number from 1, not {version!r:.40}.")
+    if type(version) not in (int, float) or version < 1:
+        raise PwhkitError(f"The file is damaged: format_version must be a number from 1, not {version!r:.40}.")
     if version > _FORMAT_VERSION:
         raise PwhkitError(
             f"It has format version {version}, from a newer pwhkit. This one reads version {_FORMAT_VERSION}. "
             "Upgrade pwhkit."
         )
     try:
-        result = Result(**stored)
+        if isinstance(stored.get("system"), dict):
+            stored["system"] = _stable(System(**stored["system"]))
+        return Result(**stored | {"format_version": _FORMAT_VERSION})
     except PwhkitError as error:
         if type(error) is not PwhkitError:  # a missing plugin is no damage
             raise
         raise PwhkitError(f"Its content is damaged or was edited. {error}") from error
-    _require_stable(result.system)
-    return result
 
 
-def _require_stable(system: System) -> None:
+def _stable(system: System) -> System:
     for number, branch in enumerate(system.branches, start=1):
         for side, block in (("front", branch.front), ("back", branch.back)):
             name = f"The {side} filter of branch {number}"
             if len(block.a) > _MOST_POLES + 1:
                 raise PwhkitError(f"{name} has {len(block.a) - 1} poles, and the limit is {_MOST_POLES}.")
-            if not block.is_stable:
-                raise PwhkitError(f"{name} is unstable, so the file was damaged or edited. Restore its 'a' in full.")
+            # No stable filter has a coefficient above 2ⁿ a[0], and one far above it overflows the search for poles.
+            if abs(block.a).max() / 2.0 ** len(block.a) > abs(block.a[0]) or not block.is_stable:
+                raise PwhkitError(f"{name} is unstable. Restore its 'a' with all its digits.")
+    return system

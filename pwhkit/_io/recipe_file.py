@@ -1,12 +1,11 @@
 """The recipe file: the arguments of `identify` and its data, from TOML or from a stored model."""
 
-import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pwhkit._errors import PwhkitError, unknown_name
 from pwhkit._io.atomic import as_path
-from pwhkit._io.document import read_document
+from pwhkit._io.document import parse_toml, read_document
 from pwhkit._io.model_file import parse_model
 from pwhkit._schema.recipe import Recipe
 
@@ -52,12 +51,7 @@ def _found(path: Path, folder: Path) -> Path:
 
 
 def _written(text: str, folder: Path) -> Instructions:
-    try:
-        table = _checked(tomllib.loads(text), (*ARGUMENTS, *READING, "data", "output_data"))
-    except (ValueError, RecursionError) as error:
-        raise PwhkitError(
-            f'It is not valid TOML: {error}. Write lines such as memory = [10, 10] and backend = "als".'
-        ) from None
+    table = _checked(parse_toml(text), (*ARGUMENTS, *READING, "data", "output_data"))
     entries = table.get("data", [])
     entries = entries if isinstance(entries, list) else [entries]
     if "output_data" in table:

@@ -1,7 +1,11 @@
+from importlib import import_module
+
+import numpy as np
 import pytest
 
 import pwhkit
-from pwhkit.testing import checks, sample_system
+from pwhkit._plugin.registry import ROLES
+from pwhkit.testing import check_plugin, checks, sample_system
 
 OPTIONS = {"warm": {"system": sample_system(), "perturbation": 0.1}}
 BUILT_INS = [
@@ -14,3 +18,47 @@ BUILT_INS = [
 @pytest.mark.parametrize("check", checks(*(plugin for plugin in BUILT_INS if plugin.role != "reader")))
 def test_conforms(check):
     check()
+
+
+def write_sample(path):
+    """Write two signals in the format that the path's suffix stands for."""
+    table = np.random.default_rng(0).uniform(-1, 1, (50, 2))
+    signals = {"u": table[:, 0], "y": table[:, 1]}
+    match path.suffix:
+        case ".csv":
+            np.savetxt(path, table, delimiter=",", header="u,y", comments="")
+        case ".lvm":
+            head = "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\t\n\t\nChannels\t2\t\n"
+            head += "***End_of_Header***\t\t\nX_Value\tu\ty"
+            np.savetxt(path, np.c_[np.arange(50), table], delimiter="\t", header=head, comments="")
+        case ".npy":
+            np.save(path, table)
+        case ".mat":
+            import_module("scipy.io").savemat(path, signals)
+        case ".h5" | ".nc":
+            dataset = import_module("xarray").Dataset({name: ("t", values) for name, values in signals.items()})
+            dataset.to_netcdf(path, engine="h5netcdf")
+        case ".wav":
+            pytest.importorskip("soundfile").write(path, table, 8000)
+        case ".xlsx":
+            book = pytest.importorskip("openpyxl").Workbook()
+            for row in (list(signals), *table.tolist()):
+                book.active.append(row)
+            book.save(path)
+        case ".tdms":
+            nptdms = pytest.importorskip("nptdms")
+            with nptdms.TdmsWriter(path) as writer:
+                writer.write_segment([nptdms.ChannelObject("run", *signal) for signal in signals.items()])
+        case _:
+            pytest.fail(f"Add a way to write a {path.suffix} file.")
+
+
+@pytest.mark.parametrize("reader", [plugin for plugin in BUILT_INS if plugin.role == "reader"], ids=lambda r: r.name)
+def test_reader_conforms(reader, tmp_path):
+    sample = tmp_path / f"sample{reader.suffixes[0]}"
+    write_sample(sample)
+    check_plugin(reader, files=[sample])
+
+
+def test_every_role_has_a_built_in_that_is_checked():
+    assert {plugin.role for plugin in BUILT_INS} == set(ROLES)

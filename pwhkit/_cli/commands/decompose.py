@@ -53,15 +53,12 @@ def command(
 
 
 def _print_summary(found: "pwhkit.Decomposition", result: "pwhkit.Result") -> None:
+    from pwhkit._assess.summary import system_text
+
     facts = result.diagnostics
     print(f"Cost {found.cost:.4g}: the model leaves {100 - facts.fit_percent:.3g} % of the kernels' weighted norm.")
     print(f"{facts.agreeing} of {facts.starts} starts reached it. The model has not been checked on a record.\n")
-    rows = [
-        (number, len(branch.front.b), branch.nonlinearity.describe(), len(branch.back.b))
-        for number, branch in enumerate(found.system.branches, start=1)
-    ]
-    terminal.print_table(("branch", "front taps", "nonlinearity", "back taps"), rows)
-    print()
+    print(system_text(found.system), end="\n\n")
     ranked = sorted(enumerate(found.starts, start=1), key=lambda pair: (pair[1].cost is None, pair[1].cost))
     terminal.print_table(
         ("start", "status", "cost", "iterations"),

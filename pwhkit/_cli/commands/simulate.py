@@ -2,6 +2,7 @@
 
 import csv
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
@@ -53,12 +54,17 @@ def command(
 def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Array":
     import numpy as np
 
+    from pwhkit._assess.ranges import excursions, rate_warnings
+
     with np.errstate(all="ignore"):
         y = result.system.simulate(channel.values)
     if not np.isfinite(y).all():
         raise pwhkit.PwhkitError(
             f"The model's output overflows at sample {np.argmin(np.isfinite(y))}. Check the input's unit and range."
         )
+    outside = excursions(result.system, [channel.values], result.diagnostics)[1]
+    for message in (*rate_warnings(result.system, channel.sample_rate), *outside):
+        warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)
     return y
 
 

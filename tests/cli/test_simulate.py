@@ -1,0 +1,52 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pwhkit
+from authoring.tools import write_csv
+
+
+def test_standard_output_file_and_json_hold_the_exact_simulation(cli, model, record):
+    expected = model.system.simulate(record.u)
+    text = cli("simulate", "model.json", "data.csv").stdout
+    assert text.startswith("u,y\n")
+    np.testing.assert_array_equal(np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1), np.c_[record.u, expected])
+    assert cli("simulate", "model.json", "data.csv", "-o", "y.csv").stdout == ""
+    assert Path("y.csv").read_text() == text
+    assert json.loads(cli("simulate", "model.json", "data.csv", "--json").stdout)["y"] == expected.tolist()
+
+
+def test_the_input_may_stand_alone_or_be_found_by_its_name_in_the_model(cli, model, record):
+    np.savetxt("alone.csv", record.u, header="drive", comments="")
+    np.savetxt("wide.csv", np.c_[record.y, -record.y, record.u], delimiter=",", header="a,b,u", comments="")
+    for file in ("alone.csv", "wide.csv"):
+        found = json.loads(cli("simulate", "model.json", file, "--samples", "10:50", "--json").stdout)
+        assert found["y"] == model.system.simulate(record.u[10:50]).tolist()
+
+
+@pytest.mark.parametrize("name", ['=HYPERLINK("x",1)', "+1", "-1+1", "@SUM(A1)", "\t=1", " =1"])
+def test_names_stay_text(cli, model, name):
+    model.replace(system=model.system.replace(output_name=name)).save("named.json")
+    assert next(csv.reader(io.StringIO(cli("simulate", "named.json", "data.csv").stdout))) == ["u", f"'{name}"]
+
+
+@pytest.mark.filterwarnings("always::pwhkit.PwhkitWarning")
+def test_another_range_or_rate_is_warned_of_and_an_overflow_is_an_error(cli, model, record):
+    model.replace(system=model.system.replace(sample_rate=10)).save("model.json")
+    write_csv("loud.csv", pwhkit.Record(u=5 * record.u, y=record.y))
+    warned = cli("simulate", "model.json", "loud.csv", "--sample-rate", 20).stderr
+    assert "leaves the range" in warned
+    assert "fitted at 10 Hz" in warned
+    model.replace(system=model.system.rescaled(1e102, 1e3)).save("model.json")
+    assert "overflows" in cli("simulate", "model.json", "loud.csv").stderr
+
+
+@pytest.mark.parametrize("out", ["model.json", "data.csv"])
+def test_it_never_overwrites_an_input(cli, model, out):
+    before = Path(out).read_bytes()
+    assert cli("simulate", "model.json", "data.csv", "-o", out).returncode == 2
+    assert Path(out).read_bytes() == before
