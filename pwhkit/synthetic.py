@@ -12,8 +12,9 @@ from pwhkit._schema.filter import lfilter
 from pwhkit._schema.record import Record
 from pwhkit._schema.sizes import Degrees, Pair
 from pwhkit._schema.system import System
+from pwhkit._study.matching import matched, parameter_error
 
-__all__ = ["Experiment", "Family", "excitation", "random_taps"]
+__all__ = ["Experiment", "Family", "excitation", "matched", "parameter_error", "random_taps"]
 
 _FilterKind = Literal["exponential", "resonant", "dense"]
 _ExcitationKind = Literal["white", "uniform", "binary", "coloured", "band-limited", "multisine"]

@@ -1,6 +1,6 @@
 """The paper's method for given sizes: estimate kernels, decompose them, refine the result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,14 +18,18 @@ from pwhkit._problem.kernel_problem import Problem, require_room, working_values
 from pwhkit._problem.wiener import wiener_kernels
 from pwhkit._problem.wiener_system import system_from_wiener
 from pwhkit._resources import memory_limit, single_threaded_blas
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 from pwhkit._schema.refinement import Fit, Search
 
 _COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
 
 
-def fit_fir(records: Sequence[Record], request: Request) -> Fit:
-    """Fit FIR filters for a request that gives the branches, the memory and the nonlinearity."""
+def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], None] | None = None) -> Fit:
+    """Fit FIR filters for a request that gives the branches, the memory and the nonlinearity.
+
+    `keep` is handed the model before it is refined, so that an interrupt need not lose it.
+    """
     function = request.function()
     if request.branches is None or request.memory is None or function is None:
         raise PwhkitError("fit_fir needs branches, memory, and degrees or a nonlinearity. Use identify.")
@@ -53,8 +57,19 @@ def fit_fir(records: Sequence[Record], request: Request) -> Fit:
             agreeing = sum(s.cost is not None and s.cost <= found.cost * 1.001 + 1e-14 for s in found.starts)
             return Fit(system=found.system, starts=len(found.starts), agreeing=agreeing, search=search)
         start = system_from_wiener(found.system, function, records) if orthogonal or not series else found.system
-        refined = run_refiner(request.refiner, request.structure, start, records, rng)
+        if keep is not None:
+            keep(Fit(system=start, converged=False, search=search))
+        refined = run_refiner(request.refiner, request.structure, _all_taps_free(start), records, rng)
     return Fit(**dict(refined), search=search)
+
+
+def _all_taps_free(system: System) -> System:
+    """A refiner holds exact leading zeros as a pure delay. Those that a start has by chance must not be held."""
+
+    def freed(block: Filter) -> Filter:
+        return Filter(b=np.append(1e-30, block.b[1:])) if block.delay else block
+
+    return system.replace(branches=[b.replace(front=freed(b.front), back=freed(b.back)) for b in system.branches])
 
 
 def _require_samples(records: Sequence[Record], shape: Shape) -> None:

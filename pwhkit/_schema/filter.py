@@ -12,8 +12,13 @@ _LONGEST_RESPONSE = 200_000
 
 def lfilter(b: Any, a: Any, signal: Array) -> Array:
     """Filter a vector from rest. FIR filters are spared scipy.signal, which is slow to import."""
+    delay = int(np.argmax(b != 0)) if b[0] == 0 else 0
+    if delay >= len(signal):
+        return np.zeros(len(signal))
+    if delay:
+        return np.concatenate([np.zeros(delay), lfilter(b[delay:], a, signal[:-delay])])
     if len(a) == 1:
-        return np.convolve(signal, b / a[0])[: len(signal)] if len(signal) else np.zeros(0)
+        return np.convolve(signal, b[: len(signal)] / a[0])[: len(signal)]
     from scipy.signal import lfilter as recursive
 
     return np.asarray(recursive(b, a, signal))

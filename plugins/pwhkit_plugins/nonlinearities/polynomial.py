@@ -1,10 +1,10 @@
 """The paper's nonlinearity."""
 
 from math import comb
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, FiniteFloat, NonNegativeInt, model_validator
+from pydantic import Field, FiniteFloat, model_validator
 
 from pwhkit import Array, Nonlinearity
 
@@ -13,7 +13,9 @@ class Polynomial(Nonlinearity):
     """A sum of powers of v. It grows fast beyond the fitted range."""
 
     name = "polynomial"
-    degrees: tuple[NonNegativeInt, ...] = Field((), description="The powers; chosen from the data if empty.")
+    degrees: tuple[Annotated[int, Field(ge=0, le=30)], ...] = Field(
+        (), description="The powers; chosen from the data if empty."
+    )
     coefficients: tuple[FiniteFloat, ...] = Field((), description="One for each degree, once fitted.")
 
     @model_validator(mode="after")

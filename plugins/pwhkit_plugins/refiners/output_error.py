@@ -1,18 +1,22 @@
 """Refinement on the output error."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from pydantic import Field
 
-from pwhkit import Record, Refinement, Refiner, Structure, System
-from pwhkit_plugins.refiners.record_descent import descend
+from pwhkit import DeclinedError, Record, Refinement, Refiner, Structure, System
+from pwhkit_plugins.refiners.record_descent import Descender
 from pwhkit_plugins.refiners.record_search import RecordSearch
 from pwhkit_plugins.refiners.surrogate import surrogate_degrees
 
 
 class OutputError(Refiner):
-    """Levenberg-Marquardt on the simulation error; for FIR filters, with a search for better minima."""
+    """Levenberg-Marquardt on the simulation error; for FIR filters, with a search for better minima.
+
+    Exact leading zeros of a filter are held as a pure delay, and such a system is not searched around.
+    """
 
     name = "output-error"
     max_iterations: int = Field(100, ge=0, description="The most steps of one descent.")
@@ -21,8 +25,10 @@ class OutputError(Refiner):
     def refine(
         self, system: System, records: Sequence[Record], structure: Structure, rng: np.random.Generator
     ) -> Refinement:
-        found = descend(system, records, structure, self.max_iterations)
-        degrees = surrogate_degrees(system)
-        if not (self.searches and degrees and np.isfinite(found.cost)):
-            return Refinement(system=found.system, converged=found.converged)
-        return RecordSearch(found, records, structure, degrees, self.max_iterations).run(self.searches, rng)
+        delayed = any(branch.front.delay or branch.back.delay for branch in system.branches)
+        descender = Descender(records, structure, self.max_iterations, hold_delay=delayed)
+        found, degrees = descender.descend(system), surrogate_degrees(system)
+        if self.searches and degrees and not delayed and np.isfinite(found.cost):
+            with suppress(DeclinedError):  # a structure may refuse the smaller models that the search goes through
+                return RecordSearch(found, descender, degrees).run(self.searches, rng)
+        return Refinement(system=found.system, converged=found.converged)

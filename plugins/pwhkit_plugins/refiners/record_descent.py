@@ -43,19 +43,26 @@ class _Anchored:
         return factor * matrix + np.diag(pull), factor * gradient + pull * (x - self._start)
 
 
-def descend(
-    system: System, records: Sequence[Record], structure: Structure, max_iterations: int, rival: float = np.inf
-) -> Descent:
-    """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `rival`."""
-    if system.is_fir and max(map(len, records)) > 3 * _STRETCH:
-        # The many first steps need few samples. The last few then see them all.
-        system = descend(system, [_liveliest(record) for record in records], structure, max_iterations).system
-    problem = OutputProblem(system, records, structure)
-    x = _with_static_fit(problem) if max_iterations else problem.start
-    solved: LeastSquaresProblem = _Anchored(problem, x) if system.is_fir else problem
-    # A tenth of what one more parameter would gain on noise: finer steps change nothing that data can show.
-    found = levenberg_marquardt(solved, x, max_iterations=max_iterations, tolerance=0.1 / problem.samples, rival=rival)
-    return Descent(problem.system(found.x), problem.cost(found.x), problem.residuals(found.x), found.converged)
+class Descender(NamedTuple):
+    """What every descent of one refinement shares."""
+
+    records: Sequence[Record]
+    structure: Structure
+    max_iterations: int
+    hold_delay: bool
+
+    def descend(self, system: System, rival: float = np.inf) -> Descent:
+        """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `rival`."""
+        if system.is_fir and max(map(len, self.records)) > 3 * _STRETCH > 12 * system.memory():
+            # The many first steps need few samples. The last few then see them all.
+            system = self._replace(records=[_liveliest(record) for record in self.records]).descend(system).system
+        problem = OutputProblem(system, self.records, self.structure, hold_delay=self.hold_delay)
+        x = _with_static_fit(problem) if self.max_iterations else problem.start
+        solved: LeastSquaresProblem = _Anchored(problem, x) if system.is_fir else problem
+        # A tenth of what one more parameter would gain on noise: finer steps change nothing that data can show.
+        tolerance = 0.1 / problem.samples
+        found = levenberg_marquardt(solved, x, max_iterations=self.max_iterations, tolerance=tolerance, rival=rival)
+        return Descent(problem.system(found.x), problem.cost(found.x), problem.residuals(found.x), found.converged)
 
 
 def _with_static_fit(problem: OutputProblem) -> Array:

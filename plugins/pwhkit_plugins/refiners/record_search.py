@@ -6,15 +6,15 @@ for one, and a hard problem for as many as it needs.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from pwhkit import Record, Refinement, Structure, System, time_left
+from pwhkit import Refinement, System, time_left
 from pwhkit_plugins._shared.branch_proposals import propose_shifts
 from pwhkit_plugins._shared.branch_search import BranchSearch
 from pwhkit_plugins._shared.cross_correlation import input_shape
-from pwhkit_plugins.refiners.record_descent import Descent, descend
+from pwhkit_plugins.refiners.record_descent import Descender, Descent
 from pwhkit_plugins.refiners.surrogate import Surrogate
 
 log = logging.getLogger("pwhkit")
@@ -26,23 +26,15 @@ _MOST_MOVES = 20
 class RecordSearch:
     """The best fit so far, and the searches that try to beat it."""
 
-    def __init__(
-        self,
-        best: Descent,
-        records: Sequence[Record],
-        structure: Structure,
-        degrees: tuple[int, ...],
-        max_iterations: int,
-    ) -> None:
-        self._records, self._structure, self._degrees = records, structure, degrees
-        self._max_iterations, self._best = max_iterations, best
+    def __init__(self, best: Descender, Descenter: Descender, degrees: tuple[int, ...]) -> None:
+        self._best, self._descender, self._degrees = best, descender, degrees
         self._samples = sum(map(len, best.residuals))
         # Fits closer than this, in what one parameter gains on noise, cannot be told apart by the data.
         self._margin = 0.2 * best.system.parameter_count + 1
 
     def run(self, searches: int, rng: np.random.Generator) -> Refinement:
         """Improve the fit, and search afresh up to `searches` times."""
-        skewness, kurtosis = input_shape(self._records)
+        skewness, kurtosis = input_shape(self._descender.records)
         misleading = abs(skewness) > 1 or not 1.6 < kurtosis < 6
         starts, agreeing, fruitless = 1, 1, 0
         self._improve()
@@ -76,13 +68,16 @@ class RecordSearch:
         for _ in range(_MOST_MOVES):
             if self._finished():
                 return
-            self._surrogate = surrogate = Surrogate(self._best, self._records, self._structure, self._degrees)
+            self._surrogate = surrogate = Surrogate(
+                self._best, self._descender.records, self._descender.structure, self._degrees
+            )
             tolerance = 0.3 * surrogate.unit / (surrogate.problem.cost(surrogate.start) + surrogate.unit)
             self._search = BranchSearch(surrogate.problem, float(np.clip(tolerance, 1e-6, 1e-3)))
             self._here = self._search.descend(surrogate.problem, surrogate.start)
             found = self._search.improve(self._here)
-            worthwhile = min(self._here.cost - 2 * surrogate.unit, np.inf)
-            worthwhile = max(worthwhile, surrogate.problem.cost(surrogate.start) - 10 * self._margin * surrogate.unit)
+            # Either a move gained, or the surrogate's own minimum lies far from the fit.
+            far = surrogate.problem.cost(surrogate.start) - 10 * self._margin * surrogate.unit
+            worthwhile = max(self._here.cost - 2 * surrogate.unit, far)
             if found.cost > worthwhile or self._try(surrogate.system(found.x)) <= 1:
                 return
 
@@ -98,13 +93,7 @@ class RecordSearch:
 
     def _try(self, system: System) -> float:
         """Descend from a system, keep the result if it is better, and return its gain."""
-        trial = descend(
-            system,
-            self._records,
-            self._structure,
-            self._max_iterations,
-            self._best.cost * (1 + self._margin / self._samples),
-        )
+        trial = self._descender.descend(system, self._best.cost * (1 + self._margin / self._samples))
         gain = self._gain(self._best, trial)
         if gain > 1:
             self._best = trial
