@@ -1,6 +1,7 @@
 """A study made ready to run: checked, with its plugins resolved and its data at hand."""
 
 import hashlib
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +50,8 @@ class Plan(NamedTuple):
             starts=tuple(study.starts or initializer.default_starts for initializer in contenders.initializers),
             code=_code(contenders),
         )
-        size = float(np.prod(manifest.shape(), dtype=object))
-        require_memory(size * (40 + 2 * len(ITERATIONS)), f"The results of {size:.0f} runs", "Split the study")
+        size = min(math.prod(manifest.shape()), 1e30)
+        require_memory(size * (40 + 2 * len(ITERATIONS)), f"The results of {size:.3g} runs", "Split the study")
         plan = cls(manifest, study.families(), contenders, own)
         for family in plan.families:
             plan._check(family)

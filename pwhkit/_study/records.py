@@ -1,8 +1,8 @@
 """What a study stores: its manifest, the kernels of each case, and a line for each run."""
 
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from pwhkit._schema.base import Schema
 from pwhkit._schema.kernel_set import KernelSet
@@ -80,7 +80,7 @@ class Run(NamedTuple):
     output_error: float | None = None
     parameter_error: float | None = None
     repeated: bool = False
-    curve: list[float] | None = None
+    curve: Annotated[list[float], Field(max_length=len(ITERATIONS))] | None = None
     """The cost at each of `ITERATIONS`, up to the first that the run did not reach."""
     parameters: list[list[list[float]]] | None = None
     """Front taps, back taps and coefficients. Kept only without a truth, to be compared with the best run's."""

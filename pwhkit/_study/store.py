@@ -11,12 +11,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, get_args
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from pydantic import TypeAdapter
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._io.atomic import PathLike, as_path, replacing, require_writable, write_text
 from pwhkit._study.dataset import as_dataset, gather, planned
-from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run, Status
+from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run
 from pwhkit._study.success import succeeded
 from pwhkit._study.tables import RUN_COLUMNS, run_row, settings, stored_runs
 
@@ -27,7 +29,6 @@ MANIFEST, JOURNAL, KERNELS = "study.json", "runs.jsonl", "pending-kernels"
 RUNS, SUMMARY, RESULTS, REPORT, FIGURES = "runs.csv", "summary.csv", "results.nc", "report.html", "figures"
 _SYNC_SECONDS = 5.0  # what a power cut may cost; a killed process loses nothing that it has written
 _LONGEST_MESSAGE = 1_000
-_STATUSES = get_args(Status)
 
 
 def load_study(folder: PathLike) -> xarray.Dataset:
@@ -152,13 +153,13 @@ def _read_manifest(folder: Path) -> Manifest | None:
 
 def _read_runs(folder: Path, manifest: Manifest) -> Iterator[tuple[tuple[int, ...], Run]]:
     """Yield the journal's runs. One whose line is torn or damaged is simply missing, and a resume repeats it."""
-    wanted = planned(manifest)
+    wanted, checked = planned(manifest), TypeAdapter(Run).validate_python
     with (folder / JOURNAL).open("rb") as journal:
         for line in journal:
             try:
                 fields = json.loads(line)
-                index, run = tuple(fields.pop("index")), Run(**fields)
-                whole = line.endswith(b"\n") and wanted.item(index) and min(index) >= 0 and run.status in _STATUSES
+                index, run = tuple(fields.pop("index")), checked(fields)
+                whole = line.endswith(b"\n") and wanted.item(index) and len(index) == wanted.ndim and min(index) >= 0
             except (ValueError, TypeError, LookupError, AttributeError):
                 continue
             if whole:

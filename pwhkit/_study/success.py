@@ -31,10 +31,10 @@ def success_rate(success: Array) -> tuple[float, float, float]:
     """Return the mean over systems of the success per start, and its 95 % interval.
 
     `success` has the shape (settings, systems, starts), with NaN for no run. Starts on one system are alike, so
-    Wilson's interval is given the effective sample size of Korn and Graubard: that of independent trials whose
-    mean would vary as much as the systems' own rates do. With one system, the starts are the trials.
+    the Clopper-Pearson interval is given an effective sample size (Korn and Graubard's method): the number of
+    independent trials whose mean would vary as the systems' own rates do. With one system, starts are the trials.
     """
-    from scipy.special import stdtrit
+    from scipy.special import betaincinv, stdtrit
 
     counts = np.isfinite(success).sum(axis=2)
     settings = np.count_nonzero(counts, axis=0)
@@ -46,7 +46,6 @@ def success_rate(success: Array) -> tuple[float, float, float]:
         variance = rates.var(ddof=1) / systems * (stdtrit(systems - 1, 0.975) / _Z) ** 2
         # However alike its starts are, each system is worth one trial. Equal rates give no ground to claim more.
         trials = float(np.clip(rate * (1 - rate) / variance, systems, trials)) if variance > 1e-20 else systems
-    weight = _Z**2 / trials
-    centre = (rate + weight / 2) / (1 + weight)
-    reach = (weight * rate * (1 - rate) + weight**2 / 4) ** 0.5 / (1 + weight)
-    return rate, min(max(centre - reach, 0.0), rate), max(min(centre + reach, 1.0), rate)
+    successes, failures = rate * trials, (1 - rate) * trials
+    low = float(betaincinv(successes, failures + 1, 0.025)) if rate > 0 else 0.0
+    return rate, low, float(betaincinv(successes + 1, failures, 0.975)) if rate < 1 else 1.0

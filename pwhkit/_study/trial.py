@@ -52,7 +52,11 @@ def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepar
         seconds = time.perf_counter() - began
         announce("")
         problem = plan.problem(family, kernels)
-        reference = None if truth is None else _solved(problem, problem.parameters(truth), resolve_chain(_defaults.BACKEND))[0].cost
+        reference = (
+            None
+            if truth is None
+            else _solved(problem, problem.parameters(truth), resolve_chain(_defaults.BACKEND))[0].cost
+        )
     except PwhkitError as error:
         return _unable(error)
     return Prepared(kernels=kernels, truth=truth, reference_cost=reference, seconds=seconds)

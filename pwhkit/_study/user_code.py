@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any, NamedTuple
 
 from pwhkit._errors import PwhkitError
@@ -40,19 +40,18 @@ class Parcel(NamedTuple):
         """Pack a value that holds these plugins. Those from scripts, notebooks and local modules go by value."""
         import cloudpickle
 
-        paths = registry().files
-        files = tuple(_File(str(path), _sources(path)) for path in paths)
+        files = dict(filter(None, map(_unchanged_file, registry().files)))
         with ExitStack() as undo:
             for name in {part.__module__ for plugin in plugins for part in _own_parts(plugin)}:
                 module = sys.modules.get(name)
                 by_value = name in cloudpickle.list_registry_pickle_by_value()
-                if module and not by_value and not _is_loaded_from(module, paths):
+                if module and not by_value and name not in files:
                     cloudpickle.register_pickle_by_value(module)
                     undo.callback(cloudpickle.unregister_pickle_by_value, module)
             with suppress(Exception):  # a module that holds a lock, say, may still be importable where it is needed
-                return cls(files, cloudpickle.dumps(value))
+                return cls(tuple(files.values()), cloudpickle.dumps(value))
         try:
-            return cls(files, cloudpickle.dumps(value))
+            return cls(tuple(files.values()), cloudpickle.dumps(value))
         except Exception as error:
             raise PwhkitError(
                 f"The contenders cannot be sent to worker processes ({cause(error)}). Create what cannot be "
@@ -74,8 +73,7 @@ class Parcel(NamedTuple):
             return pickle.loads(self.content)
         except Exception as error:
             raise PwhkitError(
-                f"A worker cannot load the contenders ({cause(error)}). Install what they import on every worker, "
-                "and load a plugin file again after editing it."
+                f"A worker cannot load the contenders ({cause(error)}). Install what they import on every worker."
             ) from error
 
 
@@ -94,17 +92,15 @@ def without_addresses(text: str) -> str:
     return _ADDRESS.sub("", text)
 
 
-def _sources(path: Path) -> dict[str, bytes]:
+def _unchanged_file(path: Path) -> tuple[str, _File] | None:
+    """Return a plugin file's module name and sources, unless it was edited or removed since it was loaded."""
     loaded = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
-    siblings = [Path(file) for name, file in loaded.items() if file == str(path.with_name(f"{name.split('.')[0]}.py"))]
-    try:
-        return {file.name: file.read_bytes() for file in (path, *siblings)}
-    except OSError as error:
-        raise PwhkitError(f"Workers need the plugin file {error.filename}: {error.strerror}. Put it back.") from error
-
-
-def _is_loaded_from(module: ModuleType, paths: Sequence[Path]) -> bool:
-    return Path(getattr(module, "__file__", None) or "") in paths and module.__spec__ is None
+    siblings = [Path(file) for name, file in loaded.items() if file == str(path.parent / f"{name}.py")]
+    with suppress(OSError):
+        sources = {file.name: file.read_bytes() for file in (path, *siblings)}
+        digest = hashlib.sha256(sources[path.name]).hexdigest()[:16]
+        return next(((name, _File(str(path), sources)) for name in loaded if name.endswith(digest)), None)
+    return None
 
 
 def _own_parts(value: Any) -> Iterator[Any]:
