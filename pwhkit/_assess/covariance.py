@@ -7,9 +7,10 @@ import numpy as np
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.noise import lagged_products
 from pwhkit._plugin.base import blame
+from pwhkit._plugin.nonlinearity import Nonlinearity
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
-from pwhkit._schema.parameters import SIDES
+from pwhkit._schema.parameters import GAINS, SIDES, Parameters, Side, name
 from pwhkit._schema.uncertainty import Uncertainty
 
 
@@ -18,7 +19,8 @@ class Covariance:
 
     def __init__(self, model: Linearization, ranges: Sequence[tuple[float, float]]) -> None:
         self._model = model
-        self._seen, unseen = model.split(_canonical_directions(model, ranges))
+        directions, self._hidden = _canonical_directions(model, ranges)
+        self._seen, unseen = model.split(directions)
         self.undetermined = unseen.shape[1]
         self.rank = self._seen.shape[1]
         """How many parameters the data determine, initial states included."""
@@ -36,29 +38,47 @@ class Covariance:
         """Return the covariance for storage. A fit that stopped short of the minimum adds its distance from it."""
         values, vectors = np.linalg.eigh(self._gains)
         spread = np.column_stack([vectors * np.sqrt(self.variance * values.clip(0)), self._descent])
-        factor = self._model.to_values @ self._seen @ spread
+        layout, factor = self._with_gains(self._model.to_values @ self._seen @ spread)
         triangle = np.linalg.qr(np.pad(factor, ((0, 0), (0, len(factor)))).T, "r").T
         return Uncertainty(
-            parameters=self._model.layout.names(),
+            parameters=layout.names(),
             undetermined=self.undetermined,
             factor=triangle[np.tril_indices(len(triangle))] + 0.0,
         )
 
+    def _with_gains(self, factor: Array) -> tuple[Parameters, Array]:
+        """Move each change of a filter's energy that the data can see into a gain of the nonlinearity."""
+        system = self._model.system
+        layout = Parameters(system, [name(index, GAINS[side]) for index, side in self._hidden])
+        moved = np.zeros((len(layout.values), factor.shape[1]))
+        moved[: len(factor) - 1], moved[-1] = factor[:-1], factor[-1]
+        for index, side in self._hidden:
+            block = getattr(system.branches[index], side)
+            gain = _energy_gradient(block) @ moved[layout.places(index, side)]
+            moved[layout.places(index, f"{side}.b")] -= np.outer(block.b, gain)
+            moved[layout.places(index, GAINS[side])] = gain
+        return layout, moved
 
-def _canonical_directions(model: Linearization, ranges: Sequence[tuple[float, float]]) -> Array:
+
+def _canonical_directions(
+    model: Linearization, ranges: Sequence[tuple[float, float]]
+) -> tuple[Array, list[tuple[int, Side]]]:
     """Return the free directions, less one for each scale and constant that the blocks can trade.
 
-    A filter's energy is held if its nonlinearity can take the gain. Otherwise it is held, as is the
-    nonlinearity's value at one point, only where the data show that it has no effect of its own.
+    A filter's energy is held if its nonlinearity's parameters can take the gain. Otherwise it is held, as is the
+    nonlinearity's value at one point, only where the data show that it has no effect of its own. Also return the filters
+    whose gain the nonlinearity takes, but outside its parameters.
     """
-    certain, possible = [], []
+    certain, possible, hidden = [], [], []
     for index, (branch, (low, high)) in enumerate(zip(model.system.branches, ranges, strict=True)):
         with blame(branch.nonlinearity):
-            takes_gains = branch.nonlinearity.rescaled(1.0, 1.0) is not None
+            homes = {side: _takes_gain(branch.nonlinearity, side, np.linspace(low, high, 9)) for side in SIDES}
             constant = branch.nonlinearity.gradient(np.array([0.0 if low <= 0 <= high else (low + high) / 2]))[0]
         for side in SIDES:
             row = _energy_gradient(getattr(branch, side)) @ model.to_values[model.layout.places(index, side)]
-            (certain if takes_gains else possible).append(row)
+            (certain if homes[side] else possible).append(row)
+            if homes[side] is False:
+                hidden.append((index, side))
         possible.append(constant @ model.to_values[model.layout.places(index, "nonlinearity")])
     directions = model.tangents / np.linalg.norm(model.tangents * model.sizes[:, None], axis=0).clip(1e-300)
     for row in certain:
@@ -69,7 +89,16 @@ def _canonical_directions(model: Linearization, ranges: Sequence[tuple[float, fl
             fewer = _holding(row, unseen, model.sizes, 1e-4)
             if fewer is not unseen:
                 unseen, directions = fewer, _holding(row, directions, model.sizes, 1e-9)
-    return directions
+    return directions, hidden
+
+
+def _takes_gain(function: Nonlinearity, side: Side, v: Array) -> bool | None:
+    """Return whether the parameters alone can take the gain of a filter, or None if the function cannot at all."""
+    scaled = function.rescaled(*((1.25, 1.0) if side == "front" else (1.0, 1.25)))
+    if scaled is None:
+        return None
+    wanted = scaled(v)
+    return bool(np.abs(function.with_parameters(scaled.parameters())(v) - wanted).max() <= 1e-9 * np.abs(wanted).max())
 
 
 def _holding(row: Array, directions: Array, sizes: Array, tolerance: float) -> Array:

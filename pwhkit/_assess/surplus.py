@@ -23,9 +23,10 @@ class Contribution(NamedTuple):
 def chance_gain(parameters: int) -> float:
     """Return, in noise levels, the squared error that so many parameters seldom gain from noise alone.
 
-    Fixed regressors would gain a χ² with this many degrees of freedom. A branch is searched for, and gains more.
+    Fixed regressors would gain a χ² with this many degrees of freedom. A branch is searched for, and gains more:
+    this curve lies about three standard deviations above the gains of surplus branches of 8 to 42 parameters.
     """
-    return float(2.3 * parameters + 3 * parameters**0.5 + 9)
+    return float(parameters * (1.2 + 0.35 * np.log(parameters)) + 3 * parameters**0.5 + 9)
 
 
 def contributions(model: Linearization, rank: int) -> list[Contribution]:

@@ -42,7 +42,7 @@ class Uncertainty(Schema):
         return self
 
     def _bound_to(self, system: System) -> Self:
-        if Parameters(system).names() != self.parameters:
+        if Parameters(system, self.parameters).names() != self.parameters:
             raise ValueError("the uncertainty is that of a system of other sizes. Set it to None (null in a file)")
         bound = self.model_copy()
         bound._system = system
@@ -90,13 +90,13 @@ class Uncertainty(Schema):
 
     def nonlinearity(self, branch: int, v: Any, *, level: float = 0.95) -> Band:
         """Return the band of a nonlinearity at the inputs `v`. `diagnostics.nonlinearity_ranges` has those seen."""
-        layout = Parameters(self._checked(branch))
+        layout = Parameters(self._checked(branch), self.parameters)
         places = layout.places(branch, "nonlinearity")
         return self._band(layout, places, lambda values: layout.branch(values, branch).nonlinearity(v), level)
 
     def simulate(self, u: Any, *, level: float = 0.95) -> Band:
         """Return the band of the noise-free output for an input, from rest."""
-        layout, u = Parameters(self._checked()), as_vector(u, "u")
+        layout, u = Parameters(self._checked(), self.parameters), as_vector(u, "u")
         return self._band(layout, range(len(layout.values)), lambda values: layout.system(values).simulate(u), level)
 
     def __repr__(self) -> str:
@@ -121,7 +121,7 @@ class Uncertainty(Schema):
 
     def _filter_band(self, branch: int, side: Side, curve: Callable[[Filter], Array], level: float) -> Band:
         self._filter(branch, side)
-        layout = Parameters(self._checked())
+        layout = Parameters(self._checked(), self.parameters)
         places = layout.places(branch, side)
         return self._band(layout, places, lambda values: curve(layout.filter(values, branch, side)), level)
 
