@@ -66,8 +66,8 @@ def _canonical_directions(
     """Return the free directions, less one for each scale and constant that the blocks can trade.
 
     A filter's energy is held if its nonlinearity's parameters can take the gain. Otherwise it is held, as is the
-    nonlinearity's value at one point, only where the data show that it has no effect of its own. Also return the filters
-    whose gain the nonlinearity takes, but outside its parameters.
+    nonlinearity's value at one point, only where the data show that it has no effect of its own. Also return the
+    filters whose gain the nonlinearity takes, but outside its parameters.
     """
     certain, possible, hidden = [], [], []
     for index, (branch, (low, high)) in enumerate(zip(model.system.branches, ranges, strict=True)):

@@ -9,7 +9,6 @@ import numpy as np
 
 from pwhkit._assess.descent import descend
 from pwhkit._plugin.base import blame
-from pwhkit._problem.filter_coordinates import filter_rows
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
@@ -106,14 +105,6 @@ class _Past:
         v = settled(branch.front, self._input(x), x[0])[0]
         with blame(branch.nonlinearity):
             slope = np.reshape(branch.nonlinearity.slope(v), v.shape)
-        back, lead = branch.back.impulse_response(len(v)), len(branch.front.b)
-        rows = np.empty((len(self._times), self._length))
-        batch = max(2_000_000 // len(v), 1)
-        for top in range(0, len(rows), batch):
-            ends = self._length + self._times[top : top + batch]
-            backwards = np.zeros((len(ends), lead + len(v)))
-            for row, end in zip(backwards, ends, strict=True):
-                row[-end - 1 :] = back[: end + 1] * slope[end::-1]
-            front = branch.front.scaled(1.0)
-            rows[top : top + batch] = filter_rows(front.b, front.a, backwards)[:, : -self._length - 1 : -1]
-        return rows
+        back = branch.back.impulse_response(len(v))
+        ends = self._length + self._times
+        return np.array([branch.front.apply(back[: end + 1] * slope[end::-1])[::-1][: self._length] for end in ends])

@@ -25,7 +25,10 @@ def result_text(result: Result) -> str:
     notes = (*facts.notes, *facts.search.notes)
     sections = [
         [verdict.headline, *(_item(str(item), "!" if item.doubtful else "-") for item in verdict.findings)],
-        [f"Fit on {facts.samples} training samples", *_scores(facts, result.system.output_unit)],
+        [
+            f"Fit on {facts.samples} training samples" if facts.samples else "Fit to the kernels",
+            *_scores(facts, result.system.output_unit),
+        ],
         [system_text(result.system)],
         _candidates(facts.search.candidates),
         [*(f"Data: {source_text(source)}" for source in result.recipe.data), *_search(facts.search)],

@@ -35,7 +35,7 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request) -> Result:
             result = _assessed(fit, system, records, request)
         except PluginError:
             raise
-        except (PwhkitError, np.linalg.LinAlgError) as error:  # a check that cannot be made must not lose the fit
+        except (PwhkitError, ValueError, ArithmeticError, MemoryError) as error:  # a failed check must not lose the fit
             result = _unassessed(fit, system, records, request, error)
     if doubts := result.verdict.doubts:
         warnings.warn(" ".join(["The fit is doubtful.", *map(str, doubts)]), PwhkitWarning, stacklevel=3)
