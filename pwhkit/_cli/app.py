@@ -66,7 +66,7 @@ def _completed(command: Callable[..., None]) -> Callable[..., None]:
 
 def _discard_output() -> None:
     """Keep Python from failing again, with a traceback, when it flushes standard output at exit."""
-    if sys.stdout is sys.__stdout__:
+    if sys.__stdout__ and sys.stdout is sys.__stdout__:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

@@ -25,7 +25,7 @@ def _scratch_beside(path: PathLike) -> Iterator[tuple[Path, Path]]:
     target = Path(os.path.realpath(as_path(path)))
     scratch = target.parent / f".{uuid.uuid4().hex[:12]}.partial{target.suffix}"
     try:
-        if target.exists() and not target.is_file():
+        if as_path(path).exists() and not target.is_file():
             raise PwhkitError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
         if not target.parent.is_dir():
             raise PwhkitError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it.")

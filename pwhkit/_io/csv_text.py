@@ -1,8 +1,11 @@
 """Users' text in a CSV file."""
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+import re
+
+# A spreadsheet may be set to split cells at semicolons or tabs, so a formula can also begin after one.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t]))(?= *[=+\-@])")
 
 
 def text_cell(text: str) -> str:
-    """Return a cell that a spreadsheet shows as text, never runs as a formula. Quoting is left to `csv.writer`."""
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r")) else text
+    """Return a one-line cell that a spreadsheet never runs as a formula. Quoting is left to `csv.writer`."""
+    return _FORMULA_START.sub("'", " ".join(text.splitlines()))

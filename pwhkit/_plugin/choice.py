@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from pydantic import TypeAdapter
 
@@ -32,7 +32,7 @@ def resolve(base: Any, choice: Any) -> Any:
     if isinstance(choice, base):
         return choice
     if inspect.isclass(choice) and issubclass(choice, base):
-        return _build(choice, {})
+        return _build(cast(type[Plugin], choice), {})
     if isinstance(choice, str):
         return plugin(base.role, choice)
     if not isinstance(choice, Mapping) or not isinstance(choice.get("name"), str):

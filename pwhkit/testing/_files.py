@@ -2,11 +2,11 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pwhkit._errors import PwhkitError
+import numpy as np
+
 from pwhkit._schema.channel import Channel
 from pwhkit.testing._compare import require, snapshot
 from pwhkit.testing._contract import Case, Contract
@@ -32,20 +32,27 @@ class ReaderContract(Contract):
         )
         require(self.plugin.recognizes(case[0].read_bytes()[:4096]) is not False, f"it disowns {case[0].name}.")
 
-    def check_truncated_files_raise_pwhkit_errors(self) -> None:
+    def check_truncation_invents_no_samples(self) -> None:
         for (path,) in self.cases():
-            content = path.read_bytes()
+            content, whole = path.read_bytes(), {(c.group, c.name): c.values for c in self.run(path)}
             for kept in (len(content) // 2, len(content) - 3):
-                with suppress(PwhkitError):
-                    self._read(path.name, content[:kept])
+                try:
+                    channels = self._read(path.name, content[:kept])
+                except Exception:  # the core reports any error of a reader as a fault of the file
+                    continue
+                for channel in channels:
+                    found = channel.values[:-1]  # text cannot tell that its last number was cut short
+                    true = whole.get((channel.group, channel.name), found)[: len(found)]
+                    same = len(true) == len(found) and np.all((found == true) | np.isnan(found))
+                    require(same or channel.problem, f"a truncated {path.name} gave other values of {channel.name!r}.")
 
     def _read(self, name: str, content: bytes) -> Any:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, name)
             path.write_bytes(content)
             channels = self.plugin.read(path)
-            if list(path.parent.iterdir()) != [path] or path.read_bytes() != content:
-                raise RuntimeError("it changed the file, or wrote another beside it")
+            untouched = list(path.parent.iterdir()) == [path] and path.read_bytes() == content
+            require(untouched, "it changed the file, or wrote another beside it.")
             return channels
 
 

@@ -35,7 +35,10 @@ def write_sample(path):
             np.save(path, table)
         case ".mat":
             import_module("scipy.io").savemat(path, signals)
-        case ".h5" | ".nc":
+        case ".h5":
+            with import_module("h5py").File(path, "w") as file:
+                file.update(signals)
+        case ".nc":
             dataset = import_module("xarray").Dataset({name: ("t", values) for name, values in signals.items()})
             dataset.to_netcdf(path, engine="h5netcdf")
         case ".wav":

@@ -44,8 +44,8 @@ def spoil_kernels(problem):
     return np.ones(problem.size)
 
 
-def fragile_read(path):
-    return [pwhkit.Channel(name="y", values=[float(line.split(",")[1]) for line in path.read_text().splitlines()])]
+def padding_read(path):
+    return [pwhkit.Channel(name="y", values=list(path.read_bytes().ljust(8, b"\0")))]
 
 
 class WithFunction(GaussNewton):
@@ -80,7 +80,7 @@ FAULTY = [
     ("output-follows-the-system", exporter(lambda system, path: {path: "y = u"})),
     ("output-is-valid", reader(lambda path: {"u": [1.0]})),
     ("inputs-are-untouched", reader(lambda path: path.write_text(""))),
-    ("truncated-files-raise-pwhkit-errors", reader(fragile_read)),
+    ("truncation-invents-no-samples", reader(padding_read)),
 ]
 
 
@@ -102,7 +102,7 @@ def test_check_plugin_lists_every_failure_and_no_other():
 
 def test_a_reader_without_samples_does_not_pass():
     with pytest.raises(AssertionError, match="files="):
-        check_plugin(reader(fragile_read))
+        check_plugin(reader(padding_read))
 
 
 def test_what_is_no_plugin_is_refused():

@@ -8,6 +8,7 @@ import pytest
 
 import pwhkit
 from authoring.tools import write_csv
+from pwhkit._io.csv_text import text_cell
 
 
 def test_standard_output_file_and_json_hold_the_exact_simulation(cli, model, record):
@@ -28,10 +29,15 @@ def test_the_input_may_stand_alone_or_be_found_by_its_name_in_the_model(cli, mod
         assert found["y"] == model.system.simulate(record.u[10:50]).tolist()
 
 
-@pytest.mark.parametrize("name", ['=HYPERLINK("x",1)', "+1", "-1+1", "@SUM(A1)", "\t=1", " =1"])
+@pytest.mark.parametrize("name", ['=HYPERLINK("x",1)', "+1", "-1+1", "@SUM(A1)", " =1"])
 def test_names_stay_text(cli, model, name):
     model.replace(system=model.system.replace(output_name=name)).save("named.json")
     assert next(csv.reader(io.StringIO(cli("simulate", "named.json", "data.csv").stdout))) == ["u", f"'{name}"]
+
+
+@pytest.mark.parametrize(("name", "cell"), [("a;=1", "a;'=1"), ("\t=1", "\t'=1"), ("a\r=1", "a =1"), ("a-b", "a-b")])
+def test_no_formula_starts_inside_a_name(name, cell):
+    assert text_cell(name) == cell
 
 
 @pytest.mark.filterwarnings("always::pwhkit.PwhkitWarning")

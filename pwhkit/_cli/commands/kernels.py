@@ -37,7 +37,7 @@ def command(
     require_writable(out, *(path for paths in files for path in paths), *pwhkit.registry().files)
     reading = fit_options.given(input=input, output=output, samples=samples, sample_rate=sample_rate, reader=reader)
     with terminal.progress():
-        records = [data_options.load_record(paths[0], *paths[1:], **reading) for paths in files]
+        records = [data_options.load_record(paths[0], paths[1] if paths[1:] else None, **reading) for paths in files]
         dataset = pwhkit.estimate_kernels(records, **arguments)
     pwhkit.save_kernels(dataset, out)
     found, notes = pwhkit.KernelSet.from_dataset(dataset), [note for record in records for note in record.notes]
