@@ -1,6 +1,6 @@
 """Simulation of a signal that arrives in blocks."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -9,8 +9,26 @@ from pwhkit._errors import PwhkitError
 from pwhkit._io.export import system_of
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array, as_vector
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.result import Result
 from pwhkit._schema.system import System
+
+
+class _State(NamedTuple):
+    """What a filter remembers. A pure delay is a queue, so that its length costs no arithmetic."""
+
+    queue: Array
+    inner: Array
+
+
+def _at_rest(block: Filter) -> _State:
+    return _State(np.zeros(block.delay), np.zeros(max(len(block.b) - block.delay, len(block.a)) - 1))
+
+
+def _advance(block: Filter, state: _State, signal: Array) -> tuple[Array, _State]:
+    due, queue = np.split(np.concatenate([state.queue, signal]), [len(signal)])
+    filtered, inner = lfilter(block.b[len(queue) :], block.a, due, zi=state.inner)
+    return filtered, _State(queue.copy(), inner)
 
 
 class Simulator:
@@ -26,10 +44,7 @@ class Simulator:
 
     def reset(self) -> None:
         """Return to rest."""
-        self._states = [
-            tuple(np.zeros(max(len(block.b), len(block.a)) - 1) for block in (branch.front, branch.back))
-            for branch in self.system.branches
-        ]
+        self._states = [(_at_rest(branch.front), _at_rest(branch.back)) for branch in self.system.branches]
 
     def simulate(self, u: Any) -> Array:
         """Return the output for the next block of input, of any length."""
@@ -39,13 +54,13 @@ class Simulator:
             return y
         states = []
         for branch, (front, back) in zip(self.system.branches, self._states, strict=True):
-            v, front = lfilter(branch.front.b, branch.front.a, u, zi=front)
+            v, front = _advance(branch.front, front, u)
             with blame(branch.nonlinearity):
                 w = np.reshape(branch.nonlinearity.value(v), v.shape)
-            part, back = lfilter(branch.back.b, branch.back.a, w, zi=back)
+            part, back = _advance(branch.back, back, w)
             y += part
             states.append((front, back))
-        self._states = list(states)
+        self._states = states
         return y
 
     def step(self, u: float) -> float:

@@ -9,13 +9,14 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyBboxPatch
 
+from pwhkit._assess.summary import filter_text
 from pwhkit._io.export import system_of
 from pwhkit._report import style
-from pwhkit._report.subject import Model, filter_kind, inner_range, shown_taps
+from pwhkit._report.subject import Model, inner_range, shown_taps
 from pwhkit._schema.base import Array
 
 # In inches, which are also the units of the axes.
-_WIDTH, _ROW, _BOX = 10.0, 1.2, (1.7, 0.95)
+_WIDTH, _ROW, _BOX = 10.0, 1.2, (1.8, 0.95)
 _FORK, _COLUMNS, _SUM = 1.45, (2.65, 4.75, 6.85), 8.2
 
 
@@ -32,9 +33,9 @@ def block_diagram(model: Model) -> Figure:
     for index, branch in enumerate(system.branches):
         level, colour = _ROW * ((count - 1) / 2 - index), style.colour(index)
         blocks = (
-            (filter_kind(branch.front), shown_taps(branch.front)),
+            (filter_text(branch.front), shown_taps(branch.front)),
             (branch.nonlinearity.kind, branch.nonlinearity(np.linspace(*inner_range(model, index), 100))),
-            (filter_kind(branch.back), shown_taps(branch.back)),
+            (filter_text(branch.back), shown_taps(branch.back)),
         )
         path = [(0.2, 0.0), (_FORK, 0.0), (_FORK, level)]
         for centre, (caption, sketch) in zip(_COLUMNS, blocks, strict=True):
@@ -76,4 +77,10 @@ def _block(axes: Axes, centre: tuple[float, float], caption: str, sketch: Array,
     heights = np.append(sketch, sketch[-1]) if len(sketch) == 1 else sketch
     heights = (heights - heights.min()) / np.ptp(heights) if np.ptp(heights) else np.full(len(heights), 0.5)
     axes.plot(x + np.linspace(-0.52, 0.52, len(heights)), y - 0.13 + 0.48 * heights, color=colour, linewidth=1.4)
-    _text(axes, x, y - 0.31, textwrap.shorten(caption, 27, placeholder="…"), fontsize=8.5)
+    _text(
+        axes,
+        x,
+        y - 0.31,
+        textwrap.fill(caption, 36, max_lines=1, placeholder="…"),
+        fontsize=min(8.5, 215 / len(caption[:36])),
+    )

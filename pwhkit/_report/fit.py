@@ -90,7 +90,7 @@ def spectrum_figure(model: Model, records: Sequence[Record], validation: Validat
     spectra = [welch(pair, nperseg=segment)[1] for pair in pairs]
     density = np.average(spectra, axis=0, weights=[pair.shape[1] for pair in pairs]) / (labels.sample_rate or 1.0)
     decibels = 10 * np.log10(np.maximum(density, 1e-30 * density.max() or 1.0))
-    frequencies, frequency_label = frequency_axis(np.fft.rfftfreq(segment), labels.sample_rate)
+    frequencies, frequency_label = frequency_axis(np.arange(segment // 2 + 1) / segment, labels.sample_rate)
 
     figure, ((axes,),) = style.panels(size=(10, 2.9))
     for curve, colour, name in zip(decibels, (style.MUTED, _RESIDUAL), ("measured output", "residual"), strict=True):

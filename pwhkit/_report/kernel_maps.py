@@ -53,7 +53,7 @@ def kernels(source: Any) -> Figure:
         image = axes.imshow(kernel, "RdBu_r", vmin=-peak, vmax=peak, origin="lower", extent=extent, aspect="auto")
         if kernel.any():
             bar = figure.colorbar(image, ax=axes, pad=0.02)
-            bar.outline.set_visible(False)  # type: ignore[operator]
+            bar.outline.set_visible(False)
             bar.ax.tick_params(color=style.FAINT, labelcolor=style.MUTED, labelsize=8)
             bar.ax.yaxis.get_offset_text().set(color=style.MUTED, fontsize=8)
     for axes, kernel in zip((line, *images), maps[1:4], strict=True):
@@ -96,7 +96,7 @@ def _coefficients(model: Model, index: int) -> Array:
     system, degrees = system_of(model), np.arange(1, 4)
     function = system.branches[index].nonlinearity
     if is_polynomial(system):
-        return np.array([(function.power_series() or {}).get(degree, 0.0) for degree in degrees])
+        return np.array([(function.power_series() or {}).get(degree, 0.0) for degree in degrees.tolist()])
     low, high = inner_range(model, index)
     x, spread = np.linspace(-8, 8, 4001), (high - low) / 6
     weighted = function((low + high) / 2 + spread * x) * np.exp(-x * x / 2) * (x[1] - x[0]) / np.sqrt(2 * np.pi)

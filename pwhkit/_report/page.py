@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from pwhkit._assess.summary import filter_text, source_text
 from pwhkit._assess.validation import validate
 from pwhkit._io.atomic import PathLike, as_path, require_writable, write_text
 from pwhkit._io.export import data_files, system_of
@@ -13,7 +14,7 @@ from pwhkit._report.diagram import block_diagram
 from pwhkit._report.html import render
 from pwhkit._report.kernel_maps import is_polynomial, kernels
 from pwhkit._report.responses import branch
-from pwhkit._report.subject import Model, filter_kind
+from pwhkit._report.subject import Model
 from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.record import Records, as_records
 from pwhkit._schema.result import Result
@@ -58,7 +59,8 @@ def write_report(model: Model, path: PathLike, data: Records | None, name: str |
         sources=sources,
         figures=figures,
         polynomial=is_polynomial(system),
-        filter_kind=filter_kind,
+        filter_text=filter_text,
+        source_text=source_text,
         settings=_settings(result.recipe) if result else {},
     )
     write_text(path, page)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pwhkit._errors import PwhkitError
 from pwhkit._io.export import system_of
 from pwhkit._report import style
-from pwhkit._report.subject import Model, frequency_axis, inner_range, shown_taps, time_axis, with_unit
+from pwhkit._report.subject import Model, frequency_axis, inner_range, shown_lags, shown_taps, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.parameters import Side
 from pwhkit._schema.result import Result
@@ -56,11 +56,11 @@ def draw_band(axes: Axes, x: Array, band: Band, colour: str, **options: Any) -> 
 def _filter(panels: list[Axes], model: Model, index: int, side: Side) -> None:
     system, uncertainty, colour = system_of(model), _uncertainty(model), style.colour(index)
     block = getattr(system.branches[index], side)
-    taps = shown_taps(block)
-    rings = len(taps) - block.delay > 2 * _FEW_TAPS  # then most of its response lies at low frequencies
+    shown, taps = shown_lags(block), shown_taps(block)
+    rings = len(taps) > 2 * _FEW_TAPS  # then most of its response lies at low frequencies
     cycles = np.geomspace(0.1 / len(taps), 0.5, _POINTS) if rings else np.linspace(0, 0.5, _POINTS)
     if uncertainty:
-        impulse = uncertainty.impulse_response(index, side, len(taps))
+        impulse = Band(*(curve[shown.start :] for curve in uncertainty.impulse_response(index, side, shown.stop)))
         size, phase = (
             uncertainty.frequency_response(index, side, cycles),
             uncertainty.phase_response(index, side, cycles),
@@ -69,7 +69,7 @@ def _filter(panels: list[Axes], model: Model, index: int, side: Side) -> None:
         gain = block.frequency_response(cycles)
         impulse, size, phase = _exact(taps), _exact(abs(gain)), _exact(np.unwrap(np.angle(gain)))
 
-    lags, lag_label = time_axis(np.arange(len(taps), dtype=float), system.sample_rate, "lag")
+    lags, lag_label = time_axis(np.array(shown, dtype=float), system.sample_rate, "lag")
     draw_band(panels[0], lags, impulse, colour, marker="o" if len(taps) <= _FEW_TAPS else "", markersize=3)
     panels[0].axhline(0, color=style.FAINT, linewidth=0.8, zorder=1)
     style.label(panels[0], f"{side.capitalize()} filter", lag_label, "impulse response")

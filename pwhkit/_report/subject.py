@@ -25,9 +25,16 @@ def reach(block: Filter, energy: float = 0.9999) -> int:
     return int(np.searchsorted(spent, energy * spent[-1]))
 
 
+def shown_lags(block: Filter) -> range:
+    """Return an FIR filter's lags, or an IIR filter's until it has died away. A long delay is left out."""
+    stop = len(block.b) if block.is_fir else max(reach(block), block.delay + 10) + 1
+    return range(max(block.delay - max((stop - block.delay) // 5, 5), 0), stop)
+
+
 def shown_taps(block: Filter) -> Array:
-    """Return all of an FIR filter's taps, or an IIR filter's until they have died away."""
-    return block.impulse_response(len(block.b) if block.is_fir else max(reach(block), 10) + 1)
+    """Return the impulse response at `shown_lags`."""
+    lags = shown_lags(block)
+    return block.impulse_response(lags.stop)[lags.start :]
 
 
 def inner_range(model: Model, index: int) -> tuple[float, float]:
@@ -38,13 +45,6 @@ def inner_range(model: Model, index: int) -> tuple[float, float]:
             return low, high
     extent = 3 * float(np.linalg.norm(shown_taps(system_of(model).branches[index].front))) or 1.0
     return -extent, extent
-
-
-def filter_kind(block: Filter) -> str:
-    """Return a filter's kind and size in a few words."""
-    taps = len(block.b) - block.delay
-    kind = f"IIR, order {len(block.a) - 1}" if not block.is_fir else f"FIR, {taps} taps" if taps > 1 else "gain"
-    return kind + (f", delay {block.delay}" if block.delay else "")
 
 
 def with_unit(name: str, unit: str | None) -> str:

@@ -38,10 +38,11 @@ def test_a_branch_shows_its_taps_band_rate_and_units(result):
     assert not titled(plots.branch(result.system), "Front").collections
 
 
-def test_a_long_delay_does_not_show_in_the_phase():
+def test_a_long_delay_hides_neither_phase_nor_taps():
     figure = plots.branch(chain(polynomial(d1=1), front=Filter(b=[0] * 3000 + [1])))
     (phase,) = (axes for axes in figure.axes if axes.get_ylabel() == "phase less delay (°)")
     np.testing.assert_allclose(phase.lines[0].get_ydata(), 0, atol=1e-6)
+    assert titled(figure, "Front").lines[0].get_xdata().tolist() == list(range(2995, 3001))
 
 
 def test_the_close_up_holds_the_measured_and_the_modelled_output(result, record):

@@ -14,7 +14,7 @@ class C(Exporter):
     """A source file and a header in plain C99, with no allocation.
 
     For tank.c they define tank_state, tank_init and tank_step. Filters run in transposed direct form II,
-    as `scipy.signal.lfilter` does.
+    as `scipy.signal.lfilter` does, and a pure delay in a ring buffer.
     """
 
     name = "c"
@@ -27,14 +27,16 @@ class C(Exporter):
         name = identifier(path.stem)
         # C has no way to escape a quote, a backslash or a trigraph in the name of an included file.
         header = beside(path, ".h") if re.fullmatch(r"[\w .,+()-]+", path.stem) else path.with_name(f"{name}.h")
-        filters = {
-            f"{side}{number}": padded(block)
+        blocks = {
+            f"{side}{number}": block
             for number, branch in enumerate(system.branches, start=1)
             for side, block in (("front", branch.front), ("back", branch.back))
         }
+        delays = {key: block.delay for key, block in blocks.items() if block.delay}
+        filters = {key: padded(block.replace(b=block.b[block.delay :])) for key, block in blocks.items()}
         labels = {key: _quoted(text or "") for key, text in system.labels().items() if key != "sample_rate"}
         curves = [curve(branch.nonlinearity, _SPELLING) for branch in system.branches]
-        shared = {"name": name, "filters": filters, "system": system}
+        shared = {"name": name, "filters": filters, "delays": delays, "system": system}
         return {
             beside(path, ".c"): generate("source.c", header=header.name, curves=curves, **shared),
             header: generate("header.h", labels=labels, **shared),

@@ -28,13 +28,12 @@ def command(
 
     require_writable(out, model, data, output_data)
     result, record = pwhkit.load(model), None
-    reading = (input, output, samples, sample_rate, reader)
     if data is not None:
         names = {"default_input": result.system.input_name, "default_output": result.system.output_name}
-        record = data_options.load_record(data, output_data, *reading, **names)
+        record = data_options.load_record(data, output_data, input, output, samples, sample_rate, reader, **names)
         for note in record.notes:
             print(note, file=sys.stderr)
-    elif any(option is not None for option in reading):
+    elif any(option is not None for option in (input, output, samples, sample_rate, reader)):
         raise pwhkit.PwhkitError("Options for reading data were given, but no data. Name the file after the model.")
     with terminal.progress():
         validation = write_report(result, out, record, model.name)
