@@ -21,6 +21,7 @@ from pwhkit._resources import memory_limit, single_threaded_blas
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 from pwhkit._schema.refinement import Fit, Search
+from pwhkit._schema.system import System
 
 _COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
 

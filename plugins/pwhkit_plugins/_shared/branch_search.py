@@ -61,8 +61,10 @@ class BranchSearch:
         if blocks is not None:
             left = self._sized(count).remainder(self._sized(count).pack(blocks))
         trials: list[Minimum] = []
-        for new in propose_branches(left, 2, rng):
-            joined = new if blocks is None else Blocks(*map(np.concatenate, zip(blocks, new, strict=True)))
+        proposals = propose_branches(left, 2, rng)
+        if blocks is not None:
+            proposals = [_joined(blocks, new) for new in proposals] + [_split(blocks, proposals[0])]
+        for joined in proposals:
             x = problem.pack(joined)
             if not problem.structure.unconstrained:
                 x = min(x, problem.from_fronts(joined.front), key=problem.cost)
@@ -92,3 +94,22 @@ class BranchSearch:
         if branches not in self._sizes:
             self._sizes[branches] = self._problem.with_branches(branches)
         return self._sizes[branches]
+
+
+def _joined(blocks: Blocks, new: Blocks) -> Blocks:
+    return Blocks(*map(np.concatenate, zip(blocks, new, strict=True)))
+
+
+def _split(blocks: Blocks, new: Blocks) -> Blocks:
+    """Split the branch most like a proposed one in two, along the proposal's front filter.
+
+    One branch fitted to two similar ones leaves a residual that looks like neither of them.
+    """
+    sizes = np.linalg.norm(blocks.back, axis=1) + 1e-300
+    index = int(np.argmax(np.abs(blocks.back @ new.back[0]) / sizes))
+    front, coefficients = blocks.front.copy(), blocks.coefficients.copy()
+    apart = 0.25 * np.linalg.norm(front[index]) * new.front
+    coefficients[index] /= 2
+    twin = Blocks(front[[index]] + apart, blocks.back[[index]], coefficients[[index]])
+    front[index] -= apart[0]
+    return _joined(Blocks(front, blocks.back, coefficients), twin)

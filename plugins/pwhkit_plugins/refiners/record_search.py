@@ -26,7 +26,7 @@ _MOST_MOVES = 20
 class RecordSearch:
     """The best fit so far, and the searches that try to beat it."""
 
-    def __init__(self, best: Descender, Descenter: Descender, degrees: tuple[int, ...]) -> None:
+    def __init__(self, best: Descent, descender: Descender, degrees: tuple[int, ...]) -> None:
         self._best, self._descender, self._degrees = best, descender, degrees
         self._samples = sum(map(len, best.residuals))
         # Fits closer than this, in what one parameter gains on noise, cannot be told apart by the data.
