@@ -20,7 +20,7 @@ _SECONDS = {
 }
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _TIME = r"time|times|timestamps?|datetime|zeit|zeitstempel|temps|tiempo|tijd|czas|время|时间|時間"
-_PERHAPS_TIME = rf".*({_TIME}|elapsed).*|t|tt|t ?\d+|t .*|.* t|tout|tvec|ts|tempo|tid|date|clock|x ?(axis|value)"
+_PERHAPS_TIME = rf".*({_TIME}|elapsed|stamp).*|t|tt|t ?\d+|t .*|.* t|tout|tvec|ts|tempo|tid|date|clock|x ?(axis|value)"
 _INDEX = r"index|idx|sequence|unnamed 0|sample (index|number|no|nr)"
 _PERHAPS_INDEX = r".*(index|sample|count|number).*|[nki]|no|nr|id|seq|row|points?|scan|step|frame|record|tick|ticks"
 _SIGNAL = r"[uyvz] ?\d*|(in|out|input|output|ch|chan|channel|ai) ?\w?|.*(input|output|volt|current|ramp).*"
@@ -50,12 +50,14 @@ def as_axis(channel: Channel) -> Axis | None:
     seconds = _seconds(unit) if unit else named_unit
     name = stem if stem and named_unit else words
     counted = bool(re.fullmatch(r"sequence|samples?|index|points?", unit))
-    if channel.kind == "index" or re.fullmatch(_INDEX, name):
+    if channel.kind == "index" or (re.fullmatch(_INDEX, name) and not channel.kind):
         return Axis(channel, "index")
     if channel.kind == "time" or re.fullmatch(_TIME, name):
         return Axis(channel, "index" if counted else "time", seconds)
 
     values = channel.values[np.isfinite(channel.values)]
+    if name == "t" and not unit and len(values) > 3 and _rises(values[::-1]) and _ramps(values[::-1]):
+        return Axis(channel, "time", seconds)  # saved with the latest row first, which is then reported
     if len(values) < 2 or not _rises(values):
         return None
     counts = bool(np.all(values == np.rint(values)) and np.median(np.diff(values)) == 1)

@@ -25,6 +25,7 @@ _FOREIGN_TEXT = (
     (r"version https://git-lfs", "a Git LFS pointer, not the data", "Fetch the file with `git lfs pull`"),
     (r"\s*(40\d|50\d):? [a-z ]+\s*$", "a web server's error message, not data", "Download it again"),
     (r"\s*<[?!]?[a-z][\w:-]*[\s>]", "XML or HTML, not a table of data", _EXPORT),
+    (r"# Created by Octave", "in Octave's own text format", "Save it with save -v7"),
     (r"\{\\rtf", "a rich text document", "Save it as plain text"),
     (r'\s*(\[\s*)?\{\s*"', "JSON, not a table of data", "If it is a model, check the order of the arguments"),
     (r"%PDF-", "a PDF document", _EXPORT),

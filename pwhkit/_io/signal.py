@@ -1,5 +1,6 @@
 """A channel with its axes: the checks on the samples that are used, and their rate."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -65,7 +66,7 @@ class Signal(NamedTuple):
     def require_even(self, timing: Timing, *, insist: bool) -> None:
         """Refuse unevenly spaced samples or, if the user insists on a rate, warn of them."""
         if timing.uneven and not insist:
-            raise PwhkitError(f"{timing.uneven} To take the rows as evenly spaced anyway, give the sample rate.")
+            raise PwhkitError(f"{timing.uneven} To take the rows as evenly spaced anyway, give --sample-rate.")
         if timing.uneven:
             warnings.warn(f"{timing.uneven} The given sample rate is used anyway.", PwhkitWarning, stacklevel=4)
 
@@ -77,6 +78,8 @@ class Signal(NamedTuple):
             seconds = next((unit for unit in units if abs(steps.step * unit * stated - 1) <= tolerance), None)
         if seconds is None:
             seconds, unit = next((epoch[1:] for epoch in _EPOCHS if first > epoch[0]), (1.0, "seconds"))
+            if re.search(r"(?i)dat[eu]|stamp", name) and 25569 <= first < 73051:  # a spreadsheet's 1970 to 2099
+                seconds, unit = 86400.0, "days"
             if axis.channel.unit:
                 return Timing(stated, notes=(f"The time column {name!r} has the unknown unit {axis.channel.unit!r}.",))
             what = "rises evenly, so it is taken for the time" if axis.guessed else "has no unit, and is taken to be"
@@ -93,15 +96,15 @@ class Signal(NamedTuple):
     def _uneven(self, axis: Axis, step: float, start: int, sample: int) -> str:
         before, after = axis.channel.values[sample - 1 : sample + 1]
         rows = (after - before) / step if step > 0 else 0.0
-        cause = "The samples are not evenly spaced: resample them"
+        cause = "The samples are not evenly spaced: resample them at a fixed step"
+        way_round = f": {_way_round(start, sample)}"
         if after <= before:
-            cause = "A row is repeated or out of order, or a new record begins"
+            cause = "A row is repeated or out of order, or a new record begins" + way_round
         elif rows > 1.5 and abs(rows - round(rows)) < 0.25:
-            cause = f"That is a gap, with {round(rows) - 1} missing row{'s' * (round(rows) > 2)}"
+            cause = f"That is a gap, with {round(rows) - 1} missing row{'s' * (round(rows) > 2)}{way_round}"
         return (
             f"{self.path}, {_place(axis.channel, sample)}: uneven {axis.kind} step. Column {axis.channel.name!r} goes "
-            f"from {before:.13g} to {after:.13g}, where the usual step is {step:.6g}. {cause}"
-            f"{_way_round(start, sample)}."
+            f"from {before:.13g} to {after:.13g}, where the usual step is {step:.6g}. {cause}."
         )
 
     def _bad_sample(self, channel: Channel, what: str, start: int, stop: int | None) -> str | None:
@@ -115,7 +118,9 @@ class Signal(NamedTuple):
             return f"{self.path}: {channel.faults[first]}. Copy it again, or choose the samples {start}:{count}."
         cause = channel.faults.get(first) or _cause(float(channel.values[first]))
         more = f" ({len(bad)} samples are bad)" if len(bad) > 1 else ""
-        return f"{self.path}, {_place(channel, first)}, {what}: {cause}{more}. Repair it{_way_round(start, first)}."
+        return (
+            f"{self.path}, {_place(channel, first)}, {what}: {cause}{more}. Repair it, or {_way_round(start, first)}."
+        )
 
 
 def _cause(value: float) -> str:
@@ -132,5 +137,6 @@ def _place(channel: Channel, sample: int) -> str:
 
 
 def _way_round(start: int, sample: int) -> str:
-    stretch = f"{start}:{sample}" if sample - start > 10 else f"{sample + 1}:"
-    return f", or choose samples on one side, such as {stretch}"
+    if sample - start > 10:
+        return f"choose the samples before it (--samples {start}:{sample})"
+    return f"choose the samples after it (--samples {sample + 1}:)"

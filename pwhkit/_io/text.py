@@ -1,6 +1,7 @@
 """Bytes to text, however an editor or an instrument saved them."""
 
 import codecs
+import re
 
 from pwhkit._errors import PwhkitError
 
@@ -28,7 +29,9 @@ def decode_text(data: bytes) -> str:
                 f"The text is {encoding.upper()}, but breaks off at byte {error.start}. "
                 "The file is truncated or damaged: save or copy it again."
             ) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape")
+        for byte in set(re.findall("[\udc80-\udcff]", text)):
+            text = text.replace(byte, byte.encode(errors="surrogateescape").decode("cp1252", errors="replace"))
     text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

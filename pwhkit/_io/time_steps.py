@@ -37,8 +37,9 @@ def measure_steps(times: Array) -> Steps:
         return even
 
     rounding = _resolution(times)
-    allowed = np.maximum(rounding[1:], rounding[:-1]) + _JITTER * min(mean, usual if usual > 0 else mean)
-    wrong = (departure > allowed + np.median(rounding) * (rounding[1:] < np.median(rounding))) | (steps < 0)
+    allowed = np.maximum(rounding[1:], rounding[:-1]) + _JITTER * (usual if usual > 0 else mean)
+    typical = steps[departure <= 2 * allowed].mean()  # unlike the mean of all, not swayed by a long gap
+    wrong = (np.abs(steps - typical) > allowed) | (steps < 0)
     # Rounding that moves a step by much does so again and again. A rare jump is a missing or repeated row.
     for size, fewest in ((0.75, 5), (0.2, 2)):
         jumps = departure > size * mean

@@ -24,15 +24,19 @@ class Csv(TableReader):
     separator: Literal["comma", "semicolon", "tab", "space", "bar"] | None = Field(
         None, description="What stands between cells, if not the one found."
     )
+    encoding: str | None = Field(None, description="The code page, such as cp1251 or gbk, if names look garbled.")
 
     def read(self, path: Path) -> list[Channel]:
-        lines = read_lines(path)
+        lines = read_lines(path, self.encoding)
         if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in lines[:HEAD][-20:]):
             lines = [line.strip('"') for line in lines]  # a spreadsheet took each line for one cell
         separator = _SEPARATORS[self.separator] if self.separator else find_separator(lines[:HEAD])
         join_quoted(lines, separator)
         grid = SplitLines(lines, separator)
-        channels = self._table(grid, lines, mark="," if separator == ";" else ".")
+        unsplit = [
+            line if separator == SPACE or separator not in line.rstrip(separator) else "" for line in lines[:HEAD]
+        ]
+        channels = self._table(grid, unsplit, mark="," if separator == ";" else ".")
         return with_cut_marked(channels, len(lines)) if cut_short(grid[-50:]) else channels
 
 

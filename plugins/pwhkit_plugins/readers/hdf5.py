@@ -66,7 +66,7 @@ def _add(found: Collector, name: str, dataset: Any, path: str, rate: float | Non
         scaled = values * np.float64(attributes.get("scale_factor", 1.0)) + attributes.get("add_offset", 0.0)
         return np.where(missing, np.nan, scaled)
 
-    labels = next((attributes[key] for key in ("columns", "channel_names", "channels") if key in attributes), [])
+    labels: Any = next((attributes[key] for key in ("columns", "channel_names", "channels") if key in attributes), [])
     found.reserve(dataset.size * (dataset.dtype.itemsize // 16), repr(name))  # the fields of a table
     found.add(
         name,

@@ -54,6 +54,9 @@ class Lvm(Reader):
         if not runs:
             raise PwhkitError("No data follow a row that begins with X_Value. It may be truncated: copy it again.")
         channels = [channel for segments in runs.values() for channel in _channels(segments, lines, separator)]
+        if (declared := segment.number("samples", 1)) > len(segment.lines):
+            message = f"{path}: the last segment declares {declared:.0f} samples but holds {len(segment.lines)}."
+            warnings.warn(f"{message} The file may be truncated.", PwhkitWarning, stacklevel=2)
         return with_cut_marked(channels, len(lines)) if cut_short(grid[-50:]) else channels
 
 
@@ -101,24 +104,19 @@ def _channels(segments: list[_Segment], lines: list[str], separator: str) -> lis
             times = values
             restarts = _restarts(segments, times)
             if len(times) > 1 and not restarts:
-                unit = first.text("x_unit_label", position + 1) or "s"
-                channels.append(Channel(name="X_Value", kind="time", unit=unit, **fields))
+                seconds = first.text("x_unit_label", position + 1) or "s"
+                channels.append(Channel(name="X_Value", kind="time", unit=seconds, **fields))
             continue
         # A channel's tags stand in its own column, also where each channel has a column of times.
         step, dimension = first.number("delta_x", position), first.text("x_dimension", position) or "Time"
-        name, unit = split_unit(_unescaped(names[position]), first.text("y_unit_label", position) or None)
+        name, unit = split_unit(
+            " ".join(_unescaped(names[position]).split()), first.text("y_unit_label", position) or None
+        )
         if len(times) < 2 or restarts:
             fields["faults"] = _breaks(segments, position, times) | faults
         problem = None if dimension.lower() == "time" else f"it runs over {dimension}, not over time"
         rate = float(f"{1 / step:.15g}") if step > 0 else None
         channels.append(Channel(name=name, unit=unit, sample_rate=rate, kind="signal", problem=problem, **fields))
-    if (declared := segments[-1].number("samples", 1)) > len(segments[-1].lines):
-        warnings.warn(
-            f"The segment from line {segments[-1].lines[0]} declares {declared:.0f} samples but holds "
-            f"{len(segments[-1].lines)}. The file may be truncated.",
-            PwhkitWarning,
-            stacklevel=2,
-        )
     return channels
 
 

@@ -25,7 +25,8 @@ class Netcdf(Reader):
             classic = file.read(3) == b"CDF"
         options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
         if classic:
-            groups = {"": xarray.open_dataset(path, engine="scipy", **options)}
+            Collector().reserve(path.stat().st_size // 8, "its last variable")
+            groups = {"": xarray.open_dataset(path, engine="scipy", mmap=False, **options)}
         else:
             groups = xarray.open_groups(path, engine="h5netcdf", phony_dims="access", **options)
         found = Collector()

@@ -39,7 +39,10 @@ class Tdms(Reader):
         cause = f"the file is truncated in the segment that begins at byte {broken}"
         if not any(len(channel.values) > 1 for channel in found.channels):
             raise PwhkitError(f"It holds no samples, because {cause}. Copy it again.")
-        return [channel.replace(faults={len(channel.values): cause}) for channel in found.channels]
+        return [
+            channel.replace(faults={len(channel.values): cause}, problem=None if len(channel.values) else cause)
+            for channel in found.channels
+        ]
 
 
 def _add(found: Collector, channel: Any, group: str, rate: float | None) -> None:

@@ -7,6 +7,8 @@ from pwhkit._cli import data_options, terminal
 if TYPE_CHECKING:
     from pwhkit._io.signal import Signal
 
+_MOST_OTHERS = 12
+
 
 def command(data: data_options.Data, reader: data_options.Reader = None, as_json: terminal.JsonFlag = False) -> None:
     """Show a data file's channels, with their length, rate, unit and range, and any faults."""
@@ -26,6 +28,8 @@ def command(data: data_options.Data, reader: data_options.Reader = None, as_json
         ([_shown(channel[column], 10 if column == "sample_rate" else 5) for column in columns] for channel in channels),
     )
     remarks = [f"Not a signal: {name!r}, as {reason}." for name, reason in contents.others.items()]
+    if len(remarks) > _MOST_OTHERS:
+        remarks[_MOST_OTHERS:] = [f"And {len(remarks) - _MOST_OTHERS} more that are no signals; --json lists them."]
     for title, key in (("Note", "notes"), ("Fault", "faults")):
         remarks += dict.fromkeys(f"{title}: {text}" for channel in channels for text in channel[key])
     if len(channels) == 2:

@@ -12,7 +12,7 @@ from pwhkit_plugins.readers._table.cells import Row, cell, first_cell, is_commen
 from pwhkit_plugins.readers._table.numbers import Notation, complaint, is_number
 from pwhkit_plugins.readers._table.stamps import elapsed_seconds
 
-CHUNK = 4096
+CHUNK = 300  # rows at a time: so few that they are freed before they set off the garbage collector
 _MOST_FAULTS = 1000  # described in a column; the others are known by their NaN
 
 

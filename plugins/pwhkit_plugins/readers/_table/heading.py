@@ -10,9 +10,10 @@ from pwhkit_plugins.readers._table.settings import is_setting
 _UNIT = re.compile(
     r"[pnuµμmckMG]?(V|A|s|W|N|Pa|Hz|g|m|l|L|K|T|F|Ω|Ohm|bar|rad|Nm|Sa|S)(rms|pp|pk)?(/\w+(\^?2|²)?)?|°[CF]?|%|-|dB\w*"
     r"|(?i:(milli|micro|nano)?(volts?|amps?|amperes?|seconds?|secs?)|watts?|newtons?|met(er|re)s?|deg(rees?|[ _]?c)?"
-    r"|rpm|psi|min|h|counts?|lsb|a\.?u\.?|values?|sequence|[mun]?[vs]|ma)"
+    r"|rpm|psi|kgf|lbf?|mmhg|inch(es)?|ft|ppm|percent|celsius|kelvin|ohms?|voltage|min|h|counts?|lsb|a\.?u\.?|values?|sequence|[munµμ]?[vs]|ma|[km]?hz|msec|°c)"
 )
-_NO_UNIT = ("", "-", "value", "values")
+_WIDE = str.maketrans("（）［］", "()[]")
+_NO_UNIT = ("", "-", "value", "values", "voltage")
 _SPLITS = (
     r"\s*,\s*",
     r"\s*;\s*",
@@ -33,21 +34,26 @@ class Heading(NamedTuple):
 
 
 def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Heading:
-    """Return the heading at the end of the `rows` above the data. `lines` are the same rows, not split."""
+    """Return the heading at the end of the `rows` above the data. `lines` are those to split anew, or empty."""
     found: list[tuple[int, Row]] = []
     for number in reversed(range(len(rows))):
+        if not re.search(r"[^-=_*+|\s]", "".join(rows[number])):  # blank, or a rule
+            continue
         row = as_labels(rows[number], lines[number], columns)
         if row is not None:
             found.append((number, row))
             if len(found) == 2 or not _are_units(row, columns):
                 break
-        elif first_cell(rows[number]) and not _is_remark(rows[number]):
+        elif not is_comment(rows[number]) and (found or not is_setting(first_cell(rows[number]))):
             break
     if not found:
         return Heading({}, {}, [])
-    names = {column: " ".join(text.split()) for column, text in enumerate(found[-1][1]) if text.strip()}
+    names = {
+        column: " ".join(text.translate(_WIDE).split()) for column, text in enumerate(found[-1][1]) if text.strip()
+    }
     units = {}
-    if _are_units(found[0][1], columns):
+    alone = len(found) == 1 and not all(_UNIT.fullmatch(names.get(column, "-").strip("()[]")) for column in columns)
+    if _are_units(found[0][1], columns) and not alone:
         units = {column: text.strip().strip("()[]") for column, text in enumerate(found[0][1])}
     for column, name in names.items():
         names[column], unit = split_unit(name, units.get(column))
@@ -66,10 +72,10 @@ def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
         text = line.strip().lstrip("".join(COMMENT)).strip()
         parts = [[part.strip('"') for part in re.split(pattern, text)] for pattern in _SPLITS]
         fitting = [labels for labels in parts if len(labels) == columns[-1] + 1]
-        spaced = row[-1:] == text.split()[-1:] and len(row) > 1 and len(row) >= len(text.split())
-        if spaced:
-            candidates = fitting + [row] * (len(row) == columns[-1] or '"' in line)
-        elif sum(map(bool, row)) == 1:
+        if sum(map(bool, row)) > 1:  # split at spaces
+            named = not is_comment([line]) and all(map(_is_name, row))
+            candidates = [row] * ('"' in line) + fitting + [row] * named
+        else:
             candidates += [labels for labels in fitting if is_comment([line]) or labels != text.split()]
     return next((labels for labels in candidates if _are_labels(labels, columns)), None)
 
@@ -84,14 +90,19 @@ def split_unit(label: str, unit: str | None = None) -> tuple[str, str | None]:
     return label, unit
 
 
+def _is_name(word: str) -> bool:
+    """Return whether a word is more likely the name of a column than a part of a sentence."""
+    return bool(re.fullmatch(r"\w{1,3}|\w*[\d_]\w*|(?i:time|input|output|status|comment|note|flag)", word))
+
+
 def _are_labels(row: Row, columns: Sequence[int]) -> bool:
     texts = [cell(row, column) for column in columns]
     given = [text for text in texts if text]
     if not given or any(is_value(text) and not text.isdigit() for text in given):
         return False
-    if first_cell(row).endswith((":", "=")) or re.search(r"[:=]\s*[\d+-]", given[0]):
+    if first_cell(row).endswith((":", "=")) or re.search(r"(?<!Unnamed)[:=]\s*[\d+-]", given[0]):
         return False
-    if is_setting(first_cell(row)) and any(map(str.isdigit, given)):
+    if is_setting(first_cell(row)) and 0 < len(set(filter(str.isdigit, given))) < 2:
         return False
     if len(given) == len(texts):
         return len(texts) > 1 or len(given[0].split()) <= 4
@@ -104,9 +115,5 @@ def _are_units(row: Row, columns: Sequence[int]) -> bool:
     if any(text.lower() in ("t", "time", "u", "y") for text in texts):
         return False
     known = [text for text in texts if _UNIT.fullmatch(text) or re.fullmatch(r"\[.*\]|\(.*\)", text)]
-    return bool(known) and 2 * len(known) >= len(texts) and all(map(is_word, set(texts) - {"-", "1"}))
-
-
-def _is_remark(row: Row) -> bool:
-    """Return whether a row may stand between the names and the data, as a rule or a comment does."""
-    return is_comment(row) or not re.search(r"[^-=_*+|\s]", "".join(row))
+    enough = 2 * len(known) >= len(texts) or re.fullmatch(r"(?i)[munµμ]?s|sec(ond)?s?", texts[0] if texts else "")
+    return bool(known and enough) and all(map(is_word, set(texts) - {"-", "1"}))

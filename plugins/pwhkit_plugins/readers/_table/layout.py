@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from pwhkit import PwhkitError
@@ -11,6 +11,7 @@ from pwhkit_plugins.readers._table.cells import Row, cell, first_cell, is_commen
 from pwhkit_plugins.readers._table.heading import Heading, as_labels, find_heading
 from pwhkit_plugins.readers._table.numbers import Notation
 from pwhkit_plugins.readers._table.settings import is_setting
+from pwhkit_plugins.readers._table.stamps import is_stamp
 
 _SUMMARY = re.compile(
     r"(?i)\W*(total|sum|summe|mean|average|avg|median|min|max|minimum|maximum|std\w*|rms|count|end)\b"
@@ -65,17 +66,22 @@ def find_layout(rows: Sequence[Row], lines: Sequence[str], header: int | None) -
         heading = find_heading(rows[:start], lines[:start], core)
     elif not heading.names and start and set(filled[start - 1]) & set(core):
         notes.append(f"Line {start} is taken for a setting, and the data begin in line {start + 1}.")
+    if idle := sum(1 for _ in takewhile(lambda row: _is_off_screen(row, core, heading), rows[start:-1])):
+        start += idle
+        notes.append(f"The data begin in line {start + 1}, after rows that hold a time but no values.")
     return Layout(start, core, _aligned(heading, rows[start : start + 20], core), tuple(notes))
 
 
-def footer_length(rows: Sequence[Row], core: Sequence[int]) -> int:
+def footer_length(rows: Sequence[Row], layout: Layout) -> int:
     """Return how many of a table's last rows are blank, remarks, totals or settings."""
-    length = 0
+    core, length = layout.core, 0
     for count, row in enumerate(reversed(rows), start=1):
         label, leading = first_cell(row), cell(row, core[0])
         worded = is_word(label) and not re.match(r"[\d+.-]", label)
         if not any(cell(row, column) for column in core) and not is_value(label):
             length = count  # which includes the rows of words below it
+        elif length == count - 1 and _is_off_screen(row, core, layout.heading):
+            length = count
         elif not worded or (is_value(leading) and not (_SUMMARY.match(label) and core[0] == 1)):
             break
         elif length == count - 1 and (
@@ -83,6 +89,12 @@ def footer_length(rows: Sequence[Row], core: Sequence[int]) -> int:
         ):
             length = count
     return length
+
+
+def _is_off_screen(row: Row, core: Sequence[int], heading: Heading) -> bool:
+    """Return whether a row is a time without values, as oscilloscopes write past either end of a capture."""
+    timed = heading.units.get(core[0], "").lower().startswith("second")
+    return timed and len(row) > core[-1] > core[0] and [c for c in core if cell(row, c)] == [core[0]]
 
 
 def _first_full_row(rows: Sequence[Row], lines: Sequence[str], core: tuple[int, ...], full: list[bool]) -> int:
@@ -104,7 +116,6 @@ def _first_full_row(rows: Sequence[Row], lines: Sequence[str], core: tuple[int, 
 
 def _with_faulty_rows(rows: Sequence[Row], lines: Sequence[str], core: tuple[int, ...], start: int) -> int:
     """Return the start moved up over rows of data that have a bad cell, lest they pass for names or settings."""
-    has_settings = any(is_setting(first_cell(row)) for row in rows[:start])
     for number in reversed(range(start)):
         texts = [cell(rows[number], column) for column in core]
         if not any(texts) or is_comment(rows[number]) or re.fullmatch(r"[-=\s]{2,}|-", "".join(texts)):
@@ -116,15 +127,26 @@ def _with_faulty_rows(rows: Sequence[Row], lines: Sequence[str], core: tuple[int
         labels = values and as_labels(rows[number], lines[number], core) is not None
         if labels and not under_names and (words or _counts_up(texts[1:]) > bool(texts[0])):
             break
-        if is_word(first_cell(rows[number])) and not is_value(texts[0]):
-            apart = not first_cell(rows[number + 1])
-            crowded = len(rows[number]) > len(rows[start]) and any(map(is_word, rows[number][core[-1] + 1 :]))
-            if has_settings or apart or crowded or words > 1 or not (all(texts) and (under_names or values > 1)):
-                break
-        elif is_word(first_cell(rows[number])) and has_settings:
+        if _is_setting_row(rows, number, core, under_names=under_names):
             break
         start = number
     return start
+
+
+def _is_setting_row(rows: Sequence[Row], number: int, core: tuple[int, ...], *, under_names: bool) -> bool:
+    """Return whether a row just above the data, with a value in their columns, is a setting and not a faulty sample."""
+    row, label = rows[number], first_cell(rows[number])
+    if not is_word(label) or re.match(r"[\d+.-]", label):
+        return False
+    if not first_cell(rows[number + 1]) or len(row) <= core[-1]:
+        return True
+    if label != cell(row, core[0]):  # a label or a setting beside a sample, unless samples have none
+        return core[0] == 1 and not cell(rows[number + 1], 0)
+    texts = [cell(row, column) for column in core]
+    if is_setting(label) or label.endswith((":", "=")) or not all(texts) or sum(map(is_word, texts)) > 1:
+        return True
+    above = rows[number - 1] if number else []
+    return not under_names and not is_comment(above) and is_word(first_cell(above)) and any(map(is_value, above[1:2]))
 
 
 def _counts_up(texts: Sequence[str]) -> bool:
@@ -151,11 +173,12 @@ def _numbers_are_names(rows: Sequence[Row], core: tuple[int, ...]) -> bool:
 
 
 def _aligned(heading: Heading, rows: Sequence[Row], core: tuple[int, ...]) -> Heading:
-    """Return the heading, moved right if it leaves out an index column as R does; refuse one that is too short."""
+    """Return the heading, moved right if it leaves out an index, as R does, or a date; refuse one too short."""
     last = max(heading.names, default=core[-1])
     if last >= core[-1] or last + 1 not in core:
         return heading
-    if last == core[-1] - 1 and _counts_up([cell(row, 0) for row in rows if first_cell(row)]):
+    leading = [cell(row, 0) for row in rows if first_cell(row)]
+    if last == core[-1] - 1 and (_counts_up(leading) or all(map(is_stamp, leading))):
         names, units = ({column + 1: text for column, text in labels.items()} for labels in heading[:2])
         return Heading(names, units, heading.rows)
     raise PwhkitError(

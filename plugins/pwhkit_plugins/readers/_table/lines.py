@@ -15,12 +15,17 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACE)
 _QUOTED_WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def read_lines(path: Path) -> list[str]:
+def read_lines(path: Path, encoding: str | None = None) -> list[str]:
     """Return the lines of a text file. The last is empty if the file ends with a line break."""
     size = path.stat().st_size
     if reason := too_large(size, f"Parsing {size / 1e6:.0f} MB of text", "Save a part of it, or a binary format"):
         raise PwhkitError(reason)
-    text = decode_text(path.read_bytes())
+    try:
+        text = decode_text(path.read_bytes().decode(encoding).encode() if encoding else path.read_bytes())
+    except (LookupError, UnicodeError) as error:
+        raise PwhkitError(f"It cannot be decoded as {encoding!r} ({error}). Name another encoding, or none.") from None
+    if "\0" in text:
+        text = re.sub(r"(?<=[^\W\d])\0+(?=[\n\t,;\"])", "", text)  # the padding of a fixed-width field
     if "\0" in text:
         raise PwhkitError(
             f"Line {text.count(chr(10), 0, text.index(chr(0))) + 1} holds zero bytes, so the file is not text, or "
@@ -50,8 +55,8 @@ class SplitLines:
 def find_separator(lines: Sequence[str]) -> str:
     """Return the separator under which most lines fall apart into values."""
     votes: Counter[str] = Counter()
-    for line in [line.strip(" ") for line in lines if line.strip() and len(line) < 100_000][-100:]:
-        present = [separator for separator in _SEPARATORS if separator in line.replace("\t", "\t ")]
+    for line in [line.strip(" ")[:1000] for line in lines if line.strip()][-100:]:
+        present = [separator for separator in _SEPARATORS if separator in line.replace("\t", "\t" + SPACE)]
         shares = {
             separator: sum(len(text.strip()) + 1 for text in _split(line, separator) if is_value(text))
             for separator in (*present, ONE_COLUMN)

@@ -16,6 +16,7 @@ _UNIT = r"(?:vertical|y|v)[ _]?units?(?:_label)?|units?"
 _TIME_UNIT = r"(?:horizontal|x|h)[ _]?units?"
 _NAME = r"source|trace ?name|channel(?: name)?"
 _KEY = re.compile(rf"(?i)[#%\s]*({_RATE}|{_STEP}|{_LENGTH}|{_UNIT}|{_TIME_UNIT})\s*([(\[].*)?([:=].*)?")
+_GROUPED_HERTZ = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(([\t ,']\d{3})+(?= ?(Hz|Sa?/s))|([\t ']0\d\d)+\b)")  # 48,000 Hz
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _QUANTITY = (
     r"(?i)(?:^|[#%\t,;.]|\s\s)\s*(?:{key})[ _]?(?:[(\[]?(?P<before>[a-zµμ/]{{1,7}})[)\]]?)??[\s:=,;]+(?:[a-z]+\d*:\s*)?"
@@ -33,7 +34,7 @@ class Settings:
 
     def __init__(self, rows: Sequence[Row], notation: Notation) -> None:
         self._notation = notation
-        self._text = ["\t".join(map(str.strip, row)) for row in rows]
+        self._text = [_GROUPED_HERTZ.sub(_ungrouped, "\t".join(map(str.strip, row))) for row in rows]
         self._keys = [
             (text.strip(" \t#%:="), row, column)
             for row in rows
@@ -95,6 +96,10 @@ class Settings:
                 if number and number < 1e300 and before and after:
                     return number * (after if before == 1 else before)
         return None
+
+
+def _ungrouped(number: re.Match[str]) -> str:
+    return re.sub(r"\D", "", number[0])
 
 
 def _scale(unit: str, units: str) -> float | None:

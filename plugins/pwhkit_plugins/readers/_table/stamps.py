@@ -54,7 +54,8 @@ def _elapsed(matches: Sequence[re.Match[str] | None], *, day_first: bool) -> Arr
         return whole
     if not any(match and (match["date"] or match["days"]) for match in matches):
         whole[valid] = np.unwrap(whole[valid], period=_DAY)  # past midnight
-    return np.round(whole - whole[valid][0] + fractions - fractions[valid][0], 9)
+    elapsed: Array = np.round(whole - whole[valid][0] + fractions - fractions[valid][0], 9)
+    return elapsed
 
 
 def _whole_seconds(match: re.Match[str], day_first: bool) -> float:

@@ -1,8 +1,9 @@
 """From a grid of cells to channels."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from pwhkit import Array, Channel, PwhkitError, Reader, too_large
 from pwhkit_plugins.readers._table.body import CHUNK, Body, Column
 from pwhkit_plugins.readers._table.cells import Grid, Row, cell, first_cell, is_value, is_word
 from pwhkit_plugins.readers._table.layout import Layout, find_layout, footer_length
-from pwhkit_plugins.readers._table.numbers import Notation, complaint, find_notation, is_number
+from pwhkit_plugins.readers._table.numbers import Notation, find_notation, is_number
 from pwhkit_plugins.readers._table.settings import Settings
 from pwhkit_plugins.readers._table.stamps import is_stamp
 
@@ -31,12 +32,16 @@ class TableReader(Reader):
     )
 
     def _table(self, grid: Grid, lines: Sequence[str] = (), *, mark: str = ".", group: str = "") -> list[Channel]:
-        """Return the channels in a grid. `lines` are its rows before they were split, and `mark` the likelier one."""
+        """Return the channels in a grid. `lines` are its first rows as `find_heading` takes them."""
         head = grid[:HEAD]
+        if turned := _turned(head):
+            channels = self._table(turned, mark=mark, group=group)
+            note = "The table is far wider than long, so each of its rows is taken for a channel."
+            return [channel.replace(lines=None, notes=(note,)) for channel in channels]
         _require_columns(max(map(len, head), default=0), len(grid))
         layout = find_layout(head, lines[:HEAD] or [""] * len(head), self.header)
         tail = grid[max(layout.start + 1, len(grid) - _TAIL) :]
-        footer = tail[len(tail) - footer_length(tail, layout.core) :]
+        footer = tail[len(tail) - footer_length(tail, layout) :]
         stop = len(grid) - len(footer)
         sample = [row for row in head[layout.start : stop] if first_cell(row)]
         notation = find_notation((cell(row, column) for row in sample for column in layout.core), mark)
@@ -49,36 +54,54 @@ class TableReader(Reader):
         for first in range(layout.start, stop, CHUNK):
             body.extend(grid[first : min(first + CHUNK, stop)], first + 1)
         settings = Settings(_setting_rows(head[:stop], layout, columns) + footer, notation)
-        notes = (*layout.notes, *_remarks(body.skipped, footer, stop))
+        notes = [*layout.notes, *_remarks(body.skipped, footer, stop)]
         channels = _channels(body, layout, settings)
-        channels |= {
-            column: Channel(name=layout.heading.names[column], values=[], problem=why) for column, why in texts.items()
-        }
-        return [channel.replace(group=group, notes=(*notes, *channel.notes)) for _, channel in sorted(channels.items())]
+        for column, text in texts.items():
+            name = layout.heading.names[column]
+            channels[column] = Channel(name=name, values=[], problem=f"it holds text, such as {text!r}")
+            if re.match(r"[+-]?\d", text):
+                notes.append(f"Column {name!r} is left out, because cells such as {text!r} are not plain numbers.")
+        return [channel.replace(group=group, notes=notes) for _, channel in sorted(channels.items())]
+
+
+def _turned(rows: Sequence[Row]) -> list[Row] | None:
+    """Return a table of a few long rows with its rows as columns, under any settings; and None for any other."""
+    width = max(map(len, rows), default=0)
+    filled = [row for row in rows if first_cell(row)]
+    long = [row for row in filled if 2 * len(row) > width and sum(map(is_value, row[:32])) > 28]
+    if (
+        not long
+        or len(filled) > 16
+        or width < 8 * len(long)
+        or any(2 * len(row) > width for row in filled if row not in long)
+    ):
+        return None
+    return [*(row for row in filled if row not in long), [], *map(list, zip_longest(*long, fillvalue=""))]
 
 
 def _require_columns(width: int, height: int) -> None:
     if width > MOST_COLUMNS:
         raise PwhkitError(
-            f"It has {width} columns, and the limit is {MOST_COLUMNS}. Save each signal as a column, not as a row."
+            f"It has {width} columns, and the limit is {MOST_COLUMNS}. Save only the signals that you need."
         )
     if reason := too_large(2 * width * height, f"A table of {height} rows and {width} columns", "Save a part of it"):
         raise PwhkitError(reason)
 
 
 def _sort_columns(sample: Sequence[Row], layout: Layout) -> tuple[dict[int, Column], dict[int, str]]:
-    """Return the columns of values, and what is wrong with each named column of text. The rest hold settings."""
+    """Return the columns of values, and the first cell of each named column of text. The rest hold settings."""
     columns, texts = {}, {}
     for column in range(max(*map(len, sample), max(layout.heading.names, default=0) + 1)):
         rows = [row for row in sample if cell(row, column)]
         valued = rows if column in layout.core else [row for row in rows if is_value(row[column])]
         named = column in layout.heading.names
         labelled = bool(valued) and all(is_word(cell(row, column - 1)) for row in valued)
-        if column in layout.core or 2 * len(valued) > len(sample) or (named and not labelled and (valued or not rows)):
+        dense = 2 * len(valued) > len(sample) or (5 * len(valued) > len(sample) and len(rows) > 0.9 * len(sample))
+        if column in layout.core or (not labelled and (dense or (named and (valued or not rows)))):
             stamps = sum(is_stamp(row[column]) and not is_number(row[column]) for row in valued[:20])
             columns[column] = Column(stamped=2 * stamps > len(valued[:20]))
         elif named and not valued:
-            texts[column] = f"it holds text: {complaint(rows[0][column])}"
+            texts[column] = rows[0][column].strip()[:40]
     return columns, texts
 
 
@@ -121,7 +144,7 @@ def _channels(body: Body, layout: Layout, settings: Settings) -> dict[int, Chann
     problem = None
     if settings.mention(r"(?i)values on dB scale|on alternate lines|\bleft channel\.?$"):
         problem = "it is in decibels, or its channels take turns. Export linear values, one column for each channel"
-    channels = {}
+    channels, unnamed = {}, "column " if layout.heading.names else ""
     for position, column in body.columns.items():
         values, faults = column.finish()
         name, unit = layout.heading.names.get(position), layout.heading.units.get(position)
@@ -133,7 +156,7 @@ def _channels(body: Body, layout: Layout, settings: Settings) -> dict[int, Chann
             name = name or settings.name(position)
             unit = unit or settings.unit(position, name or "")
         channels[position] = Channel(
-            name=name or str(position + 1),
+            name=name or f"{unnamed}{position + 1}",
             values=values,
             unit=unit,
             sample_rate=settings.rate(position),
