@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, PercentFormatter
 
 from pwhkit._report import style
 from pwhkit._study.ranking import Contender, Ranking, value_text
 from pwhkit._study.records import ITERATIONS
-from pwhkit._study.success import excess_cost
 
 _MOST_DRAWN = 16
 _MOST_POINTS = 2_000
-_TINY, _HUGE = 1e-16, 1e9  # where logarithmic axes end
-_EXCESS, _LEAST_EXCESS = "cost above the reference (1 = limit for success)", 1e-2
+_EXCESS = "cost above the reference"
+_RANGES = {"cost": (1e-7, 1e3), "output_error": (1e-7, 1e3), "parameter_error": (1e-4, 1e2)}  # where axes end
 _SWEEP_TITLES = {
     "snr_db": "signal-to-noise ratio (dB)",
     "samples": "samples",
@@ -74,6 +73,18 @@ def _as_shares(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
 
 
+def _logarithmic(axes: Axes, name: str) -> None:
+    """Make an axis logarithmic, with at least two powers of ten on it."""
+    if axes.has_data():
+        axes.set(**{f"{name}scale": "log"})
+        axis = axes.xaxis if name == "x" else axes.yaxis
+        low, high = np.log10(axis.get_data_interval())
+        if high - low < 2:
+            axes.set(**{f"{name}lim": (0.9 * 10 ** np.floor(low), 1.1 * 10 ** (np.floor(high) + 1))})
+        axis.set_minor_locator(LogLocator(subs=range(2, 10)) if high - low < 2 else NullLocator())
+        axis.set_minor_formatter(NullFormatter())
+
+
 def _success(ranking: Ranking) -> Figure:
     figure, axes = _panel(ranking, "Success per start", "share of starts, with its 95 % interval", "")
     names = []
@@ -97,8 +108,7 @@ def _time(ranking: Ranking) -> Figure:
             steps = np.concatenate([[min(reached) / 2], times[np.isfinite(times)], [2 * max(reached)]])
             solved = np.searchsorted(times, steps, side="right") / len(times)
             axes.plot(steps, solved, drawstyle="steps-post", **look)
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter() if max(reached) > 5 * min(reached) else "{x:g}")
+        _logarithmic(axes, "x")
         axes.xaxis.set_major_formatter("{x:g}")
     _as_shares(axes)
     return _with_legend(figure, ranking)
@@ -123,29 +133,28 @@ def _sweep(ranking: Ranking, sweep: str) -> Figure:
 def _parameter_error(ranking: Ranking) -> Figure:
     figure, axes = _panel(ranking, "Parameter error", "relative error after matching branches", "runs within it")
     for contender, look in _series(ranking):
-        errors = np.sort(ranking.counted(contender, "parameter_error")).clip(_TINY, _HUGE)
+        errors = np.sort(ranking.counted(contender, "parameter_error")).clip(*_RANGES["parameter_error"])
         if errors.size:
             runs = np.isfinite(ranking.of(contender, "counted")).sum()
             kept = _thinned(len(errors), _MOST_POINTS)
             axes.plot(errors[[0, *kept]], np.append(0, kept + 1) / runs, drawstyle="steps-post", **look)
-    axes.set_xscale("log")
+    _logarithmic(axes, "x")
     _as_shares(axes)
     return _with_legend(figure, ranking)
 
 
 def _convergence(ranking: Ranking) -> Figure:
-    figure, axes = _panel(ranking, "Convergence", "iteration of the backend", _EXCESS.partition(" (")[0])
+    figure, axes = _panel(ranking, "Convergence", "iteration of the backend", _EXCESS)
     for contender, look in _series(ranking):
-        curves = excess_cost(ranking.of(contender, "curve"), ranking.of(contender, "reference_cost")[..., None])
+        curves = ranking.of(contender, "curve") - ranking.of(contender, "reference_cost")[..., None]
         curves = curves[np.isfinite(ranking.of(contender, "counted")) & np.isfinite(curves).all(axis=-1)]
         if curves.size:
-            low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0).clip(_LEAST_EXCESS)
+            low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0).clip(*_RANGES["cost"])
             axes.fill_between(ITERATIONS, low, high, color=look["color"], alpha=0.13, linewidth=0)
             axes.plot(ITERATIONS, middle, **look)
-    if axes.has_data():
-        axes.axhline(1, color=style.MUTED, linewidth=0.8, linestyle=":")
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
-    axes.set(yscale="log", xlim=(0, ITERATIONS[-1]))
+    axes.set_xlim(0, ITERATIONS[-1])
+    _logarithmic(axes, "y")
     axes.xaxis.set_major_formatter("{x:g}")
     return _with_legend(figure, ranking)
 
@@ -155,17 +164,15 @@ def _cost_and_error(ranking: Ranking) -> Figure:
     words = measure.replace("_", " ")
     figure, axes = _panel(ranking, f"Cost against {words}", _EXCESS, f"relative {words}")
     for rank, (contender, look) in enumerate(series):
-        cost = excess_cost(ranking.of(contender, "cost"), ranking.of(contender, "reference_cost")).clip(_LEAST_EXCESS)
-        points = np.stack([cost, ranking.of(contender, measure)])
-        points = points[:, np.isfinite(points).all(axis=0)].clip(_TINY, _HUGE)
+        cost = ranking.of(contender, "cost") - ranking.of(contender, "reference_cost")
+        points = np.stack([cost.clip(*_RANGES["cost"]), ranking.of(contender, measure).clip(*_RANGES[measure])])
+        points = points[:, np.isfinite(points).all(axis=0)]
         if points.size:
             x, y = points[:, _thinned(points.shape[1], _MOST_POINTS // len(series))]
             marks: dict[str, Any] = {"linestyle": "none", "markersize": 4.5, "markeredgewidth": 0, "alpha": 0.6}
             axes.plot(x, y, marker="o" if rank < 8 else "s", zorder=20 - rank, **look | marks)
-    if axes.has_data():
-        axes.axvline(1, color=style.MUTED, linewidth=0.8, linestyle=":")
-    axes.set(xscale="log", yscale="log")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    _logarithmic(axes, "x")
+    _logarithmic(axes, "y")
     return _with_legend(figure, ranking)
 
 

@@ -80,7 +80,7 @@ def blocks_error(found: Blocks, truth: Blocks, degrees: Sequence[int]) -> float:
     ):
         total += float((np.square(ours - theirs).sum(axis=1) / _norms(theirs) ** 2).sum())
     branches = max(len(found.front), len(truth.front))
-    return float(np.sqrt((total / 3 + branches - len(pairs.found)) / branches))
+    return float(np.sqrt((total / 3 + (branches - len(pairs.found))) / branches))
 
 
 def _pair(found: tuple[Array, Array], truth: tuple[Array, Array], *, movable: bool) -> _Pairing:

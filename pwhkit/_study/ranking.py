@@ -147,10 +147,11 @@ class Ranking:
 
         def listed(sweep: str, unit: str = "") -> str:
             words = [value_text(value) + unit * (value != np.inf) for value in values[sweep]]
-            return " or ".join(filter(None, ["; ".join(words[:-1]), words[-1]]))
+            words = [f"({word})" for word in words] if sweep == "memory" else words
+            return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
         branches = f"{listed('branches')} branch{'es' * (study.branches != (1,))}"
-        model = f"{branches}, memory {listed('memory')}, degrees {','.join(map(str, study.degrees))}"
+        model = f"{branches}, memory {listed('memory')}, degrees {study.degrees}"
         runs = f"{sum(row.runs for row in self.overall.values()):,} runs"
         if data is not None:
             return f"{runs} on your own {data.kind}: {model}."

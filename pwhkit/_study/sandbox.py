@@ -41,6 +41,10 @@ class Request(NamedTuple):
     start: int
     timeout: float
 
+    def presumed_stage(self) -> str:
+        """Return the stage that needs no announcement: a worker that has its task runs at once."""
+        return "run" if self.task is None else ""
+
 
 class Lost(NamedTuple):
     """A step that cost the worker its life."""
@@ -112,7 +116,8 @@ class Sandbox:
     def _exchange(self, process: "subprocess.Popen[bytes]", request: Request) -> Reply:
         assert process.stdin is not None
         assert process.stdout is not None
-        stage, began = "", time.monotonic()
+        stage, began = request.presumed_stage(), time.monotonic()
+        self._deadline = began + request.timeout if stage else inf
         try:
             process.stdin.write(pickle.dumps(request))
             process.stdin.flush()

@@ -6,15 +6,10 @@ import numpy as np
 
 from pwhkit._schema.base import Array
 
-_COST_MARGIN = 1e-3
+_COST_MARGIN = 1.001
 _EXACT_COST = 5e-7  # kernels reproduced to 0.1 %, which is what counts when they hold no noise
 _WORST_OUTPUT_ERROR = 0.1
 _Z = 1.959964
-
-
-def excess_cost(cost: Any, reference_cost: Any) -> Any:
-    """Return how far a cost lies above the reference, in units of the margin that success allows."""
-    return (cost - reference_cost) / (_COST_MARGIN * reference_cost + _EXACT_COST)
 
 
 def succeeded(cost: Any, reference_cost: Any, output_error: Any) -> Any:
@@ -24,7 +19,7 @@ def succeeded(cost: Any, reference_cost: Any, output_error: Any) -> Any:
     wrong minima lie below it. The second condition keeps a good fit to useless kernels from counting. On the
     user's data the best cost is the reference, and `output_error` is given as 0.
     """
-    return (excess_cost(cost, reference_cost) <= 1) & (output_error <= _WORST_OUTPUT_ERROR)
+    return (cost <= _COST_MARGIN * reference_cost + _EXACT_COST) & (output_error <= _WORST_OUTPUT_ERROR)
 
 
 def success_rate(success: Array) -> tuple[float, float, float]:

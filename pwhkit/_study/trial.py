@@ -21,9 +21,10 @@ from pwhkit._problem.kernel_problem import Problem
 from pwhkit._schema.base import Array
 from pwhkit._schema.decomposition import Solution, Start
 from pwhkit._schema.kernel_set import KernelSet
-from pwhkit._study.matching import as_blocks, blocks_error
+from pwhkit._schema.record import Record
 from pwhkit._study.plan import Plan
-from pwhkit._study.records import ITERATIONS, Case, Prepared, Run
+from pwhkit._study.records import Case, Prepared, Run
+from pwhkit._study.scoring import Scorer
 
 Stage = Literal["estimate", "replay", "run", ""]
 """What a contender is about to be timed on, if anything. To replay is to draw a start before the one wanted."""
@@ -98,8 +99,6 @@ class Trial:
         self._position = 0
         self._seen: set[bytes] = set()
         self._refusal: Run | None = None
-        self._signals = self._reference_signals()
-        self._truth = prepared.truth and as_blocks(prepared.truth, self._family.degrees)
 
     def run(self, start: int, announce: Callable[[Stage], None]) -> Run:
         """Draw this start, solve it, and score the result."""
@@ -123,11 +122,12 @@ class Trial:
         except DeclinedError as error:
             return _unable(error)
         run = Run(solved.status, solved.message, drawn.seconds + solved.seconds, drawn.seconds, repeated=repeated)
-        return run if x is None else self._scored(run, solved, x)
+        return run if x is None else self._scorer.scored(run, solved, x)
 
     def _draw_all(self, initializer: Initializer, count: int) -> Iterator[tuple[Start, Array | None, bool]]:
         """Yield each start, and whether the very same one came before."""
         self._problem = self._plan.problem(self._family, self._prepared.kernels)
+        self._scorer = Scorer(self._problem, self._prepared, self._test_records())
         for backend in self._chain:
             require_consent(backend, self._problem)
         for drawn, x in run_starts(self._problem, initializer, [_Unmoved()], count, self._rng):
@@ -136,46 +136,16 @@ class Trial:
                 self._seen.add(hashlib.blake2b(x.tobytes(), digest_size=12).digest())
             yield drawn, x, len(self._seen) == known
 
-    def _reference_signals(self) -> list[tuple[Array, Array]]:
-        """Return inputs, and the outputs that models are held to once the memory has filled."""
-        if self._prepared.truth is not None:
-            u = self._family.input([*self._seed, _INPUT_STREAM], _FRESH_SAMPLES + sum(self._family.memory))
-            signals = [(u, self._prepared.truth.simulate(u))]
-        else:
-            signals = [(record.u, record.y) for record in self._plan.data] if isinstance(self._plan.data, tuple) else []
-        signals = [(u, y[sum(self._family.memory) :]) for u, y in signals]
-        self._energy = sum(len(y) * float(y.var()) for _, y in signals)
-        return signals
-
-    def _scored(self, run: Run, solved: Start, x: Array) -> Run:
-        with np.errstate(all="ignore"):
-            try:
-                system = self._problem.system(x)
-            except PwhkitError as error:
-                return run._replace(status="failed", message=f"The solution is no valid system: {error}")
-            blocks = as_blocks(system, self._family.degrees)
-            errors = (system.simulate(u)[-len(y) :] - y for u, y in self._signals)
-            output_error = sum(float(error @ error) for error in errors) / self._energy if self._energy else np.nan
-            parameter_error = blocks_error(blocks, self._truth, self._family.degrees) if self._truth else np.nan
-        return run._replace(
-            cost=solved.cost,
-            iterations=solved.iterations,
-            output_error=output_error if np.isfinite(output_error) else None,
-            parameter_error=parameter_error if np.isfinite(parameter_error) else None,
-            curve=_curve(solved),
-            parameters=None if self._truth else [block.tolist() for block in blocks],
-        )
+    def _test_records(self) -> Sequence[Record]:
+        """Return the truth's noise-free answer to a new input, or else the user's records."""
+        if self._prepared.truth is None:
+            return self._plan.data if isinstance(self._plan.data, tuple) else ()
+        u = self._family.input([*self._seed, _INPUT_STREAM], _FRESH_SAMPLES + sum(self._family.memory))
+        return [Record(u=u, y=self._prepared.truth.simulate(u))]
 
 
 def _solved(problem: Problem, start: Array, backends: Sequence[Backend]) -> tuple[Start, Array | None]:
     return next(run_starts(problem, _Drawn(start=start), backends, 1, _IDLE_GENERATOR))
-
-
-def _curve(solved: Start) -> list[float] | None:
-    """Return None for a backend that keeps no history: its start and end say nothing of the way between."""
-    if (len(solved.history) <= 2 and solved.iterations not in (0, 1)) or not np.isfinite(solved.history[0]):
-        return None
-    return [solved.history[iteration] for iteration in ITERATIONS if iteration < len(solved.history)]
 
 
 def _unable(error: PwhkitError) -> Run:

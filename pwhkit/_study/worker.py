@@ -38,21 +38,28 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         replies.write(pickle.dumps(message))
         replies.flush()
 
+    def announce(stage: str) -> None:
+        nonlocal presumed
+        if stage != presumed:
+            reply(stage)
+        presumed = None
+
     for module in _COMMON_IMPORTS:
         importlib.import_module(module)
-    plan, trial = None, None
+    plan, trial, presumed = None, None, None
     while True:
         request: Request = pickle.load(requests)
+        presumed = request.presumed_stage()
         try:
             if request.task is not None:
                 parcel, case, prepared, contender = request.task
                 plan = plan or parcel.open()
                 if prepared is None:
-                    reply(prepare(plan, case, reply))
+                    reply(prepare(plan, case, announce))
                     continue
                 trial = Trial(plan, case, prepared, *contender)
             assert trial is not None
-            reply(trial.run(request.start, reply))
+            reply(trial.run(request.start, announce))
         except PwhkitError as error:
             reply(PwhkitError(str(error)))
         except Exception:

@@ -46,4 +46,6 @@ def test_the_error_is_the_root_mean_square_of_relative_errors():
     truth = pwhkit.System.from_taps([[1, 0.5], [1, -1]], [[1, 0.2], [0.3, 1]], [[1, 2], [3, 1]], DEGREES)
     found = pwhkit.System.from_taps([[1, 0.5], [1, -1]], [[1, 0.2], [0.3, 1]], [[1.1, 2.2], [3, 1]], DEGREES)
     assert parameter_error(found, truth) == pytest.approx(0.1 / 6**0.5)
+    nearly = truth.rescaled(1, 1 + 1e-10)
+    assert parameter_error(nearly, truth) == pytest.approx(1e-10 / 3**0.5, rel=1e-3)
     assert parameter_error(truth.replace(branches=truth.branches[:1]), truth) == pytest.approx(0.5**0.5)
