@@ -93,7 +93,7 @@ def _fit(records: Sequence[Record], request: Request, keep: Callable[[Fit], None
     """Fit records from which the user's delay has been taken out."""
     request, function = request.replace(delay=request.delay and 0), request.function()
     if request.branches and request.memory and function is not None and not function.has_open_size:
-        return fit_fir(records, request)
+        return fit_fir(records, request, keep)
     selector: Selector = request.selector or resolve(Selector, _defaults.SELECTOR)
     require_consent(selector, records, request)
 

@@ -13,7 +13,7 @@ from pwhkit._schema.filter import Filter, lfilter, pole_radius
 from pwhkit._schema.system import Branch
 
 _ONE = np.ones(1)
-_LONGEST_WARM_UP = 20_000
+_LONGEST_WARM_UP = 500
 
 
 class Parts(NamedTuple):
@@ -58,6 +58,7 @@ class BranchModel:
         self._coordinates, self._parts, self._u = coordinates, parts, u
         self._front = coordinates.front.coefficients(parts.front_numerator, parts.front_denominator)
         self._back = coordinates.back.coefficients(parts.back_numerator, parts.back_denominator)
+        self._carried: tuple[int, Array | None] = (-1, None)
         with blame(coordinates.branch.nonlinearity):
             self._function: Nonlinearity = coordinates.branch.nonlinearity.with_parameters(parts.nonlinearity)
 
@@ -97,13 +98,19 @@ class BranchModel:
     @cached_property
     def _warm_up(self) -> int:
         b, a = self._back
-        return len(b) - 1 if len(a) == 1 else min(Filter(b=b, a=a).memory(1e-9), _LONGEST_WARM_UP)
+        return len(b) - 1 if len(a) == 1 else Filter(b=b, a=a).memory(1e-9)
+
+    @property
+    def rings_long(self) -> bool:
+        """Whether `fill_rows` carries the back filter's state on, and so wants its stretches in order."""
+        return len(self._back[1]) > 1 and self._warm_up > _LONGEST_WARM_UP
 
     def fill_rows(self, rows: Array, first: int, stop: int) -> None:
         """Write the output's derivatives at samples first to stop into `rows`, in the order of `Parts`."""
         front, back, sources = self._coordinates.front, self._coordinates.back, self._sources
         edges = np.cumsum([0, *map(len, self._parts)])
-        early = max(first - self._warm_up, 0)
+        ended, state = self._carried
+        early, state = (first, state) if ended == first else (max(first - self._warm_up, 0), None)
         v = self._v[early:stop]
         inner = np.empty((edges[4], stop - early))
         with blame(self._function):
@@ -115,7 +122,10 @@ class BranchModel:
         for group, make in enumerate((front.numerator_rows, front.denominator_rows, front.state_rows)):
             if edges[group] < edges[group + 1]:
                 np.multiply(make(sources[group], early, stop), slope, out=inner[edges[group] : edges[group + 1]])
-        rows[: edges[4]] = filter_rows(*self._back, inner)[:, first - early :]
+        filtered, state = filter_rows(*self._back, inner, state)
+        rows[: edges[4]] = filtered[:, first - early :]
+        if self.rings_long:
+            self._carried = stop, state
         for group, make in enumerate((back.numerator_rows, back.denominator_rows, back.state_rows), start=4):
             if edges[group] < edges[group + 1]:
                 rows[edges[group] : edges[group + 1]] = make(sources[group - 1], first, stop)

@@ -97,15 +97,18 @@ def _delayed(signal: Array, delay: int, count: int, first: int, stop: int) -> Ar
     return sliding_window_view(piece, stop - first)[::-1]
 
 
-def filter_rows(b: Array, a: Array, rows: Array) -> Array:
-    """Filter each row from rest. For an FIR filter, the first len(b) − 1 columns come out undefined.
+def filter_rows(b: Array, a: Array, rows: Array, state: Array | None) -> tuple[Array, Array | None]:
+    """Filter each row, from rest or from the `state` that an earlier call returned.
 
-    FIR rows are filtered end to end as one signal, cut into blocks, so that the work is two matrix products.
+    An FIR filter has no state, and its first len(b) − 1 columns come out undefined. Its rows are filtered end
+    to end as one signal, cut into blocks, so that the work is two matrix products.
     """
     if len(a) > 1:
         from scipy.signal import lfilter as filter_last_axis
 
-        return np.asarray(filter_last_axis(b, a, rows))
+        rest = np.zeros((len(rows), max(len(a), len(b)) - 1))
+        filtered, state = filter_last_axis(b, a, rows, zi=rest if state is None else state)
+        return filtered, state
     width = max(len(b) - 1, 16)
     flat = rows.reshape(-1)
     whole = len(flat) // width * width
@@ -115,4 +118,4 @@ def filter_rows(b: Array, a: Array, rows: Array) -> Array:
     head[1:] += blocks[:-1] @ band[:, width:]
     tail = max(whole - width, 0)
     output[whole:] = np.convolve(flat[tail:], b)[whole - tail : len(flat) - tail]
-    return output.reshape(rows.shape)
+    return output.reshape(rows.shape), None

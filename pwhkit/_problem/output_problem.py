@@ -157,7 +157,8 @@ class OutputProblem:
             return chunk[0], rows @ rows.T, rows @ residual
 
         matrix, gradient = np.zeros((len(self._full),) * 2), np.zeros(len(self._full))
-        for record, square, vector in parallel_map(products, self._chunks()):
+        in_order = any(model.rings_long for model in point.models[0])
+        for record, square, vector in (map if in_order else parallel_map)(products, self._chunks()):
             matrix[np.ix_(self._rows[record], self._rows[record])] += square
             gradient[self._rows[record]] += vector
         if (chain := self._chain(x)) is not None:

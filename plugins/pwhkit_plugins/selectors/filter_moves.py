@@ -20,17 +20,18 @@ def filter_moves(bench: Bench, space: Space, branches: int) -> Iterator[Move]:
     """Yield the moves that the request allows."""
     places = [(index, side) for index in range(branches) for side in space.sides]
     if space.free_filters:
+        yield partial(_sooner, space)
         yield partial(_longer, bench, space)
         if space.poles:
             yield partial(_more_poles, bench, space)
             for place in places:
-                yield partial(_imitated, bench, place, 1, 0)
+                yield partial(_lower, bench, space, place)
         for place in places:
             yield partial(_earlier, place)
     elif space.order is not None and space.free_delay:
         for place in places:
-            yield partial(_imitated, bench, place, 0, -1)
-            yield partial(_imitated, bench, place, 0, 1)
+            yield partial(_shifted, bench, place, -1)
+            yield partial(_shifted, bench, place, 1)
 
 
 def _longer(bench: Bench, space: Space, trial: Trial) -> System:
@@ -44,6 +45,19 @@ def _longer(bench: Bench, space: Space, trial: Trial) -> System:
             pair[side], room = pair[side].replace(b=np.pad(pair[side].b, (0, extra))), room - extra
         branches.append(assemble(branch.front.delay, pair, branch.nonlinearity))
     return trial.system.replace(branches=tuple(branches))
+
+
+def _sooner(space: Space, trial: Trial) -> System | None:
+    """Let both filters of every branch begin earlier, as far as its delay allows."""
+    branches = []
+    for branch in trial.system.branches:
+        pair, delay = filters(branch), branch.front.delay
+        for left, side in zip((2, 1)[-len(space.sides) :], space.sides, strict=False):
+            taken = min(delay // left, 2)
+            pair[side], delay = pair[side].replace(b=np.pad(pair[side].b, (taken, 0))), delay - taken
+        branches.append(assemble(delay, pair, branch.nonlinearity))
+    worthwhile = any(branch.front.delay > 1 for branch in trial.system.branches)
+    return trial.system.replace(branches=tuple(branches)) if worthwhile else None
 
 
 def _earlier(place: tuple[int, int], trial: Trial) -> System | None:
@@ -60,18 +74,39 @@ def _earlier(place: tuple[int, int], trial: Trial) -> System | None:
     return with_branch(trial.system, index, assemble(branch.front.delay - taken, pair, branch.nonlinearity))
 
 
-def _imitated(bench: Bench, place: tuple[int, int], fewer: int, later: int, trial: Trial) -> System | None:
-    """Replace an IIR filter by its imitation with `fewer` poles and zeros, that starts `later`."""
+def _lower(bench: Bench, space: Space, place: tuple[int, int], trial: Trial) -> System | None:
+    """Replace an IIR filter by the smallest one that imitates it about as closely as the model fits."""
     index, side = place
     branch = trial.system.branches[index]
     block = filters(branch)[side]
-    if block.is_fir or branch.front.delay + later < 0:
+    zeros, poles, drive = len(block.b) - 1, len(block.a) - 1, _drive(bench, branch, side)
+    sizes = {(order, order) for order in range(poles + 1)} | {(max(zeros - 1, 0), poles - 1)} if poles else set()
+    shifts = range(-min(branch.front.delay, 2), 3) if space.free_delay else range(1)
+    for smaller in sorted((pair for pair in sizes if sum(pair) < zeros + poles), key=lambda pair: (sum(pair), pair))[
+        -4:
+    ]:
+        bench.meter.spent += len(drive) * len(shifts)
+        later, imitation, missed = min(
+            ((shift, *shifted_fit(block, drive, *smaller, shift)) for shift in shifts), key=lambda option: option[2]
+        )
+        if missed < trial.error * 0.3:
+            return with_branch(trial.system, index, with_filter(branch, side, imitation, later))
+    return None
+
+
+def _shifted(bench: Bench, place: tuple[int, int], later: int, trial: Trial) -> System | None:
+    """Replace a filter by its imitation of the same order, that starts `later`."""
+    index, side = place
+    branch = trial.system.branches[index]
+    if branch.front.delay + later < 0:
         return None
-    drive = drives(branch, max((record.u for record in bench.records), key=len))[side]
-    imitation, missed = shifted_fit(block, drive, max(len(block.b) - 1 - fewer, 0), len(block.a) - 1 - fewer, later)
-    if fewer and missed > 10 * trial.error:
-        return None
+    block = filters(branch)[side]
+    imitation = shifted_fit(block, _drive(bench, branch, side), len(block.b) - 1, len(block.a) - 1, later)[0]
     return with_branch(trial.system, index, with_filter(branch, side, imitation, later))
+
+
+def _drive(bench: Bench, branch: Branch, side: int) -> Array:
+    return drives(branch, max((record.u for record in bench.records), key=len))[side]
 
 
 def _more_poles(bench: Bench, space: Space, trial: Trial) -> System | None:
@@ -96,7 +131,7 @@ def _more_poles(bench: Bench, space: Space, trial: Trial) -> System | None:
 
 
 def _pole_grid(samples: int) -> Iterator[Array]:
-    rates = 2.5 * 0.5 ** np.arange(int(np.log2(min(samples, 40_000) / 4)))
+    rates = 2.5 * 0.5 ** np.arange(int(np.log2(min(samples, 40_000) / 16)))
     for rate in rates[::2]:
         yield np.array([1.0, -np.exp(-rate / 2)])
     for rate in rates[:-2]:

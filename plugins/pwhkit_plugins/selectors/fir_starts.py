@@ -7,12 +7,12 @@ import numpy as np
 from pwhkit import DeclinedError, PluginError, PwhkitError, Record, Request, Search, System, fit_fir
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
-from pwhkit_plugins.selectors.bench import Bench
-from pwhkit_plugins.selectors.edits import assemble
+from pwhkit_plugins.selectors.bench import Bench, Trial
+from pwhkit_plugins.selectors.edits import assemble, filters
 from pwhkit_plugins.selectors.lags import Window
 from pwhkit_plugins.selectors.space import Space
 
-_LONGEST_FILTER = 40
+_LONGEST_MEMORY = 80
 _LONGEST_WITH_CUBES = 18  # beyond it, a third-degree kernel is used only if the second holds little
 
 
@@ -21,23 +21,27 @@ class FirStarts:
 
     def __init__(self, bench: Bench, space: Space, request: Request, window: Window) -> None:
         self._bench, self._space, self._window = bench, space, window
-        self._request = request
+        self._request, self._memory = request, space.memory or self._roomy_memory()
         self.search: Search | None = None
         """What the last successful fit said of its kernels."""
         self.refusal: DeclinedError | None = None
 
-    def memory(self) -> tuple[int, int]:
+    def _roomy_memory(self) -> tuple[int, int]:
         """Return a memory that should hold the response, however it is shared between the filters."""
-        space, width = self._space, self._window.last - self._window.first
-        if space.memory is not None:
-            return space.memory
-        share = 0.65 if len(space.sides) == 2 else 1.0
-        room = (self._bench.skip - self._window.first) // max(len(space.sides), 1)
-        length = max(min(int(share * width) + 2, int(_LONGEST_FILTER * 0.65 / share * (3 - len(space.sides))), room), 0)
-        return length * (0 in space.sides), length * (1 in space.sides)
+        sides = max(len(self._space.sides), 1)
+        wanted = int(self._window.width * (0.65 if sides == 2 else 1.0)) + 2
+        return self._space.on_sides(min(wanted, min(_LONGEST_MEMORY, self._bench.skip - self._window.first) // sides))
 
-    def fit(self, records: Sequence[Record], branches: int, memory: tuple[int, int], delay: int) -> System | None:
-        """Return a polynomial model with this delay before its filters, or None if the records cannot support it."""
+    def holds(self, trial: Trial | None) -> bool:
+        """Whether every filter of a pruned model ends within the memory that it was given."""
+        pairs = [filters(branch) for branch in trial.system.branches] if trial else []
+        return bool(pairs) and all(
+            len(pair[side].b) <= self._memory[side] for pair in pairs for side in self._space.sides
+        )
+
+    def fit(self, records: Sequence[Record], branches: int) -> System | None:
+        """Return a polynomial model, or None if the records cannot support it."""
+        memory, delay = self._memory, self._window.first
         thorough = self._space.memory is not None
         request = self._request.replace(
             branches=branches,

@@ -24,11 +24,19 @@ _LONGEST_DELAY = 50_000
 
 
 class Window(NamedTuple):
-    """The lags that hold nearly all of a response, and the energy there of degrees 1, 2 and 3."""
+    """The lags of a response, and its energy there in degrees 1, 2 and 3.
+
+    It is first seen at `onset`, and may have begun as early as `first`.
+    """
 
     first: int
+    onset: int
     last: int
     energy: Array
+
+    @property
+    def width(self) -> int:
+        return max(self.last - self.first, 4)
 
 
 def response_window(records: Sequence[Record]) -> Window | None:
@@ -44,8 +52,12 @@ def response_window(records: Sequence[Record]) -> Window | None:
     runs = np.split(marked, np.flatnonzero(np.diff(marked) > _GAP) + 1)
     strongest = max(total[run].sum() for run in runs)
     run = next(run for run in runs if total[run].sum() >= 0.2 * strongest)
-    first, last = run[np.searchsorted(np.cumsum(total[run]) / total[run].sum(), (2e-4, 0.998))]
-    return Window(int(first), int(last), evidence[:, run].sum(axis=1))
+    onset, last = run[np.searchsorted(np.cumsum(total[run]) / total[run].sum(), (2e-4, 0.998))]
+    # A slow rise is noticed late, and a slow input blurs the lags.
+    covariance = input_statistics(records, min(lags, 500))[1]
+    blur = int(np.argmax(np.append(covariance, 0.0) < 0.5 * covariance[0]))
+    first = max(onset - (last - onset) // 10 - 2 * blur, 0)
+    return Window(int(first), int(onset), int(last), evidence[:, run].sum(axis=1))
 
 
 def depends_on_input(records: Sequence[Record], residuals: Sequence[Array], lags: int) -> bool:

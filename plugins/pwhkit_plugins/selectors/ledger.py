@@ -2,22 +2,13 @@
 
 import logging
 from collections.abc import Callable
-from typing import NamedTuple
 
-from pwhkit import Branch, Candidate, System
+from pwhkit import Branch, Candidate, Filter, System
 from pwhkit_plugins.nonlinearities import Polynomial, Spline
-from pwhkit_plugins.selectors.bench import Bench, Trial, size
+from pwhkit_plugins.selectors.bench import Bench, Outcome, Trial
 from pwhkit_plugins.selectors.edits import filters
 
 log = logging.getLogger("pwhkit")
-
-
-class Entry(NamedTuple):
-    """A fitted model, in standard units."""
-
-    system: System
-    error: float
-    converged: bool
 
 
 class Ledger:
@@ -25,18 +16,18 @@ class Ledger:
 
     def __init__(self, allows: Callable[[System], bool], delay: int, on_best: Callable[[], None]) -> None:
         self._allows, self._delay, self._on_best = allows, delay, on_best
-        self._pages: dict[Bench, dict[str, Entry]] = {}
-        self.best: Entry | None = None
+        self._pages: dict[Bench, dict[str, Outcome]] = {}
+        self.best: Outcome | None = None
 
     def add(self, bench: Bench, trial: Trial) -> None:
         """Enter a trial, if it is of a form that the user allows."""
         if not self._allows(trial.system):
             return
         page, description = self._pages.setdefault(bench, {}), describe(trial.system, self._delay)
-        if description not in page or trial.error < page[description].error:
-            page[description] = Entry(trial.system, trial.error, trial.converged)
+        if description not in page or trial.held_out < page[description].held_out:
+            page[description] = Outcome(*trial[:4])
         # The price of a parameter moves as the residual shrinks, so all entries are compared anew.
-        leader = min(page, key=lambda name: bench.criterion(page[name].error, size(page[name].system)))
+        leader = min(page, key=lambda name: bench.score(page[name]))
         if page[leader] is not self.best:
             self.best = page[leader]
             log.info("Best of %d models: %.3g %% error with %s", len(page), 100 * self.best.error**0.5, leader)
@@ -49,7 +40,7 @@ class Ledger:
                 description=description,
                 parameter_count=entry.system.parameter_count,
                 rmse=output_scale * entry.error**0.5,
-                score=bench.criterion(entry.error, size(entry.system)),
+                score=bench.score(entry),
                 samples=bench.samples,
                 chosen=entry is self.best,
             )
@@ -64,12 +55,7 @@ def describe(system: System, delay: int) -> str:
 
 
 def _branch(branch: Branch, delay: int) -> str:
-    front, back = (
-        f"IIR {len(block.b) - 1}/{len(block.a) - 1}"
-        if not block.is_fir
-        else f"FIR {len(block.b) - 1}" * (len(block.b) > 1)
-        for block in filters(branch)
-    )
+    front, back = map(_filter, filters(branch))
     function, delay = branch.nonlinearity, delay + branch.front.delay
     middle = function.kind
     if isinstance(function, Polynomial):
@@ -77,3 +63,8 @@ def _branch(branch: Branch, delay: int) -> str:
     elif isinstance(function, Spline):
         middle = f"spline {len(function.positions)}"
     return "[" + ", ".join(part for part in (f"delay {delay}" * (delay > 0), front, middle, back) if part) + "]"
+
+
+def _filter(block: Filter) -> str:
+    zeros, poles = len(block.b) - 1, len(block.a) - 1
+    return f"IIR {zeros}/{poles}" if poles else f"FIR {zeros}" if zeros else ""

@@ -17,21 +17,25 @@ _ORDERS = (1, 2, 4, 6, 8)
 
 def linear_models(bench: Bench, space: Space, window: Window, allowance: float) -> list[Trial]:
     """Return the best linear FIR model, and after it the best IIR model if poles are allowed."""
-    space, width = space.linear(), window.last - window.first
+    space, width = space.linear(), window.width
 
-    def fit(block: Filter) -> Trial | None:
+    def fit(block: Filter, delay: int) -> Trial | None:
         pair = [block if side in space.sides else GAIN for side in (0, 1)]
-        branch = assemble(window.first, pair, Polynomial(degrees=(1,), coefficients=(1.0,)))
+        branch = assemble(delay, pair, Polynomial(degrees=(1,), coefficients=(1.0,)))
         return bench.fit(System(branches=(branch,)), iterations=15)
 
     taps = max(min(width + 3, _LONGEST_FIR, bench.skip - window.first), 1)
-    fir = fit(Filter(b=np.full(taps, 1e-3 / taps)))
+    fir = fit(Filter(b=np.full(taps, 1e-3 / taps)), window.first)
     record, starts = max(bench.records, key=len), []
-    x, y = record.u[: len(record) - window.first], record.y[window.first :]
-    kept = max(4_000, 10 * width)
-    for order in _ORDERS if space.poles else ():
-        if 10 * order <= len(x):
-            starts.append(fit(rational_fit(x[:kept], y[:kept], order, order, decay=width / (width + 6))[0]))
+    kept = min(max(4_000, 10 * width), len(record) - window.onset)
+    delays = np.unique(np.linspace(window.first, window.onset, 4).astype(int)).tolist()
+    for order in (order for order in _ORDERS if space.poles and 10 * order <= kept):
+        options = {
+            delay: rational_fit(record.u[:kept], record.y[delay:][:kept], order, order, decay=width / (width + 6))
+            for delay in delays
+        }
+        delay = min(options, key=lambda delay: options[delay][1])
+        starts.append(fit(options[delay][0], delay))
     models = [tuned(bench, space, trial, allowance) for trial in bench.ranked(starts)[:1]]
     if fir is not None:
         hopeless = models and fir.error > 0.9 * models[0].error and models[0].system.parameter_count < taps / 3

@@ -44,16 +44,15 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
             "Record more, or give the branches, memory and degrees."
         )
     survey = Standardized(excited_stretch(records, _SURVEYED_SAMPLES))
-    first, last, energy = response_window(survey.records) or Window(0, _DEFAULT_WIDTH, np.zeros(3))
+    first, onset, last, energy = response_window(survey.records) or Window(0, 0, _DEFAULT_WIDTH, np.zeros(3))
     delay = 0
     if space.free_delay:
-        first = max(first - 1 - (last - first) // 20, 0)  # a slow rise is noticed late
         delay = max(first - min(_LEEWAY, shortest // 50), 0)
     else:
-        if space.memory is not None and not space.delay_given and last > fixed and 2 * first > fixed:
-            delay = first - 1
-        first = delay
-    window, shortest = Window(first - delay, last - delay, energy), shortest - delay
+        if space.memory is not None and not space.delay_given and last > fixed and 2 * onset > fixed:
+            delay = onset - 1
+        first = onset = delay
+    window, shortest = Window(first - delay, onset - delay, last - delay, energy), shortest - delay
     skip = max(int(1.5 * window.last) + 12, min(shortest // 16, 100))
     skip = max(min(skip, shortest // 6, _LONGEST_SKIP), window.first + fixed + 2 * (space.memory is None))
     off_centre = abs(survey.input_shift) > 0.1 * survey.input_scale

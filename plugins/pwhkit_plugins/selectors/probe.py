@@ -6,6 +6,7 @@ import numpy as np
 
 from pwhkit import Array
 from pwhkit_plugins.selectors.bench import Trial
+from pwhkit_plugins.selectors.criterion import inverse_root
 
 
 class Probe:
@@ -14,7 +15,7 @@ class Probe:
     def __init__(self, trial: Trial) -> None:
         self._skip = trial.problem.skip
         self._rows = np.hstack([rows for _, rows, _ in trial.problem.jacobians(trial.x)])
-        self._whiten = inverse_root(self._rows @ self._rows.T, 1e-11)
+        self._whiten = inverse_root(self._rows @ self._rows.T)
         residual = np.concatenate(trial.residuals())
         self._residual = residual - self._whiten @ (self._whiten.T @ (self._rows @ residual)) @ self._rows
 
@@ -27,10 +28,3 @@ class Probe:
         fresh = gram - covered @ covered.T + np.diag(1e-8 * gram.diagonal() + 1e-300)
         projection = rows @ self._residual
         return float(projection @ np.linalg.solve(fresh, projection)) / float(self._residual @ self._residual or 1.0)
-
-
-def inverse_root(matrix: Array, ridge: float) -> Array:
-    """Return R with R Rᵀ = matrix⁻¹, after raising the matrix's diagonal by the share `ridge`."""
-    scale = 1 / np.sqrt(matrix.diagonal() + 1e-30 * matrix.diagonal().max() + 1e-300)
-    values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
-    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + ridge))

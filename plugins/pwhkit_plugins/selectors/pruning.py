@@ -7,9 +7,9 @@ import numpy as np
 
 from pwhkit import Array, Branch, Filter, Nonlinearity, System
 from pwhkit_plugins.nonlinearities import Polynomial, Spline
-from pwhkit_plugins.selectors.bench import Bench, Trial, size
+from pwhkit_plugins.selectors.bench import Bench, Trial
+from pwhkit_plugins.selectors.criterion import size
 from pwhkit_plugins.selectors.edits import assemble, filters
-from pwhkit_plugins.selectors.probe import inverse_root
 from pwhkit_plugins.selectors.space import Space
 
 _ATTEMPTS = 3
@@ -59,10 +59,8 @@ def _eliminations(bench: Bench, space: Space, trial: Trial) -> Iterator[_Step]:
         for index, branch in enumerate(system.branches)
         for group in _groups(branch, problem.sensitivities(index), space)
     ]
-    if all(group.removable == "none" for group in groups):
+    if (root := trial.root) is None:
         return
-    bench.meter.charge(problem, 2, len(system.branches))
-    root = inverse_root(problem.normal_equations(trial.x)[0] * problem.variance, 1e-11)
     edges = np.cumsum([0, *(len(group.values) for group in groups)])
     values, rows = np.concatenate([g.values for g in groups]), np.vstack([g.rows for g in groups]) @ root
     # Each filter's gain is held. Otherwise any tap could be made zero for free, by scaling the filter away.
@@ -80,7 +78,8 @@ def _eliminations(bench: Bench, space: Space, trial: Trial) -> Iterator[_Step]:
         step = -rows[places[choice]] * (values[places[choice]] / variances[choice])
         values, move, rows = values + rows @ step, move + step, _without(rows, rows[places[choice]])
         kept[options[choice][0]].remove(options[choice][1])
-        score = bench.criterion(trial.error + float(move @ move), count)
+        optimism = (trial.held_out - trial.error) * count / size(system)
+        score = bench.criterion(trial.error + float(move @ move) + optimism, count)
         if not score < bench.score(trial) + bench.price * count:
             return
         yield _Step(score, trial.x + root @ move, [list(members) for members in kept])

@@ -9,6 +9,7 @@ from pwhkit_plugins.selectors.edits import assemble, filters
 
 _EARLIEST = -2
 _SHIFTS = 14
+_SINC = 10
 
 
 def rational_fit(
@@ -48,12 +49,17 @@ def _stabilized(a: Array, fallback: Array) -> Array:
     return inside if Filter(b=[1.0], a=inside).is_stable else fallback
 
 
-def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: int) -> tuple[Filter, float]:
+def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: float) -> tuple[Filter, float]:
     """Imitate a filter, on the signal that drives it, by another one delayed by `shift` samples."""
     drive = drive - drive.mean()
-    output, count = block.apply(drive), len(drive) - abs(shift)
+    output, whole = block.apply(drive), int(np.floor(shift))
+    if shift != whole:  # a windowed sinc interpolates between the samples
+        lags = np.arange(-_SINC, _SINC + 1) + (shift - whole)
+        window = np.cos(np.pi * lags / (2 * _SINC + 2)) ** 4
+        output, drive = np.convolve(output, np.sinc(lags) * window, "valid"), drive[_SINC:-_SINC]
+    count = len(drive) - abs(whole)
     decay = float(np.abs(np.roots(block.a)).max()) if len(block.a) > 1 else 0.5
-    x, y = drive[max(-shift, 0) :][:count], output[max(shift, 0) :][:count]
+    x, y = drive[max(-whole, 0) :][:count], output[max(whole, 0) :][:count]
     return rational_fit(x, y, zeros, poles, decay=decay, iterations=4)
 
 
@@ -84,3 +90,20 @@ def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) 
         key=lambda pair: pair[0][2] + pair[1][2],
     )
     return assemble(delay + front[0] + back[0], [front[1], back[1]], branch.nonlinearity)
+
+
+def twins(branch: Branch, u: Array, may_grow: bool) -> tuple[Branch, Branch]:
+    """Return two halves of a branch, whose nonlinearities act half a sample apart.
+
+    A device distorts in continuous time. A model that distorts only at the sampling instants folds high harmonics
+    back into the band, and the twins, like sampling twice as fast, cancel the strongest of these aliases.
+    """
+    half, options = branch.rescaled(1.0, 0.5), []
+    for shifts in ((0.5, -0.5), (-0.5, 0.5), (-0.5, -0.5))[: 3 if branch.front.delay else 2]:
+        fits = [
+            shifted_fit(block, drive, len(block.b) - 1 + may_grow, len(block.a) - 1, shift)
+            for block, drive, shift in zip(filters(half), drives(half, u), shifts, strict=True)
+        ]
+        twin = assemble(branch.front.delay + round(sum(shifts)), [block for block, _ in fits], half.nonlinearity)
+        options.append((sum(missed for _, missed in fits), twin))
+    return half, min(options, key=lambda option: option[0])[1]

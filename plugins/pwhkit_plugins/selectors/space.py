@@ -48,6 +48,10 @@ class Space:
         space.function, space.kind = Polynomial(degrees=(1,)), Polynomial
         return space
 
+    def on_sides(self, length: int) -> tuple[int, int]:
+        """Return a memory or an order for the filters that there are, and 0 for the others."""
+        return length * (0 in self.sides), length * (1 in self.sides)
+
     def common_function(self, system: System) -> Nonlinearity:
         """Return an unfitted nonlinearity that could stand for those of all branches."""
         functions = [branch.nonlinearity for branch in system.branches]

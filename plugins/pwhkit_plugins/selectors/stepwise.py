@@ -83,9 +83,7 @@ class _Selection:
         if explorer.fir.refusal is not None and explorer.fir.search is None:
             raise explorer.fir.refusal
         if self._ledger.best is None:
-            raise PwhkitError(
-                "No model of the sizes given can be fitted to these records. Record more, or ask for less."
-            )
+            raise PwhkitError("Too few samples for a model of the sizes given. Record more, or ask for a smaller one.")
         longer = self._bench(max(_TUNING_SAMPLES, self._plan.samples))
         if longer.samples > bench.samples:
             log.info("Tuning on %d samples", longer.samples)
@@ -95,7 +93,7 @@ class _Selection:
     def _polish(self) -> Fit:
         """Fit the chosen form to all samples, with the user's refiner and structure."""
         assert self._ledger.best is not None
-        request, (system, _, converged) = self._request, self._ledger.best
+        request, (system, _, _, converged) = self._request, self._ledger.best
         if self._space.sizes_only and system.branches:
             return self._refit(system)
         log.info("Polishing %d parameters on all samples", system.parameter_count)

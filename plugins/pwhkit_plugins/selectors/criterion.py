@@ -1,0 +1,52 @@
+"""The parts of a model's score: the price of a parameter, and the optimism of an error on fitted samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwhkit import Array, OutputProblem, System
+
+_BLOCKS = 10
+_LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
+
+
+def size(system: System) -> int:
+    """Return the parameters, and two more a branch for the delay and the sizes that the search was free to pick."""
+    return system.parameter_count + 2 * len(system.branches)
+
+
+def independent_samples(residuals: Sequence[Array]) -> float:
+    """Return n / Σ ρ(k)²: what the samples are worth to a regressor that is as coloured as the residual."""
+    residual = np.concatenate(residuals)
+    lags = min(len(residual) // 10, 200)
+    covariance = np.correlate(np.append(residual, np.zeros(lags)), residual)
+    squares = np.square(covariance[1:] / (covariance[0] or 1.0))
+    return len(residual) / max((1 + 2 * float(squares.sum())) / (1 + 2 * lags / len(residual)), 1.0)
+
+
+def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
+    """Return the rise of the mean square error on held-out samples, and the `inverse_root` of JᵀJ / n.
+
+    Each of ten consecutive blocks is predicted by a fit to the others, which is one Gauss-Newton step from x.
+    """
+    matrices, gradients = np.zeros((_BLOCKS, problem.size, problem.size)), np.zeros((_BLOCKS, problem.size))
+    edges, done = np.linspace(0, problem.samples, _BLOCKS + 1).astype(int), 0
+    for _, rows, residual in problem.jacobians(x):
+        local = np.clip(edges - done, 0, len(residual))
+        for block in np.flatnonzero(np.diff(local)):
+            part = slice(local[block], local[block + 1])
+            matrices[block] += rows[:, part] @ rows[:, part].T / problem.samples
+            gradients[block] += rows[:, part] @ residual[part] / problem.samples
+        done += len(residual)
+    root = inverse_root(matrices.sum(axis=0))
+    matrices, gradients = root.T @ matrices @ root, gradients @ root
+    gradients -= matrices @ gradients.sum(axis=0)  # as if the descent had ended exactly at the minimum
+    steps = np.linalg.solve(np.eye(problem.size) - _LEFT_OUT * matrices, _LEFT_OUT * gradients[..., None])
+    return float(np.sum(steps * (2 * gradients[..., None] + matrices @ steps))), root
+
+
+def inverse_root(matrix: Array) -> Array:
+    """Return R with R Rᵀ = matrix⁻¹. The diagonal is raised a little, as arbitrary scales make it singular."""
+    scale = 1 / np.sqrt(matrix.diagonal() + 1e-30 * matrix.diagonal().max() + 1e-300)
+    values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
+    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + 1e-11))
