@@ -9,9 +9,9 @@ import pwhkit
 
 _DATA = typer.Argument(metavar="DATA", help="The data file. `pwhkit inspect DATA` shows what it holds.")
 Data = Annotated[Path, _DATA]
-OptionalData = Annotated[Path | None, typer.Argument(metavar="[DATA]", help=_DATA.help)]
+OptionalData = Annotated[Path | None, _DATA]
 OutputData = Annotated[
-    Path | None, typer.Argument(metavar="[OUTPUT_DATA]", help="The output's file, if DATA holds only the input.")
+    Path | None, typer.Argument(metavar="OUTPUT_DATA", help="The output's file, if DATA holds only the input.")
 ]
 Input = Annotated[str | None, typer.Option("--input", metavar="NAME", help="The input channel.")]
 Output = Annotated[str | None, typer.Option("--output", metavar="NAME", help="The output channel.")]

@@ -85,6 +85,7 @@ def read_record(
         input=u.name,
         output=y.name,
         samples=None if samples is None else (start, len(u.channel.values) if stop is None else stop),
+        sample_rate=sample_rate,
         reader=None if reader is None else files[0].reader.spec(),
     )
     return Record(

@@ -33,6 +33,8 @@ class Source(Schema):
     output: str | None = None
     samples: tuple[int, int] | None = None
     """The zero-based, half-open range that was kept."""
+    sample_rate: float | None = None
+    """The rate, if the user gave one."""
     reader: dict[str, JsonValue] | None = None
     """The reader's name and options, if the user chose one."""
 

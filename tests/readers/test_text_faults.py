@@ -75,7 +75,8 @@ def test_latest_row_first(tmp_path):
 def test_a_given_rate_turns_uneven_times_into_a_warning(tmp_path):
     path = write(tmp_path, with_line(TIMED, 30, None))
     with pytest.warns(pwhkit.PwhkitWarning, match="uneven time step"):
-        assert pwhkit.read(path, sample_rate=50).sample_rate == 50
+        record = pwhkit.read(path, sample_rate=50)
+    assert record.sample_rate == record.source.sample_rate == 50
     assert pwhkit.read(path, samples=(0, 28)).sample_rate == RATE
 
 
@@ -90,10 +91,12 @@ def test_blank_line_in_a_single_column(tmp_path):
         TIMED[: TIMED.rindex(",")],
         ("u,y\n" + rows("{u:.6f},{y:.6f}"))[:-4],
         ("u,y\n" + rows("{u:.6e},{y:.6e}"))[:-5],
+        ("u,y\n" + "".join(f"{u / np.pi},{y / np.pi}\n" for u, y in zip(U, Y, strict=True)))[:-8],
+        BARE + "0.5,-",
         "Record Length,100\n" + TIMED,
         TIMED + "\0" * 5,
     ],
-    ids=["cell", "digits", "exponent", "declared length", "zeros"],
+    ids=["cell", "digits", "exponent", "long digits", "sign", "declared length", "zeros"],
 )
 def test_truncated(tmp_path, text):
     assert "truncated" in refusal(write(tmp_path, text))
@@ -121,7 +124,7 @@ def test_numbers_with_units_in_their_cells_are_not_dropped_silently(tmp_path):
         (b"\x1f\x8b\x08" + bytes(40), "compressed"),
         (b"", "empty"),
     ],
-    ids=["html", "lfs", "404", "pickle", "gzip", "empty"],
+    ids=["html", "lfs", "404", "octave", "pickle", "gzip", "empty"],
 )
 def test_something_else_under_a_data_file_name(tmp_path, name, content, cause):
     assert cause in refusal(write(tmp_path, content, name)).replace(str(tmp_path), "")

@@ -86,7 +86,7 @@ LAYOUTS = {
     "settings below": ("u,y\n" + UY + "\nSample rate,1000\n", RATE, "y", None),
     "german settings": ("Abtastrate;1,0 kHz\nu;y\n" + commas(rows("{u};{y}")), RATE, "y", None),
     "grouped rate": ("Sample rate: 1,000 Hz\nu,y\n" + UY, RATE, "y", None),
-    "setting under the names": ("u,y\nSample rate,1000\n" + UY, RATE, "y", None),
+    "settings that look like names": ("Model,X1\nSample rate,1000\nVertical Units,V\n" + UY, RATE, "2", "V"),
     "names that look like units": ("A,B\n" + UY, None, "B", None),
     "rare units": ("t,u,y\ns,furlong,firkin\n" + TUY, RATE, "y", "firkin"),
     "stamps among spaces": ("time u y\n" + rows("2024-03-01 12:00:00.{k:03} {u} {y}"), RATE, "y", None),

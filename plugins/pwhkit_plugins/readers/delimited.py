@@ -4,11 +4,17 @@ import re
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from pwhkit import Channel
-from pwhkit_plugins.readers._table.lines import SPACE, SplitLines, cut_short, find_separator, join_quoted, read_lines
+from pwhkit_plugins.readers._table.lines import (
+    SPACE,
+    SplitLines,
+    find_separator,
+    join_quoted,
+    read_lines,
+    with_cut_marked,
+)
 from pwhkit_plugins.readers._table.table import HEAD, TableReader
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACE, "bar": "|"}
@@ -37,15 +43,4 @@ class Csv(TableReader):
             line if separator == SPACE or separator not in line.rstrip(separator) else "" for line in lines[:HEAD]
         ]
         channels = self._table(grid, unsplit, mark="," if separator == ";" else ".")
-        return with_cut_marked(channels, len(lines)) if cut_short(grid[-50:]) else channels
-
-
-def with_cut_marked(channels: list[Channel], line: int) -> list[Channel]:
-    """Return the channels with a fault on the file's last line, whose last number has lost digits."""
-    cause = "the file ends in the middle of a number, so it looks truncated"
-    return [
-        channel.replace(faults=channel.faults | {len(channel.values) - 1: cause})
-        if channel.lines is not None and np.any(channel.lines[-1:] == line)
-        else channel
-        for channel in channels
-    ]
+        return with_cut_marked(channels, grid)

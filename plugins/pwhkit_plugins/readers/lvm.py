@@ -12,10 +12,9 @@ from pwhkit import Array, Channel, PwhkitError, PwhkitWarning, Reader
 from pwhkit_plugins.readers._table.body import CHUNK, Column
 from pwhkit_plugins.readers._table.cells import Row, cell
 from pwhkit_plugins.readers._table.heading import split_unit
-from pwhkit_plugins.readers._table.lines import SplitLines, cut_short, read_lines
+from pwhkit_plugins.readers._table.lines import SplitLines, read_lines, with_cut_marked
 from pwhkit_plugins.readers._table.numbers import Notation
 from pwhkit_plugins.readers._table.stamps import elapsed_seconds
-from pwhkit_plugins.readers.delimited import with_cut_marked
 
 _TITLE = "labview measurement"
 
@@ -47,7 +46,6 @@ class Lvm(Reader):
         lines = read_lines(path)
         found = re.search(r"(?im)^(?:separator|writer_version)([\t,;])", "\n".join(lines[:30]))
         separator = found[1] if found else "\t"
-        grid = SplitLines(lines, separator)
         runs: dict[tuple[str, ...], list[_Segment]] = {}
         for segment in _segments(lines, separator):
             runs.setdefault(tuple(segment.tags["x_value"]), []).append(segment)
@@ -57,7 +55,7 @@ class Lvm(Reader):
         if (declared := segment.number("samples", 1)) > len(segment.lines):
             message = f"{path}: the last segment declares {declared:.0f} samples but holds {len(segment.lines)}."
             warnings.warn(f"{message} The file may be truncated.", PwhkitWarning, stacklevel=2)
-        return with_cut_marked(channels, len(lines)) if cut_short(grid[-50:]) else channels
+        return with_cut_marked(channels, SplitLines(lines, separator))
 
 
 def _segments(lines: list[str], separator: str) -> list[_Segment]:

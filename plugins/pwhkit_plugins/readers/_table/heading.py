@@ -44,7 +44,7 @@ def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[in
             found.append((number, row))
             if len(found) == 2 or not _are_units(row, columns):
                 break
-        elif not is_comment(rows[number]) and (found or not is_setting(first_cell(rows[number]))):
+        elif not is_comment(rows[number]):
             break
     if not found:
         return Heading({}, {}, [])
@@ -103,6 +103,8 @@ def _are_labels(row: Row, columns: Sequence[int]) -> bool:
     if first_cell(row).endswith((":", "=")) or re.search(r"(?<!Unnamed)[:=]\s*[\d+-]", given[0]):
         return False
     if is_setting(first_cell(row)) and 0 < len(set(filter(str.isdigit, given))) < 2:
+        return False
+    if re.fullmatch(r"(?i)(vertical|horizontal|[vh]) ?units?", first_cell(row)):
         return False
     if len(given) == len(texts):
         return len(texts) > 1 or len(given[0].split()) <= 4

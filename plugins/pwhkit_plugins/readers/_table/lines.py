@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from pwhkit import PwhkitError, decode_text, too_large
+from pwhkit import Channel, PwhkitError, decode_text, too_large
 from pwhkit_plugins.readers._table.cells import Row, is_value
 
 SPACE = " "
@@ -78,13 +78,28 @@ def join_quoted(lines: list[str], separator: str) -> None:
                 lines[number : number + end + 1] = [" ".join([line, *rest[:end]]), *[""] * end]
 
 
-def cut_short(rows: Sequence[Row]) -> bool:
-    """Return whether the last of a file's final rows ends in a number with fewer digits than those above it."""
-    *above, last = [len(re.sub(r"^[^.,]*", "", row[-1].strip())) if row else 0 for row in rows]
-    if len(above) < 10 or not rows[-1] or not is_value(rows[-1][-1]):
+def with_cut_marked(channels: list[Channel], grid: SplitLines) -> list[Channel]:
+    """Return the channels with a fault on the file's last line, if that breaks off within a row."""
+    if not _cut_short(grid[-50:]):
+        return channels
+    cause = "the file ends in the middle of a row, so it looks truncated"
+    return [
+        channel.replace(faults=channel.faults | {len(channel.values) - 1: cause})
+        if channel.lines is not None and len(grid) in channel.lines[-1:]
+        else channel
+        for channel in channels
+    ]
+
+
+def _cut_short(rows: Sequence[Row]) -> bool:
+    """Return whether a file's last row, which is blank after a line break, ends in fewer digits than those above."""
+    if len(rows) <= 10 or not all(rows) or not all(is_value(row[-1]) for row in rows[:-1][-10:]):
         return False
+    if not is_value(rows[-1][-1]):
+        return not rows[-1][-1].strip("0123456789.,eE+- ")
+    *above, last = [len(re.sub(r"^[^.,]*", "", row[-1].strip())) for row in rows]
     # With a fixed number of decimals any loss shows. Otherwise a short number may be a round one, such as 0.5.
-    return last < above[0] if len(set(above)) == 1 else 3 < last < min(above) - 4
+    return last < min(above) - (0 if len(set(above)) == 1 else 2)
 
 
 def _split(line: str, separator: str) -> Row:

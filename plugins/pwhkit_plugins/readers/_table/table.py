@@ -35,9 +35,10 @@ class TableReader(Reader):
         """Return the channels in a grid. `lines` are its first rows as `find_heading` takes them."""
         head = grid[:HEAD]
         if turned := _turned(head):
-            channels = self._table(turned, mark=mark, group=group)
             note = "The table is far wider than long, so each of its rows is taken for a channel."
-            return [channel.replace(lines=None, notes=(note,)) for channel in channels]
+            return [
+                channel.replace(lines=None, notes=(note,)) for channel in self._table(turned, mark=mark, group=group)
+            ]
         _require_columns(max(map(len, head), default=0), len(grid))
         layout = find_layout(head, lines[:HEAD] or [""] * len(head), self.header)
         tail = grid[max(layout.start + 1, len(grid) - _TAIL) :]
