@@ -49,7 +49,8 @@ def output_figure(model: Model, records: Sequence[Record], validation: Validatio
     name = with_unit(labels.output_name, labels.output_unit)
     measured, modelled = np.concatenate([record.y for record in records]), np.concatenate(validation.modelled)
     scored = np.concatenate([np.arange(len(record)) >= validation.skip for record in records])
-    times, time_label = time_axis(np.arange(len(measured), dtype=float), labels.sample_rate)
+    times, unit = time_axis(np.arange(len(measured), dtype=float), labels.sample_rate)
+    time_label = with_unit("time", unit)
     figure, ((whole,), (left,), (close,)) = style.panels(3, size=(10, 6), height_ratios=(1, 0.6, 1.1))
 
     _trace(whole, times, measured, _MEASURED, "measured")

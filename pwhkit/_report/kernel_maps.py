@@ -9,7 +9,7 @@ from scipy.special import factorial
 
 from pwhkit._io.export import system_of
 from pwhkit._report import style
-from pwhkit._report.subject import Model, inner_range, reach, time_axis
+from pwhkit._report.subject import Model, inner_range, reach, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import as_kernel_set
 from pwhkit._schema.system import System
@@ -39,12 +39,13 @@ def kernels(source: Any) -> Figure:
         maps, rate = _sampled(given.kernels, given.memory), given.sample_rate
     else:
         maps, rate = model_maps(source), system_of(source).sample_rate
-    lags, lag_label = time_axis(maps.lags.astype(float), rate, "lag")
+    lags, unit = time_axis(maps.lags.astype(float), rate)
+    lag_label = with_unit("lag", unit)
     figure, ((line, *images),) = style.panels(1, 3, size=(10, 3.1), width_ratios=(0.9, 1, 1))
     line.plot(lags, maps.first, color=style.INK, linewidth=1.3, marker="o" if len(lags) < 40 else "", markersize=3)
     style.label(line, "Degree 1", lag_label)
     sliced_at = lags[maps.lags == maps.third_lag][0]
-    titles = ("Degree 2", f"Degree 3, third lag at {sliced_at:.3g}" if maps.third.any() else "Degree 3")
+    titles = ("Degree 2", f"Degree 3, sliced at {sliced_at:.3g} {unit}" if maps.third.any() else "Degree 3")
     half = (lags[1] - lags[0]) / 2 if len(lags) > 1 else 0.5
     for axes, kernel, title in zip(images, (maps.second, maps.third), titles, strict=True):
         style.label(axes, title, lag_label, lag_label)

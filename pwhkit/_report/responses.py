@@ -69,10 +69,10 @@ def _filter(panels: list[Axes], model: Model, index: int, side: Side) -> None:
         gain = block.frequency_response(cycles)
         impulse, size, phase = _exact(taps), _exact(abs(gain)), _exact(np.unwrap(np.angle(gain)))
 
-    lags, lag_label = time_axis(np.array(shown, dtype=float), system.sample_rate, "lag")
+    lags, unit = time_axis(np.array(shown, dtype=float), system.sample_rate)
     draw_band(panels[0], lags, impulse, colour, marker="o" if len(taps) <= _FEW_TAPS else "", markersize=3)
     panels[0].axhline(0, color=style.FAINT, linewidth=0.8, zorder=1)
-    style.label(panels[0], f"{side.capitalize()} filter", lag_label, "impulse response")
+    style.label(panels[0], f"{side.capitalize()} filter", with_unit("lag", unit), "impulse response")
 
     frequencies, frequency_label = frequency_axis(cycles, system.sample_rate)
     least = (size.estimate[np.isfinite(size.estimate)].max() or 1.0) * 10 ** (-_SHOWN_DB / 20)

@@ -52,20 +52,21 @@ def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def time_axis(samples: Array, sample_rate: float | None, name: str = "time") -> tuple[Array, str]:
-    """Return counts of samples in a handy unit of time, and the axis label."""
+def time_axis(samples: Array, sample_rate: float | None) -> tuple[Array, str]:
+    """Return counts of samples in a handy unit of time, and that unit."""
     if sample_rate is None:
-        return samples, f"{name} (samples)"
-    return _prefixed(samples / sample_rate, name, "s", top=0)
+        return samples, "samples"
+    return _prefixed(samples / sample_rate, "s", top=0)
 
 
 def frequency_axis(cycles: Array, sample_rate: float | None) -> tuple[Array, str]:
     """Return cycles per sample in a handy unit of frequency, and the axis label."""
     if sample_rate is None:
         return cycles, "frequency (cycles per sample)"
-    return _prefixed(cycles * sample_rate, "frequency", "Hz", top=3)
+    frequencies, unit = _prefixed(cycles * sample_rate, "Hz", top=3)
+    return frequencies, with_unit("frequency", unit)
 
 
-def _prefixed(values: Array, name: str, unit: str, top: int) -> tuple[Array, str]:
+def _prefixed(values: Array, unit: str, top: int) -> tuple[Array, str]:
     power = min(max(floor(log10(values.max() or 1.0) / 3), min(_PREFIXES)), top)
-    return values / 1000.0**power, f"{name} ({_PREFIXES[power]}{unit})"
+    return values / 1000.0**power, _PREFIXES[power] + unit

@@ -71,6 +71,7 @@ def test_command_replaces_no_model_no_data_and_nothing_unasked(cli, tmp_path):
     (tmp_path / "tank.py").write_text("my script")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert "also an input" in cli("export", "tank.h", "--to", "c", "-o", "tank.c").stderr
-    assert "also an input" in cli("export", "tank.h", "--to", "matlab", "-o", "tank.m").stderr
+    assert "also an input" in cli("export", "tank.h", "--to", "matlab", "-o", "tank.mat").stderr
+    assert "may hold your measurements" in cli("export", "tank.h", "--to", "matlab", "-o", "tank.m").stderr
     assert "tank.py exists" in cli("export", "tank.h", "--to", "control").stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -54,5 +54,6 @@ def test_any_file_name_gives_a_function(name, octave):
 
 def test_names_units_and_rate_arrive_as_text(octave, tmp_path):
     assert octave["labels"].astype(np.uint8).tobytes().decode() == f"{HOSTILE}|µV|0.25"
+    pwhkit.export(SYSTEMS["iir"](), tmp_path / "tank.m", to="matlab")  # an earlier export is replaced
     data, _ = pwhkit.export(SYSTEMS["hostile"](), tmp_path / "tank.m", to="matlab")
     assert loadmat(data)["output_unit"].item() == HOSTILE

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pwhkit import Exporter, System
+from pwhkit import DeclinedError, Exporter, System
 from pwhkit_plugins.exporters.formula import PLAIN
 from pwhkit_plugins.exporters.portable import Curve, beside, curve, generate, identifier, obstacle
 
 _SPELLING = {**PLAIN, "*": "({} .* {})", "/": "({} ./ {})", "**": "({} .^ {})"}
 _LONGEST_NAME = 63
+_HEADER = b"MATLAB 5.0 MAT-file, written by pwhkit"
 _INT8, _INT32, _UINT32, _MATRIX, _UTF16, _CHARACTER_CLASS = 1, 5, 6, 14, 17, 4  # codes of the MAT-file format
 # A function of one of these names could not be called, or would hide a function that it needs.
 _TAKEN = re.compile(
@@ -38,6 +39,10 @@ class Matlab(Exporter):
         if _TAKEN.fullmatch(name):
             name += "_model"
         data = beside(path, ".mat")
+        if data != path and data.is_file():
+            with data.open("rb") as existing:
+                if existing.read(len(_HEADER)) != _HEADER:
+                    raise DeclinedError(f"{data} is no export, and may hold your measurements. Choose another name.")
         curves = [curve(branch.nonlinearity, _SPELLING) for branch in system.branches]
         code = generate("function.m", name=name, data=_quoted(data.name), curves=curves, system=system)
         return {data: _mat_file(system, curves), path.with_name(f"{name}.m"): code}
@@ -61,7 +66,7 @@ def _mat_file(system: System, curves: list[Curve]) -> bytes:
     content.seek(0, io.SEEK_END)
     content.writelines(_text_variable(key, text or "") for key, text in labels.items())
     # The first 116 bytes are free text, where scipy puts the time. Without it, the same model gives the same file.
-    return b"MATLAB 5.0 MAT-file, written by pwhkit".ljust(116) + content.getvalue()[116:]
+    return _HEADER.ljust(116) + content.getvalue()[116:]
 
 
 def _text_variable(name: str, text: str) -> bytes:
