@@ -5,6 +5,8 @@ from typing import Any
 from pwhkit._errors import PwhkitError
 from pwhkit._io.atomic import PathLike, write_text
 from pwhkit._io.document import parse_json, read_document, readable_json
+from pwhkit._plugin.base import blame
+from pwhkit._plugin.nonlinearity import Nonlinearity
 from pwhkit._schema.result import Result
 from pwhkit._schema.system import System
 
@@ -50,7 +52,7 @@ def parse_model(text: str) -> Result:
         )
     try:
         if isinstance(stored.get("system"), dict):
-            stored["system"] = _stable(System(**stored["system"]))
+            stored["system"] = _usable(System(**stored["system"]))
         return Result(**stored | {"format_version": _FORMAT_VERSION})
     except PwhkitError as error:
         if type(error) is not PwhkitError:  # a missing plugin is no damage
@@ -58,8 +60,10 @@ def parse_model(text: str) -> Result:
         raise PwhkitError(f"Its content is damaged or was edited. {error}") from error
 
 
-def _stable(system: System) -> System:
+def _usable(system: System) -> System:
     for number, branch in enumerate(system.branches, start=1):
+        if not _is_fitted(branch.nonlinearity):
+            raise PwhkitError(f"The nonlinearity of branch {number} has lost its fitted parameters. Restore them.")
         for side, block in (("front", branch.front), ("back", branch.back)):
             name = f"The {side} filter of branch {number}"
             if len(block.a) > _MOST_POLES + 1:
@@ -68,3 +72,10 @@ def _stable(system: System) -> System:
             if abs(block.a).max() / 2.0 ** len(block.a) > abs(block.a[0]) or not block.is_stable:
                 raise PwhkitError(f"{name} is unstable. Restore its 'a' with all its digits.")
     return system
+
+
+def _is_fitted(function: Nonlinearity) -> bool:
+    """Return whether the values are stored. A field left empty would quietly stand for zeros."""
+    with blame(function):
+        filled = dict(function.with_parameters(function.parameters()))
+    return all(value or not filled[name] for name, value in function if isinstance(value, tuple))

@@ -38,6 +38,16 @@ def test_the_layout_changes_no_value(value):
     assert parse_json(readable_json(value)) == json.loads(readable_json(value)) == value
 
 
+@pytest.mark.parametrize("kind", [o.plugin for o in pwhkit.registry().offers if o.plugin.role == "nonlinearity"])
+def test_every_nonlinearity_comes_back_behind_an_iir_filter(result, path, kind):
+    v = np.linspace(-2, 2, 200)
+    front = pwhkit.Filter(b=[0, 0.01], a=[1, -1.8, 0.81])
+    branch = result.system.branches[0].replace(front=front, nonlinearity=kind().fitted(v, np.tanh(v)))
+    changed = result.replace(system=result.system.replace(branches=[branch]), uncertainty=None)
+    changed.save(path)
+    assert pwhkit.load(path) == changed
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_it_opens_however_an_editor_saved_it(result, path, encoding):
     path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline="\r\n")
@@ -102,7 +112,7 @@ BRANCH = ("system", "branches", 0)
         ((*BRANCH, "back", "a"), [1e-300, 1e300, 1], "back filter of branch 1 is unstable"),
         ((*BRANCH, "back", "a"), [1] + [0.001] * 9999, "9999 poles"),
         ((*BRANCH, "front", "b"), [], "need a coefficient"),
-        ((*BRANCH, "nonlinearity", "coefficients"), [], "parameters|coefficient"),
+        ((*BRANCH, "nonlinearity", "coefficients"), [], "lost its fitted parameters"),
         ((*BRANCH, "nonlinearity", "degrees"), [2, 10**9], "degrees"),
         ((*BRANCH, "nonlinearity"), {"kind": "diode", "package": "acme-diodes"}, "'diode'.*Install acme-diodes"),
     ],
