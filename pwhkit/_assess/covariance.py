@@ -24,7 +24,7 @@ class Covariance:
         self.undetermined = unseen.shape[1]
         self.rank = self._seen.shape[1]
         """How many parameters the data determine, initial states included."""
-        self._gains = model.noise_gains(self._seen)
+        self._gains, self._whitened_step = model.colour(self._seen)
         samples = model.noise.samples
         self.variance = model.noise.mean_square * samples / max(samples - self.rank, 1)
         """Of the noise, allowing for what the fit absorbed."""
@@ -33,6 +33,24 @@ class Covariance:
         self._descent = model.gradient @ self._seen
         self.shortfall = float(self._descent @ self._descent)
         """The squared error that a Gauss-Newton step would still remove."""
+
+    def refitted(self) -> list[Array]:
+        """Return the residuals without the part that other values of the parameters would remove."""
+        return self._model.residuals_after(-self._seen @ self._descent)
+
+    def whitened(self) -> list[Array] | None:
+        """Return coloured residuals made white, or None if they are white or too few.
+
+        Whitening would magnify the ordinary error of the estimate, which follows from the input and would pass for
+        structure. So the parameters first move to where the whitened error is least.
+        """
+        noise = self._model.noise
+        if noise.is_white or noise.samples < 4 * self.rank:
+            return None
+        whitened = [Filter(b=noise.whitener).apply(part) for part in self._model.residuals_after(self._whitened_step)]
+        for part in whitened:
+            part[: len(noise.whitener) - 1] = 0.0
+        return whitened
 
     def uncertainty(self) -> Uncertainty:
         """Return the covariance for storage. A fit that stopped short of the minimum adds its distance from it."""

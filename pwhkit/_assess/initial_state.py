@@ -1,8 +1,8 @@
 """A free run from an unknown state, which is estimated from the first samples alone.
 
 The state of every filter, FIR or IIR, follows from the input before the record. That past is taken as an unknown
-steady level plus a fluctuation like the record's own input, and its most probable value is sought. What the first
-samples do not tell therefore stays at the steady state.
+steady level plus a fluctuation like the record's own input, and its most probable value is sought. Each back filter
+may have settled on a level of its own. What the first samples do not tell stays at the steady state.
 """
 
 import numpy as np
@@ -22,10 +22,9 @@ def free_run(system: System, record: Record, skip: int, noise: float = 0.0) -> A
     if skip == 0:
         return system.simulate(record.u)
     if skip >= system.memory(1e-12):
-        return _run(system, record.u, float(record.u[0]))
+        return _run(system, record.u, float(record.u[0]), np.zeros(len(system.branches)))
     past = _Past(system, record, skip, noise)
-    x = past.most_probable()
-    return _run(system, np.append(x[0] + x[1:], record.u), x[0])[len(x) - 1 :]
+    return past.run(past.most_probable(), record.u)
 
 
 def settled(block: Filter, signal: Array, level: float) -> tuple[Array, float]:
@@ -34,18 +33,19 @@ def settled(block: Filter, signal: Array, level: float) -> tuple[Array, float]:
     return block.apply(signal - level) + held, held
 
 
-def _run(system: System, u: Array, level: float) -> Array:
+def _run(system: System, u: Array, level: float, shifts: Array) -> Array:
+    """Simulate after a steady input `level`, which each back filter saw with a shift of its own."""
     y = np.full(len(u), system.offset)
-    for branch in system.branches:
+    for branch, shift in zip(system.branches, shifts, strict=True):
         v, held = settled(branch.front, u, level)
         with blame(branch.nonlinearity):
             w = np.reshape(branch.nonlinearity.value(np.append(held, v)), -1)
-        y += settled(branch.back, w[1:], w[0])[0]
+        y += settled(branch.back, w[1:], w[0] + shift)[0]
     return y
 
 
 class _Past:
-    """x is the steady level, then the input's deviations from it in the samples before the record."""
+    """x is the steady level, the back filters' shifts in the input's scale, then the past input's deviations."""
 
     def __init__(self, system: System, record: Record, skip: int, noise: float) -> None:
         self._system, self._u, self._noise = system, record.u[:skip], noise
@@ -54,10 +54,18 @@ class _Past:
         self._length = min(system.memory(1e-4), _LONGEST_PAST)
         self._levels = (float(record.u.mean()), float(record.u[0]), 0.0)
         self._spread = float(record.u.var()) or float(np.square(record.u[0])) or 1.0
+        self._levels_end = 1 + len(system.branches)
+        swings = [b.nonlinearity(settled(b.front, record.u, self._levels[0])[0]).std() for b in system.branches]
+        self._shift_scales = np.array(swings) / self._spread**0.5
+
+    def run(self, x: Array, u: Array) -> Array:
+        """Return the output for an input that follows this past."""
+        shifts = x[1 : self._levels_end] * self._shift_scales
+        return _run(self._system, self._input(x, u), x[0], shifts)[self._length :]
 
     def most_probable(self) -> Array:
         """Start from the best of three steady levels. Trust the samples more as far as the evidence supports it."""
-        starts = [np.append(level, np.zeros(self._length)) for level in self._levels]
+        starts = [np.append(level, np.zeros(self._levels_end - 1 + self._length)) for level in self._levels]
         x = prior = min(starts, key=lambda start: float(np.square(self._errors(start)).sum()))
         variance = np.inf
         for _ in range(8):
@@ -89,20 +97,21 @@ class _Past:
         totals = values.clip(0) + choices[:, None]
         return float(choices[np.argmin((np.log(totals) + squares / totals).sum(axis=1))])
 
-    def _input(self, x: Array) -> Array:
-        return np.append(x[0] + x[1:], self._u)
+    def _input(self, x: Array, u: Array) -> Array:
+        return np.append(x[0] + x[self._levels_end :], u)
 
     def _errors(self, x: Array) -> Array:
-        return self._y - _run(self._system, self._input(x), x[0])[self._length + self._times]
+        return self._y - self.run(x, self._u)[self._times]
 
     def _jacobian(self, x: Array) -> Array:
         by_past = sum(self._sensitivity(branch, x) for branch in self._system.branches)
-        nudge = 1e-6 * self._spread**0.5 * np.eye(1, len(x))[0]
-        return np.column_stack([(self._errors(x - nudge) - self._errors(x + nudge)) / (2 * nudge[0]), by_past])
+        size = 1e-6 * self._spread**0.5
+        nudges = size * np.eye(self._levels_end, len(x))
+        return np.column_stack([*((self._errors(x - n) - self._errors(x + n)) / (2 * size) for n in nudges), by_past])
 
     def _sensitivity(self, branch: Branch, x: Array) -> Array:
         """Return the derivative of a branch's output by the past input, by filtering backwards in time."""
-        v = settled(branch.front, self._input(x), x[0])[0]
+        v = settled(branch.front, self._input(x, self._u), x[0])[0]
         with blame(branch.nonlinearity):
             slope = np.reshape(branch.nonlinearity.slope(v), v.shape)
         back = branch.back.impulse_response(len(v))

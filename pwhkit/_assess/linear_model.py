@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pwhkit._assess.noise import lagged_products
+from pwhkit._assess.noise import Noise, lagged_products
 from pwhkit._problem.tensors import toeplitz
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter, lfilter
@@ -19,16 +19,15 @@ _ONE = np.ones(1)
 def fit_linear(records: Sequence[Record], beside: System) -> System:
     """Fit a linear model with an offset. Rational filters are tried only beside a model that has them."""
     delay = min((branch.front.delay + branch.back.delay for branch in beside.branches), default=0)
-    delay = max(delay - 8, 0)
+    delay = max(delay - 64, 0)  # only a long delay is taken on trust
     most = max(min(_MOST_TAPS, min(map(len, records)) // 4 - delay), 1)
     taps = min(max(2 * (beside.memory(1e-2) - delay), 32), most)
     block = _fir(records, delay, taps)
     while len(block.b) - delay > 0.8 * taps and taps < most:
         block = _fir(records, delay, taps := min(2 * taps, most))
     if not beside.is_fir:
-        longest = max(records, key=len)
-        part = _liveliest(longest)
-        block = min([block, *_rational(part, block)], key=lambda candidate: _criterion(candidate, part))
+        part = _liveliest(max(records, key=len))
+        block = _most_economical([block, *_rational(part, block)], part)
     level = float(np.mean([record.u.mean() for record in records]))
     gain, skip = float(block.b.sum() / block.a.sum()), min(block.memory(1e-3), min(map(len, records)) // 4)
     errors = np.concatenate([(record.y - block.apply(record.u - level))[skip:] for record in records])
@@ -80,18 +79,23 @@ def _rational(record: Record, fir: Filter) -> Iterator[Filter]:
             a = np.poly(poles / np.maximum(np.abs(poles) ** 2 / 0.9999, 1.0)).real
         rows = np.vstack([_copies(lfilter(_ONE, a, u), taps), _transients(a, taps, len(u))])
         block = Filter(b=np.append(np.zeros(delay), _regress(rows, y)[:taps]), a=a)
-        if block.is_stable:
+        if block.memory(0.05) < len(record) / 3:  # slower poles would fit drift
             yield block
 
 
-def _criterion(block: Filter, record: Record) -> float:
-    """Return the Bayesian information criterion of a filter, with a free offset and initial state."""
-    error = record.y - block.apply(record.u - record.u.mean())
-    first = min(len(block.b), len(error) // 2)
-    rows = _transients(block.a, len(block.a) - 1, len(error) - first)
-    error = error[first:] - _regress(rows, error[first:]) @ rows
-    size = len(block.b) - block.delay + len(block.a)
-    return float(len(record) * np.log(np.mean(error**2) + 1e-300) + size * np.log(len(record)))
+def _most_economical(blocks: Sequence[Filter], record: Record) -> Filter:
+    """Choose by the Bayesian information criterion, in which samples with correlated errors count as one."""
+    errors = [_error(block, record) for block in blocks]
+    samples = max(len(record) / Noise([min(errors, key=np.var)]).duration, 8.0)
+    sizes = np.array([len(block.b) - block.delay + len(block.a) for block in blocks])
+    return blocks[int(np.argmin(samples * np.log([e.var() + 1e-300 for e in errors]) + sizes * np.log(samples)))]
+
+
+def _error(block: Filter, record: Record) -> Array:
+    """Return a filter's error with the best offset and initial state."""
+    error = (record.y - block.apply(record.u - record.u.mean()))[min(len(block.b), len(record) // 2) :]
+    rows = _transients(block.a, len(block.a) - 1, len(error))
+    return np.asarray(error - _regress(rows, error) @ rows)
 
 
 def _copies(signal: Array, count: int) -> Array:

@@ -57,18 +57,33 @@ class Linearization:
         """Split the span of some directions."""
         return _split(self.matrix, directions)
 
-    def noise_gains(self, seen: Array) -> Array:
-        """Return the covariance of the noise's parts along orthonormal effects, relative to its variance."""
+    def colour(self, seen: Array) -> tuple[Array, Array]:
+        """Return what the noise's colour does along directions with orthonormal effects.
+
+        First, the covariance of the noise's parts along those effects, relative to its variance. Second, the step
+        that would minimise the whitened error.
+        """
+        count, whitener = seen.shape[1], self.noise.whitener
         if self.noise.is_white:
-            return np.eye(seen.shape[1])
-        gains = np.zeros((seen.shape[1],) * 2)
-        for _, rows, _ in self._problem.jacobians(self.x):
-            length = 1024 * (rows.shape[1] * 9 // 8 // 1024 + 1)
+            return np.eye(count), -seen @ (self.gradient @ seen)
+        gains, products = np.zeros((count, count)), np.zeros((count + 1, count + 1))
+        for _, rows, error in self._problem.jacobians(self.x):
+            length = 1024 * (len(error) * 9 // 8 // 1024 + 1)
+            spectra = np.fft.rfft(np.vstack([seen.T @ rows, error]), length)
+            white = np.fft.irfft(spectra * np.fft.rfft(whitener, length))[:, len(whitener) - 1 : len(error)]
+            products += white @ white.T
             weights = 2 * self.noise.spectrum(length) / length
             weights[[0, -1]] /= 2
-            spectra = (np.fft.rfft(seen.T @ rows, length) * np.sqrt(weights)).view(float)
-            gains += spectra @ spectra.T
-        return gains
+            weighted = (spectra[:-1] * np.sqrt(weights)).view(float)
+            gains += weighted @ weighted.T
+        return gains, -seen @ np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
+
+    def residuals_after(self, step: Array) -> list[Array]:
+        """Return the residuals after a step, to first order."""
+        changes = [[np.zeros(0)] for _ in self.residuals]
+        for record, rows, _ in self._problem.jacobians(self.x):
+            changes[record].append(step @ rows)
+        return [residual - np.concatenate(parts) for residual, parts in zip(self.residuals, changes, strict=True)]
 
 
 def _sizes(matrix: Array) -> Array:

@@ -58,6 +58,11 @@ class Noise:
         return len(self._model[0]) == 1
 
     @property
+    def whitener(self) -> Array:
+        """The FIR taps that make the residuals white."""
+        return self._model[0]
+
+    @cached_property
     def duration(self) -> float:
         """The sum of the squared autocorrelation over all lags: how many samples count as one."""
         return float(np.mean(np.square(self.spectrum(4096))))

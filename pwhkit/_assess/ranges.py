@@ -37,8 +37,8 @@ def excursions(system: System, inputs: Sequence[Array], fitted: Diagnostics) -> 
     for name, signal, (low, high) in zip(names, _signals(system, inputs), limits, strict=False):
         shares.append(float(np.mean((signal < low) | (signal > high))))
         far = max(low - signal.min(), signal.max() - high) > 0.15 * (high - low)
-        near = 1e-3 * (high - low)
-        if far or np.mean((signal < low - near) | (signal > high + near)) > 0.002 + 12 / max(fitted.samples, 1):
+        near = 0.02 * (high - low)
+        if far or np.mean((signal < low - near) | (signal > high + near)) > 0.001 + 10 / max(fitted.samples, 1):
             messages.append(
                 f"{name} leaves the range seen in fitting: it spans {signal.min():.4g} to {signal.max():.4g}, against "
                 f"{low:.4g} to {high:.4g}, with {100 * shares[-1]:.2g} % of its samples outside. The model "

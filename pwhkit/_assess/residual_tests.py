@@ -1,6 +1,7 @@
 """Is a residual white, and is anything left in it that follows from the input?"""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,41 +34,64 @@ class ResidualTests(NamedTuple):
 
 
 def examine(
-    system: System, records: Sequence[Record], residuals: Sequence[Array], noise: Noise, spread: float
+    system: System,
+    records: Sequence[Record],
+    residuals: Sequence[Array],
+    spread: float,
+    *versions: Sequence[Array] | None,
 ) -> ResidualTests:
-    """Test the residuals, which cover each record but for its first samples. `spread` is the output's."""
+    """Test the residuals, which cover each record but for its first samples. `spread` is the output's.
+
+    Structure is sought in each of the `versions` of the residuals that is not None.
+    """
+    noise = Noise(residuals)
     if noise.mean_square <= (ROUNDING * spread) ** 2:
         return ResidualTests(*[_outcome(1.0)] * 3)
     if noise.samples < FEWEST_SAMPLES:
         return ResidualTests()
-    skip = len(records[0]) - len(residuals[0])
-    stretches, u = Stretches(residuals, skip, noise.duration), np.concatenate([record.u for record in records])
-    standard, (first, last) = _standard(u), _active_lags(system)
-    covariance = autocovariance([standard], len(noise.correlation))
+    u = np.concatenate([record.u for record in records])
+    covariance = autocovariance([_standard(u)], len(noise.correlation))
     floored = np.append(1.001 * covariance[0], covariance[1:17])  # leaves empty bands empty
-    white = _standard(lfilter(autoregression(floored, len(u), np.log(len(u)))[0], np.ones(1), standard))
-    lags = min(max(2 * (last - first), 48), _MOST_LAGS, noise.samples // 4)
+    white = _standard(lfilter(autoregression(floored, len(u), np.log(len(u)))[0], np.ones(1), _standard(u)))
+    modelled = np.concatenate(
+        [np.pad(r.y[-len(e) :] - e, (len(r) - len(e), 0), "edge") for r, e in zip(records, residuals, strict=True)]
+    )
+    found = []
+    for version in filter(None, versions):
+        duration = (noise if version is residuals else Noise(version)).duration
+        stretches = Stretches(version, len(records[0]) - len(version[0]), duration)
+        found.append(_structure(system, stretches, u, white, modelled))
+    linear, nonlinear, shares = np.transpose(found)
+    return ResidualTests(
+        _whiteness(noise),
+        _outcome(linear.min() * len(found), *_cross_correlation(records, residuals, noise, covariance)),
+        _outcome(nonlinear.min() * len(found)),
+        float(np.clip(shares[np.argmin(linear * nonlinear)], 0, 1)),
+    )
+
+
+def _structure(system: System, stretches: Stretches, u: Array, white: Array, modelled: Array) -> tuple[float, ...]:
+    """Return the p-values of linear and of nonlinear structure, and the share of the variance that they explain."""
+    first, last = _active_lags(system)
+    lags = max(min(max(2 * (last - first), 48), _MOST_LAGS, stretches.samples // 4), 4)
     linear = stretches.lagged(white, max(first - lags // 4, 0), lags)
     pairs = int(np.clip(last - first + 4, _TRIPLE_LAGS, _MOST_PAIR_LAGS))
     quadratic, cubic = stretches.products(white, first, pairs, _TRIPLE_LAGS)
-    powers = np.hstack([stretches.lagged(power, first, lags // 2) for power in list(_powers(standard, 3))[1:]])
-    chances = [chance(quadratic, (10, 36)), chance(cubic, (20, 120)), chance(powers)]
+    powers = [stretches.lagged(power, first, lags // 2) for power in islice(_powers(_standard(u), 3), 1, None)]
+    chances = [chance(quadratic, (10, 36)), chance(cubic, (20, 120)), chance(np.hstack(powers))]
     share = sum(stretches.share(sums) for sums in (linear, quadratic, cubic))
     if system.branches:
         extensions, inner = zip(*(_inner_sums(branch, u, stretches) for branch in system.branches), strict=True)
-        chances += [chance(np.hstack(extensions)), chance(np.hstack(inner))]
+        # Feedback through a nonlinearity leaves filtered powers of the output.
+        fed_back = [stretches.lagged(power, 0, lags // 4) for power in _powers(_standard(modelled), 3)]
+        chances += [chance(np.hstack(sums)) for sums in (extensions, inner, fed_back)]
         share = max(share, *(stretches.share(column[:, None]) for column in np.hstack(extensions).T))
-    return ResidualTests(
-        _whiteness(noise),
-        _outcome(chance(linear), *_cross_correlation(records, residuals, noise, covariance)),
-        _outcome(min(chances) * len(chances)),
-        float(np.clip(share, 0, 1)),
-    )
+    return chance(linear), min(chances) * len(chances), share
 
 
 def _outcome(p_value: float, correlation: Array | None = None, bound: float | None = None) -> ResidualTest:
     shown = () if correlation is None else tuple((correlation.round(5) + 0.0).tolist())
-    return ResidualTest(passed=bool(p_value >= LEVEL), p_value=min(p_value, 1.0), correlation=shown, bound=bound)
+    return ResidualTest(passed=bool(p_value >= LEVEL), p_value=min(float(p_value), 1.0), correlation=shown, bound=bound)
 
 
 def _whiteness(noise: Noise) -> ResidualTest:

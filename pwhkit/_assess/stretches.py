@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pwhkit._schema.base import Array
 
 FEWEST_SAMPLES = 72
-_FEWEST, _MOST = 24, 64  # stretches: with fewer, not even signs that all agree are significant
+_FEWEST = 24  # stretches: with fewer, not even signs that all agree are significant
 _BATCH = 2_500  # samples whose products are held at a time
 
 
@@ -25,7 +25,7 @@ class Stretches:
         joined = np.concatenate([np.append(np.zeros(skip), residual) for residual in residuals])
         scored = np.concatenate([np.arange(skip + len(residual)) >= skip for residual in residuals])
         self._start, self.samples = skip, sum(map(len, residuals))
-        count = int(np.clip(self.samples / (8 * duration), _FEWEST, _MOST))
+        count = int(np.clip(self.samples / (8 * duration), _FEWEST, np.clip(self.samples / 200, 64, 256)))
         self._length = -(-(len(joined) - skip) // count)
         self._count = -(-(len(joined) - skip) // self._length)
         pieces, inside = self._cut(joined)[0], self._cut(scored)[0]

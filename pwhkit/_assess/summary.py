@@ -14,8 +14,8 @@ from pwhkit._schema.validation import Assessment, Validation
 _WIDTH, _MOST_CANDIDATES = 100, 25
 _TESTS = {
     "whiteness": ("Whiteness", "white", "coloured"),
-    "input_correlation": ("Input correlation", "none", "structure is left"),
-    "nonlinear_correlation": ("Nonlinear correlation", "none", "structure is left"),
+    "input_correlation": ("Input correlation", "none found", "structure is left"),
+    "nonlinear_correlation": ("Nonlinear correlation", "none found", "structure is left"),
 }
 
 

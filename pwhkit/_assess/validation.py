@@ -7,15 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from pwhkit import _defaults
+from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.initial_state import free_run
-from pwhkit._assess.noise import Noise
-from pwhkit._assess.ranges import excursions, rate_warnings
+from pwhkit._assess.linearization import Linearization
+from pwhkit._assess.ranges import excursions, ranges, rate_warnings
 from pwhkit._assess.residual_tests import examine
 from pwhkit._assess.score import free_run_score, output_spread, score
+from pwhkit._assess.surplus import chance_gain
 from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._plugin.choice import resolve
+from pwhkit._plugin.structure import Structure
 from pwhkit._resources import single_threaded_blas
-from pwhkit._schema.record import as_records
-from pwhkit._schema.result import Result
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record, as_records
+from pwhkit._schema.result import Diagnostics, Result
 from pwhkit._schema.system import System
 from pwhkit._schema.validation import Validation
 
@@ -45,7 +51,7 @@ def validate(model: Result | System, u: Any, y: Any = None, *, skip: int | None 
         modelled = [free_run(system, record, skip, fitted.rmse**2 if fitted else 0.0) for record in records]
         residuals = [(record.y - output)[skip:] for record, output in zip(records, modelled, strict=True)]
         figures, beside = score(residuals, spread), None
-        tests = examine(system, records, residuals, Noise(residuals), spread)
+        tests = examine(system, records, residuals, spread, *_versions(system, records, residuals, fitted))
         if linear and fitted and fitted.linear:
             beside = free_run_score(linear, records, skip, spread, fitted.linear.rmse**2)
     for message in messages:
@@ -61,6 +67,29 @@ def validate(model: Result | System, u: Any, y: Any = None, *, skip: int | None 
         warnings=tuple(messages),
         modelled=tuple(modelled),
     )
+
+
+def _versions(
+    system: System, records: Sequence[Record], residuals: list[Array], fitted: Diagnostics | None
+) -> list[list[Array] | None]:
+    """Return the residuals in which to look for structure.
+
+    Even a right model carries the noise of its training data, which enough other samples would reveal. As far as that
+    can account for what a refit would remove, it is removed first.
+    """
+    try:
+        model = Linearization(system, records, resolve(Structure, _defaults.STRUCTURE))
+        covariance = Covariance(model, ranges(system, [record.u for record in records])[1:])
+    except (PwhkitError, np.linalg.LinAlgError):  # too short or too large to refit
+        return [residuals]
+    samples = model.noise.samples
+    ratio = samples / fitted.samples if fitted and fitted.samples else 1.0
+    ordinary = covariance.shortfall <= (1 + ratio) * covariance.noise_level * chance_gain(covariance.rank)
+    plain = covariance.refitted() if ordinary and samples >= 4 * covariance.rank else residuals
+    return [
+        version and [part[-len(scored) :] for part, scored in zip(version, residuals, strict=True)]
+        for version in (plain, covariance.whitened())
+    ]
 
 
 def _unscored(skip: int | None, systems: Sequence[System], shortest: int) -> int:

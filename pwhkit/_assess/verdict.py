@@ -34,7 +34,7 @@ class Judge:
         behaviour = self._behaviour()
         findings = [*self._signal(behaviour), *self._structure(), *self._noise(), *self._samples()]
         if behaviour != "noise":
-            findings += [*self._branches(), *self._search(), *self._ambiguity()]
+            findings += [*self._branches(), *self._search(), *self._ringing(), *self._ambiguity()]
         findings.sort(key=lambda finding: not finding.doubtful)
         doubtful = any(finding.doubtful for finding in findings)
         return Verdict(status="doubtful" if doubtful else "good", behaviour=behaviour, findings=tuple(findings))
@@ -56,9 +56,11 @@ class Judge:
         series = [branch.nonlinearity.power_series() for branch in branches]
         if all(terms is not None and not any(c for d, c in terms.items() if d > 1) for terms in series):
             return "linear"
-        gain = self._gain_over_linear()
         # A model that a linear one beats is wrong, and says nothing of whether the system is linear.
-        return "nonlinear" if self._beyond_chance(abs(gain), rank) else "linear"
+        gain = abs(self._gain_over_linear())
+        # Slow residuals leave little significant. A large gain is then still no ground to call the system linear.
+        large = gain > max(0.5 * self._error, self._covariance.variance * chance_gain(rank), ROUNDING**2 * self._total)
+        return "nonlinear" if large or self._beyond_chance(gain, rank) else "linear"
 
     def _signal(self, behaviour: str) -> Iterator[Finding]:
         left = self._linear_left or self._nonlinear_left
@@ -142,10 +144,12 @@ class Judge:
         cosine, twin = max((likeness(branches[part.branch], branches[index]), index) for index in others)
         if cosine >= _ALIKE:
             reason = "Branches {} and {} are nearly the same.".format(*sorted((part.branch + 1, twin + 1)))
-        elif cancelling:
-            reason = f"Branch {cancelling[0].branch + 1} is far larger than the output, and others cancel it."
-        else:
+        elif idle:
             reason = f"Branch {part.branch + 1} is negligible: it adds no more to the others than fitting noise would."
+        else:
+            reason = f"Branch {part.branch + 1} is far larger than the output, and others cancel it."
+            yield Finding(check="branches", reason=reason, advice="Read no physical meaning into single branches.")
+            return
         advice = "The model has more branches than the data support. Use fewer branches."
         yield Finding(check="branches", doubtful=True, reason=reason, advice=advice)
 
@@ -167,6 +171,17 @@ class Judge:
                 doubtful=short,
                 reason=f"The fit stopped short of a minimum: one more step would lower the squared error by {gain}.",
                 advice="Use a refiner, and allow it more iterations or time." * short,
+            )
+
+    def _ringing(self) -> Iterator[Finding]:
+        ringing, longest = self._model.system.memory(0.05), max(map(len, self._model.residuals)) + self._facts.skip
+        if ringing > longest and self._relative > ROUNDING:
+            yield Finding(
+                check="ringing",
+                doubtful=True,
+                reason=f"The model rings for over {ringing} samples, and the longest record has {longest}. Its slowest "
+                "response cannot be told from drift or from the initial state.",
+                advice="Record for longer, remove any drift, or validate on other data.",
             )
 
     def _ambiguity(self) -> Iterator[Finding]:

@@ -45,13 +45,14 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request) -> Result:
 def _assessed(fit: Fit, system: System, records: Sequence[Record], request: Request) -> Result:
     model = Linearization(system, records, request.structure)
     spread, linear = output_spread(records, model.skip), fit_linear(records, system)
-    tests = examine(system, records, model.residuals, model.noise, spread)
-    diagnostics = _diagnostics(fit, system, records, model.skip, score(model.residuals, spread)).replace(
+    diagnostics = _diagnostics(fit, system, records, model.skip, score(model.residuals, spread))
+    covariance = Covariance(model, diagnostics.nonlinearity_ranges)
+    tests = examine(system, records, model.residuals, spread, model.residuals, covariance.whitened())
+    diagnostics = diagnostics.replace(
         **tests.fields(),
         linear=free_run_score(linear, records, model.skip, spread, model.noise.mean_square),
         linear_model=linear,
     )
-    covariance = Covariance(model, diagnostics.nonlinearity_ranges)
     return Result(
         verdict=Judge(model, covariance, diagnostics, spread, tests.share).verdict(),
         system=system,
