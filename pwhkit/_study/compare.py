@@ -82,7 +82,7 @@ def run_study(
 
             write_results(store, ranking, results)
     for name, status, count, reason in ranking.faults():
-        warnings.warn(f"{name} {status} in {count} of its runs. {reason}", PwhkitWarning, stacklevel=3)
+        warnings.warn(f"{count} run{'s' * (count > 1)} {status} ({name}). {reason}", PwhkitWarning, stacklevel=3)
     return results, ranking
 
 

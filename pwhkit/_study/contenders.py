@@ -10,6 +10,7 @@ from pwhkit._plugin.choice import resolve, resolve_chain
 from pwhkit._plugin.stages import Backend, Estimator, Initializer
 from pwhkit._plugin.structure import Structure
 from pwhkit._study.design import Study
+from pwhkit._study.user_code import without_addresses
 
 _LONGEST_VALUE = 24
 
@@ -53,8 +54,10 @@ def labels(chains: Sequence[Sequence[Plugin]]) -> tuple[str, ...]:
 
 def _told_apart(plugin: Plugin, *rivals: Plugin) -> str:
     label, others = plugin.name, [rival.spec() for rival in rivals]
+    defaults = {option: field.default for option, field in type(plugin).model_fields.items()}
     for option, value in plugin.spec().items():
-        text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
-        if len(text) <= _LONGEST_VALUE and any(other.get(option) != value for other in others):
-            label += f":{option}={text}"
+        text = without_addresses(value) if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+        usual = option in defaults and repr(getattr(plugin, option)) == repr(defaults[option])
+        if not usual and any(other.get(option) != value for other in others):
+            label += f":{option}={text if len(text) <= _LONGEST_VALUE else '...'}"
     return label

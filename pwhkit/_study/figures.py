@@ -12,7 +12,7 @@ from pwhkit._report import style
 from pwhkit._study.ranking import Contender, Ranking, value_text
 from pwhkit._study.records import ITERATIONS
 
-_MOST_DRAWN = 16
+MOST_DRAWN = 16
 _MOST_POINTS = 2_000
 _EXCESS = "cost above the reference"
 _RANGES = {"cost": (1e-7, 1e3), "output_error": (1e-7, 1e3), "parameter_error": (1e-4, 1e2)}  # where axes end
@@ -45,7 +45,7 @@ def proxy_measure(ranking: Ranking) -> str:
 
 def _series(ranking: Ranking) -> Iterator[tuple[Contender, dict[str, Any]]]:
     running = [contender for contender, row in ranking.overall.items() if row.declined < row.runs]
-    for rank, contender in enumerate(running[:_MOST_DRAWN]):
+    for rank, contender in enumerate(running[:MOST_DRAWN]):
         name = style.plain(ranking.name(contender))
         label = f" {name}" if len(name) <= 48 else f" {name[:23]}…{name[-24:]}"  # a leading "_" would hide it
         yield contender, {"color": style.colour(rank), "linestyle": "-" if rank < 8 else "--", "label": label}

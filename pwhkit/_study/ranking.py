@@ -35,7 +35,7 @@ class Standing(NamedTuple):
     """The mean for a start."""
     seconds_per_success: float
     parameter_error: float
-    """The median of the successful runs, as is `output_error`."""
+    """Of the start that a user would keep, the one of least cost: the median over problems, as is `output_error`."""
     output_error: float
     failed: int
     declined: int
@@ -65,10 +65,12 @@ class Ranking:
 
     def standing(self, contender: Contender, chosen: Sequence[int] | slice = slice(None)) -> Standing:
         """Return a contender's figures over the chosen settings."""
-        names = ("counted", "seconds", "status", "parameter_error", "output_error")
-        success, seconds, status, *errors = (self.of(contender, name)[chosen] for name in names)
+        names = ("counted", "seconds", "status", "cost", "parameter_error", "output_error")
+        success, seconds, status, cost, *errors = (self.of(contender, name)[chosen] for name in names)
         counts, rate = np.isfinite(success).sum(axis=2), success_rate(success)
         each = np.where(np.isfinite(success), seconds, 0.0).sum(axis=2)[counts > 0] / counts[counts > 0]
+        kept = np.nan_to_num(cost, nan=inf).argmin(axis=2, keepdims=True)
+        parameter_error, output_error = (median(np.take_along_axis(error, kept, axis=2)) for error in errors)
         mean = float(each.mean()) if each.size else np.nan
         estimator, initializer, backend = (
             labels[place] for (_, labels), place in zip(self.manifest.labels, contender, strict=True)
@@ -83,8 +85,8 @@ class Ranking:
             problems=counts.size,
             seconds=mean,
             seconds_per_success=mean / rate[0] if rate[0] > 0 else inf,
-            parameter_error=median(errors[0][success == 1]),
-            output_error=median(errors[1][success == 1]),
+            parameter_error=parameter_error,
+            output_error=output_error,
             failed=int((status == "failed").sum()),
             declined=int((status == "declined").sum()),
         )
@@ -133,13 +135,13 @@ class Ranking:
         return np.asarray(np.where(success == 1, spent, inf).min(axis=2).ravel())
 
     def faults(self) -> list[tuple[str, str, int, str]]:
-        """Return each contender that failed or declined: its name, which of the two, how often, and usually why."""
-        found = []
+        """Return who failed or declined, which of the two, in how many runs, and why: an entry for each main reason."""
+        found: dict[tuple[str, str], dict[str, int]] = {}
         for contender in self.overall:
             for status in ("failed", "declined"):
                 if reasons := Counter(self.of(contender, "message")[self.of(contender, "status") == status].tolist()):
-                    found.append((self.name(contender), status, reasons.total(), reasons.most_common(1)[0][0]))
-        return found
+                    found.setdefault((status, reasons.most_common(1)[0][0]), {})[self.name(contender)] = reasons.total()
+        return [(_some(list(runs)), status, sum(runs.values()), reason) for (status, reason), runs in found.items()]
 
     def description(self) -> str:
         """Return what was run, on what, in a sentence."""
@@ -151,7 +153,7 @@ class Ranking:
             return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
         branches = f"{listed('branches')} branch{'es' * (study.branches != (1,))}"
-        model = f"{branches}, memory {listed('memory')}, degrees {study.degrees}"
+        model = f"{branches}, memory {listed('memory')}, degrees {' and '.join(map(str, study.degrees))}"
         runs = f"{sum(row.runs for row in self.overall.values()):,} runs"
         if data is not None:
             return f"{runs} on your own {data.kind}: {model}."
@@ -164,13 +166,14 @@ class Ranking:
         """Return the header and the rows of the ranked table, as text."""
         roles = ["estimator"] * (len(self.manifest.labels.estimator) > 1) + ["initializer", "backend"]
         faults = [name for name in ("failed", "declined") if any(getattr(row, name) for row in self.overall.values())]
-        figures = ["success", "95 % CI", "solved", "s/start", "s/success", "param. error"]
+        figures = ["success", "95 % CI", "solved", "s/start", "s/success", "param. error", "output error"]
+        shown = len(figures) - ("estimator" not in roles)  # on the same kernels, it says little more than the cost
         rows = [
-            [str(rank), *(getattr(row, role) for role in roles), str(row.runs), *_figures(row)]
+            [str(rank), *(getattr(row, role) for role in roles), str(row.runs), *_figures(row)[:shown]]
             + [str(getattr(row, name)) for name in faults]
             for rank, row in enumerate(self.overall.values(), start=1)
         ]
-        return ["#", *roles, "runs", *figures, *faults], rows
+        return ["#", *roles, "runs", *figures[:shown], *faults], rows
 
     def sweep_table(self, sweep: str) -> tuple[list[str], list[list[str]]]:
         """Return the success per start along one sweep, as text."""
@@ -198,13 +201,17 @@ def percent(share: float) -> str:
     return f"{100 * share:.{int(0 < share < 0.005 or 0.995 <= share < 1)}f}"
 
 
+def _some(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 3 else f"{names[0]}, {names[1]} and {len(names) - 2} more"
+
+
 def _figures(row: Standing) -> list[str]:
     if row.declined == row.runs or isnan(row.success_rate):
-        return ["declined", *"-----"]
+        return ["declined", *"------"]
     return [
         f"{percent(row.success_rate)} %",
-        f"({percent(row.success_low)}-{percent(row.success_high)})",
+        f"({100 * row.success_low:.0f}-{100 * row.success_high:.0f})",
         f"{row.solved}/{row.problems}",
         *(f"{value:.3g}" if isfinite(value) else "-" for value in (row.seconds, row.seconds_per_success)),
-        f"{row.parameter_error:.2g}" if isfinite(row.parameter_error) else "-",
+        *(f"{value:.2g}" if isfinite(value) else "-" for value in (row.parameter_error, row.output_error)),
     ]

@@ -13,7 +13,7 @@ from pwhkit._io.atomic import replacing, write_text
 from pwhkit._report.html import render
 from pwhkit._study import store as files
 from pwhkit._study.design import SWEEPS
-from pwhkit._study.figures import figures, proxy_measure
+from pwhkit._study.figures import MOST_DRAWN, figures, proxy_measure
 from pwhkit._study.ranking import Ranking, Standing, median, percent
 from pwhkit._study.tables import cell
 
@@ -43,6 +43,7 @@ def write_results(store: files.Store, ranking: Ranking, results: xarray.Dataset)
 def _content(ranking: Ranking) -> dict[str, Any]:
     return {
         "description": ranking.description(),
+        "undrawn": max(len(ranking.overall) - MOST_DRAWN, 0),
         "data": ranking.manifest.data,
         "headline": _headline(ranking),
         "table": ranking.table(),
@@ -63,7 +64,7 @@ def _headline(ranking: Ranking) -> tuple[str, str]:
     if not best.success_rate > 0:
         return "No run succeeded", "The failures and errors below show how near the contenders came."
     evidence = f"It succeeded on {percent(best.success_rate)} % of its starts"
-    evidence += f" (95 % interval {percent(best.success_low)} to {percent(best.success_high)} %)"
+    evidence += f" (95 % interval {100 * best.success_low:.0f} to {100 * best.success_high:.0f} %)"
     rivals = [(contender, row) for contender, row in others if row.declined < row.runs]
     if not rivals:
         return f"{ranking.name(first)} solved {best.solved} of {best.problems}", f"{evidence}."

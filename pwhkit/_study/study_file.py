@@ -1,21 +1,15 @@
 """A study written as TOML."""
 
-import tomllib
-from typing import Any
-
 from pwhkit._errors import PwhkitError
 from pwhkit._io.atomic import PathLike
-from pwhkit._io.document import read_document
+from pwhkit._io.document import parse_toml, read_document
 from pwhkit._study.design import Study
 
 
 def read_study(path: PathLike) -> Study:
     """Read a file whose keys are the fields of `Study`, spelt as in Python or as flags."""
     try:
-        try:
-            table: dict[str, Any] = tomllib.loads(read_document(path))
-        except (ValueError, RecursionError) as error:
-            raise PwhkitError(f"It is not valid TOML: {error}. Write lines such as systems = 20.") from None
+        table = parse_toml(read_document(path))
         fields = {key.replace("-", "_"): value for key, value in table.items()}
         if len(fields) < len(table):
             raise PwhkitError("A key stands twice, once with '-' and once with '_'. Remove one.")

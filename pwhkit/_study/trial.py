@@ -68,7 +68,7 @@ class _Unmoved(Backend):
 
     @classmethod
     def _label(cls) -> str:
-        return "The start"
+        return "The initializer's start"
 
     def solve(self, problem: Problem, start: Array) -> Solution:
         return Solution(parameters=start)

@@ -15,6 +15,8 @@ from pathlib import Path
 from types import CodeType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pwhkit._errors import PwhkitError
 from pwhkit._plugin.base import Plugin, cause
 from pwhkit._plugin.registry import registry
@@ -79,7 +81,8 @@ class Parcel(NamedTuple):
 
 def code_digest(plugin: Plugin) -> str:
     """Return an installed plugin's version, or else a digest of its code, which comments and layout do not change."""
-    offer, parts = registry().origin(plugin), list(_own_parts(plugin))
+    offer = registry().origin(plugin)
+    parts = [*_own_parts(plugin), *(option.tobytes() for _, option in plugin if isinstance(option, np.ndarray))]
     if not parts:
         return (offer and offer.version) or "installed"
     visited: set[int] = set()
@@ -149,6 +152,8 @@ def _pieces(value: Any, visited: set[int]) -> Iterator[str]:
         else:
             names = sorted(_names(value.__code__))
             members = [value.__code__, value.__defaults__, *(value.__globals__.get(name) for name in names)]
+            with suppress(ValueError):  # an empty cell
+                members += [cell.cell_contents for cell in value.__closure__ or ()]
             for module in filter(_is_own, filter(inspect.ismodule, list(members))):
                 members += [vars(module).get(name) for name in names]
         yield from _pieces(tuple(members), visited)

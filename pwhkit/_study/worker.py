@@ -14,7 +14,6 @@ from typing import Any, BinaryIO
 from pwhkit._errors import PwhkitError
 
 _PR_SET_PDEATHSIG = 1
-_COMMON_IMPORTS = ("scipy.optimize", "xarray")  # loaded ahead, so that no contender's first run is charged for them
 
 
 def main(parent: int) -> None:
@@ -44,8 +43,7 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
             reply(stage)
         presumed = None
 
-    for module in _COMMON_IMPORTS:
-        importlib.import_module(module)
+    _warm_up()
     plan, trial, presumed = None, None, None
     while True:
         request: Request = pickle.load(requests)
@@ -64,6 +62,12 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
             reply(PwhkitError(str(error)))
         except Exception:
             reply(RuntimeError(f"A worker of the study failed:\n{traceback.format_exc()}"))
+
+
+def _warm_up() -> None:
+    """Load the usual libraries, so that no contender's first run is charged for them."""
+    importlib.import_module("scipy.optimize")
+    importlib.import_module("xarray").Dataset(coords={"lag": [0]})
 
 
 def _die_with(parent: int) -> None:

@@ -39,12 +39,13 @@ def place(original, tmp_path):
     return shutil.copytree(original, tmp_path / "copy")
 
 
-def test_a_finished_study_is_shown_again_without_running(cli, place):
+def test_a_finished_study_is_shown_again_without_running_though_a_comment_was_edited(cli, place):
+    (place / "edited.py").write_text(f"# a comment\n{PLUGIN_FILE.read_text()}")
     journal = (place / "study/runs.jsonl").read_bytes()
-    lines = cli(*arguments(place)).stdout.splitlines()
+    lines = cli(*arguments(place, place / "edited.py")).stdout.splitlines()
     assert lines[0].startswith("88 runs on 2 random systems")
     ranked = [line.split() for line in lines if line[:2].strip().isdigit()][1:]
-    assert [row[2] for row in ranked] == ["faulty:fault=none"] * 2 + ["faulty:fault=decline"] * 2
+    assert [row[2] for row in ranked] == ["faulty"] * 2 + ["faulty:fault=decline"] * 2
     assert ranked[-1][4] == "declined"
     assert (place / "study/runs.jsonl").read_bytes() == journal
 
@@ -96,13 +97,10 @@ def test_a_different_study_is_refused_untouched(cli, place, flags, words):
     assert contents(place) == before
 
 
-def test_edited_code_is_a_different_study_but_a_comment_is_not(cli, place):
+def test_edited_code_is_a_different_study(cli, place):
     source, edited = PLUGIN_FILE.read_text(), place / "edited.py"
     edited.write_text(source.replace("sleep(600)", "sleep(500)"))
     assert "the code of backend faulty has changed" in cli(*arguments(place, edited)).stderr
-    edited.write_text(f"# a comment\n{source}")
-    assert "seed is 0 there" in cli(*arguments(place, edited), "--seed", "1").stderr
-    assert cli(*arguments(place, edited)).returncode == 0
 
 
 @pytest.mark.parametrize("name", ["runs.csv", "report.html", "study.json", "runs.jsonl"])
@@ -130,3 +128,17 @@ def test_a_newer_format_and_a_wrong_folder_are_named(place):
         pwhkit.load_study(place / "study")
     with pytest.raises(pwhkit.PwhkitError, match="holds no study"):
         pwhkit.load_study(place)
+
+
+def test_a_folder_of_format_version_1_opens():
+    results = pwhkit.load_study(PLUGIN_FILE.with_name("format-1"))
+    assert dict(results.success.sizes) == {
+        "snr_db": 2,
+        "system": 2,
+        "estimator": 1,
+        "initializer": 2,
+        "backend": 1,
+        "start": 2,
+    }
+    first = results.sel(snr_db=20, system=0, initializer="random", start=0).squeeze()
+    assert (first.cost, first.iterations, first.success, first.estimator_used) == (0.0008896540446218237, 18, 1, "ls")

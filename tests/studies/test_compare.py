@@ -95,12 +95,12 @@ def test_a_perfect_fit_to_useless_kernels_is_no_success(results):
 
 
 def test_a_repeated_start_earns_and_costs_nothing(results, folder):
-    again, once = (results.sel(initializer=f"fixed:times={times}", drop=True) for times in ("null", 1))
+    again, once = (results.sel(initializer=label, drop=True) for label in ("fixed", "fixed:times=1"))
     assert again.repeated.isel(start=slice(1, None)).all()
     assert once.success.isel(start=slice(1, None)).isnull().all()
     rates = ["success_rate", "success_low", "success_high"]
     xarray.testing.assert_equal(again[rates], once[rates])
-    place = {"snr_db": "inf", "estimator": "ls", "initializer": "fixed:times=null", "backend": "faulty"}
+    place = {"snr_db": "inf", "estimator": "ls", "initializer": "fixed", "backend": "faulty"}
     (row,) = (row for row in rows(folder / "summary.csv") if place.items() <= row.items())
     first = again.seconds.sel(snr_db=np.inf, estimator="ls", backend="faulty", start=0)
     assert float(row["seconds"]) == pytest.approx(float(first.mean()))

@@ -32,7 +32,7 @@ def test_commas_part_contenders_but_not_options():
     study = pwhkit.Study(backends="gauss-newton:max_iterations=3,tolerance=0.1,gauss-newton,lbfgs+gauss-newton")
     assert Plan.of(study, None).manifest.labels.backend == (
         "gauss-newton:max_iterations=3:tolerance=0.1",
-        "gauss-newton:max_iterations=200:tolerance=1e-08",
+        "gauss-newton",
         "lbfgs+gauss-newton",
     )
 

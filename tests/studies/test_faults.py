@@ -69,7 +69,7 @@ def test_every_kind_of_fault_costs_only_its_own_run(tmp_path):
     for fault, words in faults.items():
         assert (table[fault]["status"], table[fault]["success"]) == ("failed", "False")
         assert words in table[fault]["message"]
-    assert (table["decline"]["status"], table["none"]["success"]) == ("declined", "True")
+    assert (table["decline"]["status"], table[""]["success"]) == ("declined", "True")
     assert found.seconds.sel(backend="faulty:fault=hang") >= 2
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "it does not care to" in page
