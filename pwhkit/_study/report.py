@@ -67,7 +67,7 @@ def _headline(ranking: Ranking) -> tuple[str, str]:
     evidence += f" (95 % interval {100 * best.success_low:.0f} to {100 * best.success_high:.0f} %)"
     rivals = [(contender, row) for contender, row in others if row.declined < row.runs]
     if not rivals:
-        return f"{ranking.name(first)} solved {best.solved} of {best.problems}", f"{evidence}."
+        return f"{ranking.name(first)} solved {best.solved} of {best.problems} problems", f"{evidence}."
     second, next_best = rivals[0]
     evidence += f", and {ranking.name(second)} on {percent(next_best.success_rate)} %."
     if any(row.success_high >= best.success_low for _, row in rivals):

@@ -37,6 +37,8 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         replies.write(pickle.dumps(message))
         replies.flush()
 
+    presumed: str | None = None
+
     def announce(stage: str) -> None:
         nonlocal presumed
         if stage != presumed:
@@ -44,7 +46,7 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         presumed = None
 
     _warm_up()
-    plan, trial, presumed = None, None, None
+    plan, trial = None, None
     while True:
         request: Request = pickle.load(requests)
         presumed = request.presumed_stage()

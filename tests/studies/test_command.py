@@ -6,6 +6,7 @@ import pytest
 
 import pwhkit
 from pwhkit._cli.app import main
+from pwhkit._cli.commands.compare import _fitted
 from pwhkit.synthetic import Family
 from studies.checks import PLUGIN_FILE, contents, rows
 
@@ -48,6 +49,13 @@ def test_a_finished_study_is_shown_again_without_running_though_a_comment_was_ed
     assert [row[2] for row in ranked] == ["faulty"] * 2 + ["faulty:fault=decline"] * 2
     assert ranked[-1][4] == "declined"
     assert (place / "study/runs.jsonl").read_bytes() == journal
+
+
+def test_a_narrow_terminal_loses_lesser_columns_rather_than_folding(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "30")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    header, row = ["backend", "runs", "success", "param. error"], ["gauss-newton", "6", "100 %", "0.1"]
+    assert _fitted(header, [row]) == (header[:3], [row[:3]])
 
 
 def test_the_command_of_the_readme(cli_process, tmp_path):

@@ -1,8 +1,9 @@
 """`pwhkit compare`."""
 
+import shutil
 import sys
 from contextlib import nullcontext, suppress
-from math import isfinite
+from math import inf, isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -128,10 +129,20 @@ def _own_data(files: list[list[Path]], reading: dict[str, Any]) -> Any:
 
 def _print(ranking: "Ranking") -> None:
     print(ranking.description(), end="\n\n")
-    terminal.print_table(*ranking.table())
+    terminal.print_table(*_fitted(*ranking.table()))
     for sweep in ranking.sweeps:
         print()
         terminal.print_table(*ranking.sweep_table(sweep))
+
+
+def _fitted(header: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+    """Leave out the lesser columns that a narrow terminal would have to fold."""
+    columns = {title: cells for title, *cells in zip(header, *rows, strict=True)}
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else inf
+    for lesser in ("output error", "param. error", "runs", "s/success", "solved"):
+        if sum(3 + max(map(len, [title, *cells])) for title, cells in columns.items()) - 3 > room:
+            columns.pop(lesser, None)
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
 def _as_json(ranking: "Ranking") -> dict[str, Any]:
