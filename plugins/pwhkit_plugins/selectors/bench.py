@@ -7,11 +7,12 @@ import numpy as np
 
 from pwhkit import Array, Branch, OutputProblem, Record, System
 from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
-from pwhkit_plugins.selectors.criterion import cross_validated, independent_samples, size
+from pwhkit_plugins.selectors.criterion import cross_validated, drift_allowance, independent_samples, price, size
 from pwhkit_plugins.selectors.lags import depends_on_input
 
 _EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
-_COMPACTNESS = 2e-3  # the least price of a parameter, while the residual is model error and not noise
+_COMPACTNESS = 1e-3  # the least price of a parameter, while the residual is model error and not noise
+_LONG = 40_000  # samples from which steps are dear, and starts are already good
 _HIGHEST_PRICE = 0.05
 
 
@@ -63,9 +64,9 @@ class Meter:
 class Bench:
     """Records on which every model is scored from sample `skip` on.
 
-    The score is log(held-out mean square error) + price · size. For a white residual the price is BIC's,
-    log(n) / n. A coloured residual has fewer independent samples, and n shrinks to their number. A bench
-    that reports to nobody is for rough work, and spares itself the cross-validation.
+    The score is log(held-out mean square error) + price · size. The price follows the number of independent
+    samples in the best residual so far. A bench that reports to nobody is for rough work, and spares itself the
+    cross-validation.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Bench:
     ) -> None:
         self.records, self.skip, self.meter, self._report = tuple(records), skip, meter, report
         self.samples = sum(len(record) - skip for record in records)
-        self.price = float(np.log(self.samples)) / self.samples
+        self.price = price(self.samples) + (report is None) * 2 / self.samples
         self._calibrated_at = np.inf
 
     def fit(self, system: System, iterations: int = 30, rival: Trial | None = None, spare: int = 0) -> Trial | None:
@@ -109,7 +110,7 @@ class Bench:
         found = levenberg_marquardt(
             problem,
             _with_states(problem),
-            max_iterations=iterations,
+            max_iterations=iterations if self._report is None or self.samples < _LONG else min(iterations, 10),
             tolerance=0.03 * self.price,
             rival=bar / (2 * problem.variance),
             damping=1e-4,
@@ -118,7 +119,9 @@ class Bench:
         error, rise, root = 2 * found.cost * problem.variance, 0.0, None
         if self._report is not None and np.isfinite(error):
             rise, root = cross_validated(problem, found.x)
-        return Trial(problem.system(found.x), error, error + rise, found.converged, problem, found.x, root)
+        system = problem.system(found.x)
+        held_out = (error + rise) * (1 + drift_allowance(system, self.samples))
+        return Trial(system, error, held_out, found.converged, problem, found.x, root)
 
     def criterion(self, error: float, parameters: int) -> float:
         """Return the score of a model of this error and size."""
@@ -154,10 +157,9 @@ class Bench:
             return
         self._calibrated_at = trial.held_out + _EXACT
         independent = self.samples if trial.is_exact else independent_samples(trial.residuals())
-        price = max(float(np.log(independent)), 2.0) / independent
-        if price < _COMPACTNESS and (trial.is_exact or not self.is_settled(trial)):
-            price = _COMPACTNESS
-        self.price = max(min(price, _HIGHEST_PRICE), float(np.log(self.samples)) / self.samples)
+        self.price = max(min(price(independent), _HIGHEST_PRICE), price(self.samples))
+        if self.price < _COMPACTNESS and (trial.is_exact or not self.is_settled(trial)):
+            self.price = _COMPACTNESS
 
 
 def reach(system: System) -> int:

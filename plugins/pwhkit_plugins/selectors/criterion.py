@@ -4,15 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit import Array, OutputProblem, System
+from pwhkit import Array, Nonlinearity, OutputProblem, System
+from pwhkit_plugins.nonlinearities import Spline
 
 _BLOCKS = 10
+_MOST_DRIFT = 0.3
 _LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
 
 
 def size(system: System) -> int:
-    """Return the parameters, and two more a branch for the delay and the sizes that the search was free to pick."""
-    return system.parameter_count + 2 * len(system.branches)
+    """Return the parameters, and a few more for what the search was free to pick in each branch."""
+    return system.parameter_count + sum(2 + _liberty(branch.nonlinearity) for branch in system.branches)
+
+
+def _liberty(function: Nonlinearity) -> int:
+    """Return the charge for a curve: its kind, its knots, and high powers, which explode beyond the data."""
+    top = max(function.power_series() or (0,))
+    return 0 if top == 1 else 2 + 2 * isinstance(function, Spline) + max(top - 3, 0)
+
+
+def price(independent: float) -> float:
+    """Return what a parameter must gain, beyond the 2 / n that cross-validation takes: half of BIC's log(n) / n."""
+    return max(float(np.log(independent)) / 2, 2.0) / independent
 
 
 def independent_samples(residuals: Sequence[Array]) -> float:
@@ -22,6 +35,13 @@ def independent_samples(residuals: Sequence[Array]) -> float:
     covariance = np.correlate(np.append(residual, np.zeros(lags)), residual)
     squares = np.square(covariance[1:] / (covariance[0] or 1.0))
     return len(residual) / max((1 + 2 * float(squares.sum())) / (1 + 2 * lags / len(residual)), 1.0)
+
+
+def drift_allowance(system: System, samples: int) -> float:
+    """Return the share of the error that the slowest pole could remove by following drift that is mere chance."""
+    filters = [block for branch in system.branches for block in (branch.front, branch.back)]
+    time_constant = max((block.memory(1 / np.e) - len(block.b) - len(block.a) for block in filters), default=0)
+    return min(2 * max(time_constant, 0) / samples, _MOST_DRIFT)
 
 
 def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:

@@ -85,7 +85,7 @@ class Explorer:
         pool = [fir] if space.order is None else []
         if space.poles and not (settled and fir is not None and space.order is None):
             starts = [system for start in starts + ([fir.system] if fir else []) for system in self._reductions(start)]
-            iir = self._race(starts + self._splits(count) + ([] if settled else self._twins(previous)))
+            iir = self._race(starts + self._splits(count) + self._twins(previous))
             leader = bench.best(*pool, iir)
             if not (settled or bench.is_settled(leader) or (leader is fir and self.fir.holds(fir))):
                 iir = bench.best(iir, self._race(self._random(count, previous)))

@@ -61,10 +61,16 @@ def response_window(records: Sequence[Record]) -> Window | None:
 
 
 def depends_on_input(records: Sequence[Record], residuals: Sequence[Array], lags: int) -> bool:
-    """Return whether residuals, aligned with the ends of the records, still hold something of the input."""
-    padded = [np.pad(r, (len(record) - len(r), 0)) for record, r in zip(records, residuals, strict=True)]
+    """Return whether residuals, aligned with the ends of the records, still hold something of the input.
+
+    An error of high degree escapes the correlations, but the residual's magnitude then follows the input.
+    """
     reach = min(max(8 * lags, 1000), min(map(len, records)) // 2)
-    return reach >= 8 and bool(_evidence(records, padded, reach)[:, :lags].any())
+    for signals in (residuals, [np.abs(residual) for residual in residuals]) if reach >= 8 else ():
+        padded = [np.pad(s - s.mean(), (len(record) - len(s), 0)) for record, s in zip(records, signals, strict=True)]
+        if _evidence(records, padded, reach)[:, :lags].any():
+            return True
+    return False
 
 
 def _evidence(records: Sequence[Record], signals: Sequence[Array], lags: int) -> Array:

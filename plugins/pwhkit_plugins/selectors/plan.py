@@ -30,8 +30,7 @@ class Plan(NamedTuple):
 
     def final_skip(self, system: System) -> int:
         """Return the fewest samples that the chosen model must leave unscored."""
-        ringing = system.memory(1e-4)
-        return max(reach(system), ringing if ringing <= self.shortest // 20 else 0)
+        return max(reach(system), min(system.memory(1e-4), self.skip, self.shortest // 50))
 
 
 def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:

@@ -9,10 +9,8 @@ from pwhkit import Array, Branch, Filter, Nonlinearity, System
 from pwhkit_plugins.nonlinearities import Polynomial, Spline
 from pwhkit_plugins.selectors.bench import Bench, Trial
 from pwhkit_plugins.selectors.criterion import size
-from pwhkit_plugins.selectors.edits import assemble, filters
+from pwhkit_plugins.selectors.edits import GAIN, assemble, filters
 from pwhkit_plugins.selectors.space import Space
-
-_ATTEMPTS = 3
 
 
 class _Group(NamedTuple):
@@ -39,25 +37,30 @@ def pruned(bench: Bench, space: Space, trial: Trial, rival: Trial | None = None)
     """Return the trial without what does not pay its price. Nothing is refitted that cannot beat `rival`."""
     if not trial.system.branches:
         return trial
-    path = list(_eliminations(bench, space, trial))
-    for _ in range(_ATTEMPTS):
-        best = min(range(len(path)), key=lambda step: path[step].score, default=None)
-        if best is None or path[best].score >= min(bench.score(trial), bench.score(rival) + bench.price):
+    # The quadratic model may not hold all the way. It is least sure of poles, so they are spared on a retry.
+    tried = []
+    for poles, share in ((True, 1.0), (False, 1.0), (False, 0.5)):
+        path = list(_eliminations(bench, space, trial, poles))
+        if not path:
             break
-        smaller = bench.fit(_cut(trial, path[best], space), rival=trial)
-        if smaller is not None and bench.beats(smaller, trial):
-            return smaller
-        path = path[: (best + 1) // 2]  # the quadratic model did not hold that far
+        step = path[int(share * min(range(len(path)), key=lambda index: path[index].score))]
+        if step.score >= min(bench.score(trial), bench.score(rival) + bench.price):
+            break
+        if step.kept not in tried:
+            tried.append(step.kept)
+            smaller = bench.fit(_cut(trial, step, space), iterations=15, rival=trial)
+            if smaller is not None and bench.beats(smaller, trial):
+                return smaller
     return trial
 
 
-def _eliminations(bench: Bench, space: Space, trial: Trial) -> Iterator[_Step]:
+def _eliminations(bench: Bench, space: Space, trial: Trial, poles: bool) -> Iterator[_Step]:
     """Yield ever smaller models, each time without the quantity that is cheapest to lose."""
     problem, system = trial.problem, trial.system
     groups = [
         group
         for index, branch in enumerate(system.branches)
-        for group in _groups(branch, problem.sensitivities(index), space)
+        for group in _groups(branch, problem.sensitivities(index), space, poles)
     ]
     if (root := trial.root) is None:
         return
@@ -89,11 +92,11 @@ def _without(rows: Array, direction: Array) -> Array:
     return np.asarray(rows - np.outer(rows @ direction, direction / (direction @ direction + 1e-300)))
 
 
-def _groups(branch: Branch, rows: list[Array], space: Space) -> list[_Group]:
+def _groups(branch: Branch, rows: list[Array], space: Space, with_poles: bool) -> list[_Group]:
     """Return five groups, in the order of `OutputProblem.sensitivities`."""
     front, back = filters(branch)
     taps: Literal["none", "last", "ends"] = "none" if not space.free_filters else "ends" if space.free_delay else "last"
-    poles: Literal["none", "last"] = "last" if space.free_filters else "none"
+    poles: Literal["none", "last"] = "last" if space.free_filters and with_poles else "none"
     function = branch.nonlinearity
     static = _Group(function.parameters(), rows[2], "none", 0)
     if isinstance(function, Polynomial) and space.may_choose(Polynomial):
@@ -123,6 +126,8 @@ def _cut(trial: Trial, step: _Step, space: Space) -> System:
             )
         ]
         function = branch.nonlinearity if space.function else _thinned(branch.nonlinearity, static)
+        if space.free_filters and len(space.sides) == 2 and set(function.power_series() or ()) == {1}:
+            pair = [Filter(b=np.convolve(pair[0].b, pair[1].b), a=np.convolve(pair[0].a, pair[1].a)), GAIN]
         branches.append(assemble(delay + front_b[0] + back_b[0], pair, function))
     return system.replace(branches=tuple(branches))
 

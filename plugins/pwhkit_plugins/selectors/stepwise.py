@@ -107,7 +107,7 @@ class _Selection:
             )
             return Fit(**dict(found.replace(system=self._delaying.delayed(found.system))), search=self._account())
         whole = Bench(self._units.records, self._plan.final_skip(system), self._meter)
-        if (trial := whole.fit(system, iterations=50)) is not None:
+        if (trial := whole.fit(system, iterations=30)) is not None:
             system, converged = trial.system, trial.converged
         return self._fit(system, converged)
 

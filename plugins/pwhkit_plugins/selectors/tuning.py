@@ -34,7 +34,8 @@ def tuned(bench: Bench, space: Space, trial: Trial, allowance: float) -> Trial:
         if (found := bench.fit(system, rival=trial, spare=added + 1)) is not None:
             found = pruned(bench, space, found, trial)
             if bench.beats(found, trial):
-                trial, failures = found, 0
+                failures *= bench.score(found) > bench.score(trial) - 0.7 * bench.price  # a trifle opens no new moves
+                trial = found
     return trial
 
 
