@@ -26,9 +26,11 @@ def rational(nonlinearity):
     return System(branches=(Branch(front=front, nonlinearity=function, back=back),), offset=0.5)
 
 
-def shared_front():
-    system = Family(filters="dense", memory=(5, 5)).system(3)
-    return system.replace(branches=tuple(b.replace(front=system.branches[0].front) for b in system.branches))
+def laguerre():
+    """Return the nearest system to a random one that has the Laguerre structure."""
+    experiment = Family(branches=1, memory=(15, 15), snr_db=None, samples=2_000).experiment(3)
+    plain = {"refiner": "output-error:searches=0", "structure": "laguerre"}
+    return pwhkit.refine(experiment.system, experiment.record, **plain).system
 
 
 def cases():
@@ -38,6 +40,7 @@ def cases():
         "FIR, two branches": (Family(filters="resonant").system(0), "white", free),
         "FIR, coloured input": (Family(filters="dense", memory=(5, 5), degrees=(1, 2, 3)).system(1), "coloured", free),
         "parallel Wiener": (Family(filters="dense", memory=(5, 0)).system(2), "uniform", "parallel-wiener"),
+        "Laguerre filters": (laguerre(), "white", "laguerre"),
         "IIR, saturation": (rational("saturation"), "white", free),
         "IIR, spline": (rational("spline:knots=6"), "white", free),
     }

@@ -1,13 +1,14 @@
 """The sandwich covariance of a fitted system, with its ambiguities removed."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pwhkit._assess.linearization import Linearization
-from pwhkit._assess.noise import lagged_products
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.nonlinearity import Nonlinearity
+from pwhkit._problem.tensors import shift_matrix
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.parameters import GAINS, SIDES, Parameters, Side, name
@@ -39,25 +40,36 @@ class Covariance:
         return self._model.residuals_after(-self._seen @ self._descent)
 
     def whitened(self) -> list[Array] | None:
-        """Return coloured residuals made white, or None if they are white or too few.
+        """Return coloured residuals made white, or None if they are nearly white or too few.
 
         Whitening would magnify the ordinary error of the estimate, which follows from the input and would pass for
         structure. So the parameters first move to where the whitened error is least.
         """
         noise = self._model.noise
-        if noise.is_white or noise.samples < 4 * self.rank:
+        if noise.unpredictable > 0.9 or noise.samples < 4 * self.rank:
             return None
         whitened = [Filter(b=noise.whitener).apply(part) for part in self._model.residuals_after(self._whitened_step)]
         for part in whitened:
             part[: len(noise.whitener) - 1] = 0.0
         return whitened
 
-    def uncertainty(self) -> Uncertainty:
-        """Return the covariance for storage. A fit that stopped short of the minimum adds its distance from it."""
+    @cached_property
+    def _factor(self) -> tuple[Parameters, Array]:
+        """A square root of the covariance. A fit that stopped short of the minimum adds its distance from it."""
         values, vectors = np.linalg.eigh(self._gains)
         spread = np.column_stack([vectors * np.sqrt(self.variance * values.clip(0)), self._descent])
-        layout, factor = self._with_gains(self._model.to_values @ self._seen @ spread)
-        triangle = np.linalg.qr(np.pad(factor, ((0, 0), (0, len(factor)))).T, "r").T
+        return self._with_gains(self._model.to_values @ self._seen @ spread)
+
+    def relative_error(self, branch: int, side: Side) -> float:
+        """Return the standard error of a filter's whole impulse response, relative to its size."""
+        (layout, factor), block = self._factor, getattr(self._model.system.branches[branch], side)
+        errors = np.linalg.qr(_response_gradient(block), "r") @ factor[layout.places(branch, side)]
+        return float(np.linalg.norm(errors) / (np.linalg.norm(block.impulse_response()) or 1.0))
+
+    def uncertainty(self) -> Uncertainty:
+        """Return the covariance for storage."""
+        layout, factor = self._factor
+        triangle = np.asarray(np.linalg.qr(np.pad(factor, ((0, 0), (0, len(factor)))).T, "r")).T
         return Uncertainty(
             parameters=layout.names(),
             undetermined=self.undetermined,
@@ -87,7 +99,9 @@ def _canonical_directions(
     nonlinearity's value at one point, only where the data show that it has no effect of its own. Also return the
     filters whose gain the nonlinearity takes, but outside its parameters.
     """
-    certain, possible, hidden = [], [], []
+    certain: list[Array] = []
+    possible: list[Array] = []
+    hidden = []
     for index, (branch, (low, high)) in enumerate(zip(model.system.branches, ranges, strict=True)):
         with blame(branch.nonlinearity):
             homes = {side: _takes_gain(branch.nonlinearity, side, np.linspace(low, high, 9)) for side in SIDES}
@@ -125,13 +139,19 @@ def _holding(row: Array, directions: Array, sizes: Array, tolerance: float) -> A
     if np.linalg.norm(slopes) <= tolerance * np.linalg.norm(row / sizes):
         return directions
     pivot = int(np.argmax(np.abs(slopes)))
-    return np.delete(directions - np.outer(directions[:, pivot], slopes / slopes[pivot]), pivot, axis=1)
+    level: Array = directions - np.outer(directions[:, pivot], slopes / slopes[pivot])
+    return np.delete(level, pivot, axis=1)
+
+
+def _response_gradient(block: Filter) -> Array:
+    """Return the derivatives of the impulse response by `b` and `a[1:]`, one column each."""
+    if block.is_fir:
+        return np.eye(len(block.b)) / float(block.a[0])
+    response, poles = block.impulse_response(), Filter(b=[1.0], a=block.a)
+    by_b = shift_matrix(poles.impulse_response(len(response)), len(block.b), len(response))
+    return np.hstack([by_b, -shift_matrix(poles.apply(response), len(block.a), len(response))[:, 1:]])
 
 
 def _energy_gradient(block: Filter) -> Array:
-    """Return the derivative of half the impulse response's energy by `b` and `a[1:]`."""
-    if block.is_fir:
-        return block.b / float(block.a[0]) ** 2
-    response, poles = block.impulse_response(), Filter(b=[1.0], a=block.a)
-    by_b = lagged_products(response, poles.impulse_response(len(response)), len(block.b))
-    return np.append(by_b, -lagged_products(response, poles.apply(response), len(block.a))[1:])
+    """Return the derivative of half the impulse response's energy."""
+    return np.asarray(block.impulse_response() @ _response_gradient(block))

@@ -101,7 +101,7 @@ class _Past:
         return np.append(x[0] + x[self._levels_end :], u)
 
     def _errors(self, x: Array) -> Array:
-        return self._y - self.run(x, self._u)[self._times]
+        return np.asarray(self._y - self.run(x, self._u)[self._times])
 
     def _jacobian(self, x: Array) -> Array:
         by_past = sum(self._sensitivity(branch, x) for branch in self._system.branches)

@@ -13,7 +13,7 @@ from pwhkit._schema.record import Record
 from pwhkit._schema.system import System
 
 _MOST_TAPS, _HIGHEST_ORDER, _RATIONAL_SAMPLES, _PASSES = 512, 8, 20_000, 8
-_ONE = np.ones(1)
+_ONE: Array = np.ones(1)
 
 
 def fit_linear(records: Sequence[Record], beside: System) -> System:
@@ -29,7 +29,7 @@ def fit_linear(records: Sequence[Record], beside: System) -> System:
         part = _liveliest(max(records, key=len))
         block = _most_economical([block, *_rational(part, block)], part)
     level = float(np.mean([record.u.mean() for record in records]))
-    gain, skip = float(block.b.sum() / block.a.sum()), min(block.memory(1e-3), min(map(len, records)) // 4)
+    gain, skip = float(block.b.sum() / block.a.sum()), min(block.memory(1e-12), min(map(len, records)) // 4)
     errors = np.concatenate([(record.y - block.apply(record.u - level))[skip:] for record in records])
     system = System.from_taps([_ONE], [_ONE], [_ONE], (1,), float(errors.mean()) - gain * level)
     return system.replace(branches=(system.branches[0].replace(front=block),))
@@ -76,7 +76,7 @@ def _rational(record: Record, fir: Filter) -> Iterator[Filter]:
             rows = np.vstack([-outputs[1 : order + 1], inputs, _transients(a, taps, len(u))])
             solution = _regress(rows, outputs[0])
             poles = np.roots(np.append(1.0, solution[:order]))
-            a = np.poly(poles / np.maximum(np.abs(poles) ** 2 / 0.9999, 1.0)).real
+            a = np.poly(poles / np.maximum(np.abs(poles) ** 2 / 0.9999, 1.0)).real.astype(float)
         rows = np.vstack([_copies(lfilter(_ONE, a, u), taps), _transients(a, taps, len(u))])
         block = Filter(b=np.append(np.zeros(delay), _regress(rows, y)[:taps]), a=a)
         if block.memory(0.05) < len(record) / 3:  # slower poles would fit drift

@@ -35,7 +35,7 @@ class Linearization:
         tangents = _structure_tangents(system, self.layout, structure)
         self._problem = problem = OutputProblem(system, records, hold_delay=tangents is None)
         self.x = _with_fitted_states(problem)
-        self.skip = problem.skip
+        self.skip: int = problem.skip
         self.residuals = [-residual for residual in problem.residuals(self.x)]
         """Measured minus modelled output, from sample `skip` on."""
         self.noise = Noise(self.residuals)
@@ -52,6 +52,10 @@ class Linearization:
     def coordinates(self, branch: int, group: str = "") -> Array:
         """Return 1 for the coordinates of a branch, or of a group in it, and 0 for the others."""
         return np.asarray(self.to_values[self.layout.places(branch, group)].any(axis=0), dtype=float)
+
+    def release(self) -> None:
+        """Free the model's inner signals, which only `colour` and `residuals_after` need."""
+        del self._problem
 
     def split(self, directions: Array) -> Split:
         """Split the span of some directions."""

@@ -62,6 +62,11 @@ class Noise:
         """The FIR taps that make the residuals white."""
         return self._model[0]
 
+    @property
+    def unpredictable(self) -> float:
+        """The share of the variance that whitening leaves."""
+        return self._model[1]
+
     @cached_property
     def duration(self) -> float:
         """The sum of the squared autocorrelation over all lags: how many samples count as one."""

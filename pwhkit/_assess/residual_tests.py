@@ -46,7 +46,7 @@ def examine(
     """
     noise = Noise(residuals)
     if noise.mean_square <= (ROUNDING * spread) ** 2:
-        return ResidualTests(*[_outcome(1.0)] * 3)
+        return ResidualTests(_outcome(1.0), _outcome(1.0), _outcome(1.0))
     if noise.samples < FEWEST_SAMPLES:
         return ResidualTests()
     u = np.concatenate([record.u for record in records])
@@ -156,8 +156,8 @@ def _active_lags(system: System) -> tuple[int, int]:
     """Return the lags of the input between which nearly all of the model's response lies."""
     firsts, lasts = [], []
     for branch in system.branches:
-        front, back = (np.square(block.impulse_response(2_000)) for block in (branch.front, branch.back))
-        edges = sum(np.searchsorted(taps.cumsum(), taps.sum() * np.array([0.002, 0.9999])) for taps in (front, back))
+        energies = (np.square(b.impulse_response(b.memory(1e-3) + 1)).cumsum() for b in (branch.front, branch.back))
+        edges = np.add(*(np.searchsorted(energy, energy[-1] * np.array([0.002, 0.9999])) for energy in energies))
         firsts.append(int(edges[0]))
         lasts.append(int(edges[1]))
     return max(min(firsts, default=0) - 1, 0), max(lasts, default=_MOST_LAGS)

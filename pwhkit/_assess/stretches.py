@@ -28,7 +28,7 @@ class Stretches:
         count = int(np.clip(self.samples / (8 * duration), _FEWEST, np.clip(self.samples / 200, 64, 256)))
         self._length = -(-(len(joined) - skip) // count)
         self._count = -(-(len(joined) - skip) // self._length)
-        pieces, inside = self._cut(joined)[0], self._cut(scored)[0]
+        pieces, inside = self._cut(joined)[0], self._cut(scored.astype(float))[0]
         # Without its mean, a stretch is blind to drift, which would tie it to its neighbours.
         pieces = pieces - inside * (pieces.sum(axis=1) / inside.sum(axis=1).clip(1))[:, None]
         self._residual = pieces / (np.sqrt(np.square(joined).sum() / self.samples) or 1.0)

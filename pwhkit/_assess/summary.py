@@ -71,7 +71,7 @@ def validation_text(validation: Validation) -> str:
 
 def _scores(facts: Assessment, unit: str | None) -> list[str]:
     rows = [
-        (name, f"{score.rmse:.4g} {unit or ''}".strip(), f"{score.fit_percent:.2f} %", f"{score.nmse_db:.1f} dB")
+        (name, f"{score.rmse:.4g} {unit or ''}".strip(), f"{score.fit_percent:z.2f} %", f"{score.nmse_db:z.1f} dB")
         for name, score in (("this model", facts), ("linear model", facts.linear))
         if score is not None
     ]

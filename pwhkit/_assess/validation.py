@@ -39,7 +39,7 @@ def validate(model: Result | System, u: Any, y: Any = None, *, skip: int | None 
     records, linear = as_records(u, y), fitted.linear_model if fitted else None
     if not all(branch.front.is_stable and branch.back.is_stable for branch in system.branches):
         raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")
-    skip = _unscored(skip, [system, linear] if linear else [system], min(map(len, records)))
+    skip = _unscored(skip, system, linear, min(map(len, records)))
     spread = output_spread(records, skip)
     if spread <= 1e-13 * abs(records[0].y[-1]):
         raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
@@ -92,10 +92,10 @@ def _versions(
     ]
 
 
-def _unscored(skip: int | None, systems: Sequence[System], shortest: int) -> int:
+def _unscored(skip: int | None, system: System, linear: System | None, shortest: int) -> int:
     if skip is None:
-        span = max((len(branch.front.b) + len(branch.back.b) - 2 for branch in systems[0].branches), default=0)
-        ringing = max(system.memory() for system in systems)
+        span = max((len(branch.front.b) + len(branch.back.b) - 2 for branch in system.branches), default=0)
+        ringing = max(system.memory(), linear.memory(1e-2) if linear else 0)
         skip = min(max(span, min(ringing, shortest // 10)), shortest // 2)
     if not isinstance(skip, Integral) or skip < 0:
         raise PwhkitError(f"skip must be a whole number of samples, 0 or more, not {skip!r}.")

@@ -7,10 +7,12 @@ from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.residual_tests import ROUNDING
 from pwhkit._assess.surplus import chance_gain, contributions, likeness
+from pwhkit._schema.parameters import SIDES
 from pwhkit._schema.result import Diagnostics
 from pwhkit._schema.verdict import Finding, Verdict
 
 _RICHER = "Try more branches, a longer memory or a richer nonlinearity, or leave the sizes to be chosen."
+_LOOSE = 0.3  # the relative standard error beyond which a filter is called poorly determined
 _ALIKE = 0.98  # the cosine between filters that are called nearly the same
 _CANCELLING = 100  # the energy of a branch, in energies of the output, beyond which others must be cancelling it
 
@@ -25,7 +27,7 @@ class Judge:
         self._model, self._covariance, self._facts, self._share = model, covariance, diagnostics, share
         self._total, self._error = (diagnostics.samples * size**2 for size in (spread, diagnostics.rmse))
         self._relative = diagnostics.rmse / (spread or 1.0)
-        self._level = max(covariance.noise_level, ROUNDING**2 * self._total / covariance.rank)
+        self._level: float = max(covariance.noise_level, ROUNDING**2 * self._total / covariance.rank)
         tests = (diagnostics.input_correlation, diagnostics.nonlinear_correlation)
         self._linear_left, self._nonlinear_left = (test is not None and not test.passed for test in tests)
 
@@ -35,6 +37,8 @@ class Judge:
         findings = [*self._signal(behaviour), *self._structure(), *self._noise(), *self._samples()]
         if behaviour != "noise":
             findings += [*self._branches(), *self._search(), *self._ringing(), *self._ambiguity()]
+        if behaviour == "nonlinear":
+            findings += self._loose_filters()
         findings.sort(key=lambda finding: not finding.doubtful)
         doubtful = any(finding.doubtful for finding in findings)
         return Verdict(status="doubtful" if doubtful else "good", behaviour=behaviour, findings=tuple(findings))
@@ -182,6 +186,21 @@ class Judge:
                 reason=f"The model rings for over {ringing} samples, and the longest record has {longest}. Its slowest "
                 "response cannot be told from drift or from the initial state.",
                 advice="Record for longer, remove any drift, or validate on other data.",
+            )
+
+    def _loose_filters(self) -> Iterator[Finding]:
+        loose = [
+            f"the {side} filter of branch {index + 1}"
+            for index in range(len(self._model.system.branches))
+            for side in SIDES
+            if self._covariance.relative_error(index, side) > _LOOSE
+        ]
+        if loose:
+            names = " and ".join(loose) if len(loose) < 3 else f"{len(loose)} of the filters"
+            yield Finding(
+                check="filters",
+                reason=f"The data say little about {names}: a branch is weak, or the input leaves a band empty.",
+                advice="The bands of single blocks are wide and rough. Use the model on inputs like the one measured.",
             )
 
     def _ambiguity(self) -> Iterator[Finding]:

@@ -47,10 +47,12 @@ def _assessed(fit: Fit, system: System, records: Sequence[Record], request: Requ
     spread, linear = output_spread(records, model.skip), fit_linear(records, system)
     diagnostics = _diagnostics(fit, system, records, model.skip, score(model.residuals, spread))
     covariance = Covariance(model, diagnostics.nonlinearity_ranges)
-    tests = examine(system, records, model.residuals, spread, model.residuals, covariance.whitened())
+    whitened = covariance.whitened()
+    model.release()
+    tests = examine(system, records, model.residuals, spread, model.residuals, whitened)
     diagnostics = diagnostics.replace(
         **tests.fields(),
-        linear=free_run_score(linear, records, model.skip, spread, model.noise.mean_square),
+        linear=free_run_score(linear, records, max(model.skip, 1), spread, model.noise.mean_square),
         linear_model=linear,
     )
     return Result(

@@ -70,7 +70,7 @@ class Result(Schema):
     def __repr__(self) -> str:
         return (
             f"<Result: {self.verdict.status}, branches={len(self.system.branches)}, "
-            f"parameters={self.system.parameter_count}, fit={self.diagnostics.fit_percent:.2f} %>"
+            f"parameters={self.system.parameter_count}, fit={self.diagnostics.fit_percent:z.2f} %>"
         )
 
     def _repr_html_(self) -> str:

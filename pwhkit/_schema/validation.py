@@ -68,7 +68,7 @@ class Validation(Assessment):
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<Validation: RMSE {self.rmse:.4g}, fit {self.fit_percent:.2f} % on {self.samples} samples>"
+        return f"<Validation: RMSE {self.rmse:.4g}, fit {self.fit_percent:z.2f} % on {self.samples} samples>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Validation) and self.model_dump() == other.model_dump()
