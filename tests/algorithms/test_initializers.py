@@ -58,8 +58,10 @@ def test_algebraic_finds_front_filters_of_unequal_length_and_delay():
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
-def test_algebraic_is_exact_under_every_structure(structure):
-    problem = pwhkit.Problem(structured(structure, 0).kernels(), branches=2, memory=(4, 4), structure=structure)
+@pytest.mark.parametrize("told", [True, False])
+def test_algebraic_is_exact_on_every_structure(structure, told):
+    kernels, options = structured(structure, 0).kernels(8), {"structure": structure} if told else {}
+    problem = pwhkit.Problem(kernels, branches=2, memory=(4, 4), **options)
     assert problem.cost(first_start("algebraic", problem)) < 1e-16
 
 
@@ -69,6 +71,7 @@ def test_algebraic_is_exact_under_every_structure(structure):
         ("algebraic", Family(degrees=(1, 2)), "degree 3"),
         ("algebraic", Family(branches=1, degrees=(1,)), "degree 2"),
         ("algebraic", Family(branches=3, memory=(2, 5)), "more front taps than branches"),
+        ("algebraic:max_taps=5", Family(), "11 front taps"),
         ("cpd", Family(degrees=(2,)), "not unique"),
         ("warm", Family(), "warm:system="),
     ],
@@ -76,6 +79,14 @@ def test_algebraic_is_exact_under_every_structure(structure):
 def test_what_cannot_work_is_declined(name, family, reason):
     with pytest.raises(pwhkit.DeclinedError, match=reason):
         pwhkit.decompose(family.system().kernels(), branches=family.branches, memory=family.memory, initializer=name)
+
+
+def test_algebraic_needs_a_cubic_term_in_all_branches_but_one():
+    front, back, _ = taps(structured("", 0))
+    one, none = (pwhkit.System.from_taps(front, back, [[1, 0], [1, c]], (2, 3)).kernels() for c in (1, 0))
+    assert pwhkit.decompose(one, branches=2, memory=(4, 4), initializer="algebraic").starts[0].history[0] < 1e-16
+    with pytest.raises(pwhkit.DeclinedError, match="nonzero kernel of degree 3"):
+        pwhkit.decompose(none, branches=2, memory=(4, 4), initializer="algebraic")
 
 
 @pytest.mark.parametrize("name", ["algebraic", "cpd", "linear"])

@@ -19,13 +19,13 @@ def complete(problem: Problem, front: Array) -> Array:
     lags. Its singular vectors are the branches; more branches than its rank get no gain.
     """
     shape = problem.shape
-    if len(front) == shape.branches:
+    if shape.branches == 1 or (front != front[0]).any():
         return problem.from_fronts(front)
     single = problem.with_branches(1)
-    front = single.blocks(single.from_fronts(front)).front
+    front = single.blocks(single.from_fronts(front[:1])).front
     products = np.array(list(map(solve_semidefinite, *problem.linear_equations(front))))
     left, values, right = np.linalg.svd(products)
-    back, coefficients = np.resize(right, (shape.branches, shape.back_taps)), np.zeros(shape[::3])
+    back, coefficients = np.resize(right, (shape.branches, shape.back_taps)), np.zeros((shape.branches, len(left)))
     coefficients[: len(values)] = (left[:, : len(values)] * values).T[: shape.branches]
     return problem.pack(Blocks(np.repeat(front, shape.branches, axis=0), back, coefficients))
 

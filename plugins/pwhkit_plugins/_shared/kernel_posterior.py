@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
 from pwhkit import Array, KernelSet, Record, parallel_map
+from pwhkit_plugins._shared.cross_correlation import along_axes
 from pwhkit_plugins._shared.kernel_prior import Prior
 from pwhkit_plugins._shared.volterra_regression import Equations, Monomials
 
@@ -29,12 +30,11 @@ def _solve(matrix: Array, right: Array) -> tuple[Array, float] | None:
 
 
 def _in_lags(kernel: Array, basis: Array) -> Array:
-    for _ in range(kernel.ndim):
-        kernel = np.tensordot(kernel, basis, (0, 1))
-    return kernel
+    missing = len(basis) - len(kernel)
+    return along_axes(np.pad(kernel, (0, missing)), np.pad(basis, ((0, 0), (0, missing))))
 
 
-def lagged(record: Record, memory: int) -> Array:
+def _lagged(record: Record, memory: int) -> Array:
     """Return a view with a row u(t), u(t − 1), ..., u(t − memory) for each sample from `memory` on."""
     return sliding_window_view(record.u, memory + 1)[:, ::-1]
 
@@ -46,7 +46,7 @@ class Dual:
         edges = np.cumsum([0, *(len(record) - memory for record in records)])
         kept = np.unique(np.linspace(0, edges[-1] - 1, min(limit, edges[-1])).round().astype(int))
         rows = [kept[(kept >= edges[i]) & (kept < edges[i + 1])] - edges[i] for i in range(len(records))]
-        self._inputs = np.concatenate([lagged(r, memory)[own] for r, own in zip(records, rows, strict=True)])
+        self._inputs = np.concatenate([_lagged(r, memory)[own] for r, own in zip(records, rows, strict=True)])
         outputs = np.concatenate([r.y[memory + own] for r, own in zip(records, rows, strict=True)])
         self._mean, self._outputs = float(outputs.mean()), outputs - outputs.mean()
 
@@ -115,7 +115,7 @@ class Primal:
         equations, lags = self._equations, self._basis.T @ prior.lags @ self._basis
         if len(lags) < len(self._basis):  # projecting mixes the lags' scales, which rounding does not survive
             lags += 10 ** (-12 / max(self._places)) * np.trace(lags) / len(lags) * np.eye(len(lags))
-        precision, volume = np.linalg.inv(lags), float(np.linalg.slogdet(lags)[1]) / len(lags)
+        precision, volume = np.asarray(np.linalg.inv(lags)), float(np.linalg.slogdet(lags)[1]) / len(lags)
         matrix, prior_determinant = equations.gram * equations.samples, 0.0
         for degree, own in self._places.items():
             penalty = self._powers[degree](precision)
@@ -157,7 +157,7 @@ def _projected_equations(records: Sequence[Record], basis: Array, monomials: Mon
     def products(chunk: tuple[Record, int]) -> Array:
         record, first = chunk
         y = record.y[memory + first : memory + first + _CHUNK]
-        factors = np.vstack([basis.T @ lagged(record, memory)[first : first + _CHUNK].T, np.ones(len(y))])
+        factors = np.vstack([basis.T @ _lagged(record, memory)[first : first + _CHUNK].T, np.ones(len(y))])
         rows = np.ones((len(monomials.lags) + 2, len(y)))
         rows[-2] = y
         for indices in monomials.lags.T:

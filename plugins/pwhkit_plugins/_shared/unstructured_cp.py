@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pwhkit import Array, Problem, time_left, too_large
+from pwhkit_plugins._shared.cross_correlation import along_axes
 from pwhkit_plugins._shared.kernel_stack import stack
 
 _RIDGE = 1e-12  # the rank may exceed the kernels' side, and then an update is singular without one
@@ -28,13 +29,9 @@ class UnstructuredCp:
     def __init__(self, problem: Problem) -> None:
         self._shape = problem.shape
         taps = problem.shape.front_taps
-        self._root = np.linalg.cholesky(_definite(problem.metric)).T
-        self._unmix = np.linalg.inv(np.linalg.cholesky(_definite(problem.metric)[:taps, :taps]))
-        whitened = {}
-        for degree, kernel in problem.targets.items():
-            for _ in range(degree):
-                kernel = np.tensordot(kernel, self._root, (0, 1))
-            whitened[degree] = kernel
+        self._root = np.asarray(np.linalg.cholesky(_definite(problem.metric)).T)
+        self._unmix = np.linalg.inv(self._root[:taps, :taps].T)
+        whitened = {degree: along_axes(target, self._root) for degree, target in problem.targets.items()}
         self._tensor = np.ascontiguousarray(stack(whitened).transpose(2, 0, 1))
 
     def factor(self, front: Array) -> Array:
@@ -60,7 +57,7 @@ class UnstructuredCp:
         """Cut from every column, in whatever order they are, the `each` front filters that explain most of it."""
         windows = self._windows(factor)
         best = np.argsort(-np.linalg.norm(windows, axis=2), axis=1, kind="stable")[:, :each]
-        return np.concatenate(list(np.take_along_axis(windows, best[..., None], axis=1))) @ self._unmix
+        return np.asarray(np.concatenate(list(np.take_along_axis(windows, best[..., None], axis=1))) @ self._unmix)
 
     def _parafac(self, factor: Array, iterations: int, tolerance: float, ridge: float) -> list[Array]:
         import tensorly

@@ -17,6 +17,7 @@ fits at other delays, which widens the null space; the cost then decides between
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 from scipy.linalg import eig
 
 from pwhkit import Array, Initializer, Problem, time_left, too_large
@@ -37,16 +38,19 @@ class Algebraic(Initializer):
 
     name = "algebraic"
     default_starts = 3
+    max_taps: int = Field(50, ge=1, description="Decline longer front filters: time grows with the sixth power.")
 
     def declines(self, problem: Problem) -> str | None:
         count, taps = distinct_fronts(problem), problem.shape.front_taps
         needed = 3 if count > 1 else 2
         if taps == 1:
             return None
-        if problem.degrees[-1] < needed:
-            return f"finding {count} front filter{'s' * (count > 1)} needs a kernel of degree {needed} or more"
+        if all(np.abs(target).max() < _NEGLIGIBLE for degree, target in problem.targets.items() if degree >= needed):
+            return f"finding {count} front filter{'s' * (count > 1)} needs a nonzero kernel of degree {needed} or more"
         if count >= taps:
             return f"it needs more front taps than branches, but has {taps} for {count}. Choose 'greedy'"
+        if taps > self.max_taps:
+            return f"{taps} front taps exceed its max_taps of {self.max_taps}. Choose 'greedy'"
         values = 4 * _frequency_count(count, taps) * taps * (taps**2 / 2 + len(problem.metric) ** (needed - 2))
         return too_large(values, f"the null space for {taps} front taps", "Shorten the front memory")
 
@@ -88,7 +92,7 @@ class _Conditions:
         # A frequency's span is known only as well as its weakest direction stands out.
         outside = vectors[:, :, self.rank :].conj().transpose(0, 2, 1) * values[:, self.rank - 1, None, None]
         equations = outside[:, :, self._columns - self._rows] * waves[:, None, self._rows]
-        self._triangle = np.linalg.qr(np.concatenate([*equations.real, *equations.imag]), "r")
+        self._triangle = np.asarray(np.linalg.qr(np.concatenate([*equations.real, *equations.imag]), "r"))
 
     def null_space(self, length: int) -> tuple[Array, Array]:
         """Return how badly each of a basis of length × length matrices breaks the conditions, and it, best first."""
@@ -111,6 +115,8 @@ def _candidate_sets(conditions: _Conditions) -> Iterator[list[Array]]:
     pool: list[Array] = []
     for size in np.unique(np.geomspace(rank, length, _MOST_WINDOWS).round().astype(int)):
         pool += _rank_one_factors(matrices[:size]) + _rank_one_factors(conditions.null_space(size)[1][:rank])
+        if time_left() <= 0:
+            break
     yield pool
 
 
