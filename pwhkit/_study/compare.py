@@ -24,6 +24,7 @@ from pwhkit._study.schedule import Schedule
 from pwhkit._study.store import Store
 from pwhkit._study.study_file import read_study
 from pwhkit._study.user_code import Parcel
+from pwhkit.synthetic import Family
 
 if TYPE_CHECKING:
     import xarray
@@ -94,7 +95,8 @@ def _merged(study: Study | PathLike | None, fields: dict[str, Any]) -> Study:
             f"Expected a Study or the path of its TOML file, not a {type(study).__name__}. "
             "Pass a record or kernels as data=, and a study's fields as keywords."
         )
-    given = {name: getattr(study, name) for name in study.model_fields_set} if study else {}
+    overridden = Family.model_fields if "family" in fields else {}
+    given = {name: getattr(study, name) for name in study.model_fields_set - overridden.keys()} if study else {}
     return Study(**given | fields)
 
 

@@ -93,8 +93,7 @@ class Sandbox:
         """End the process for good. Any thread may call this."""
         with self._lock:
             self._closed = True
-            if self._process is not None:
-                _end(self._process)
+            self._end()
 
     def _claim(self) -> "subprocess.Popen[bytes]":
         with self._lock:
@@ -102,6 +101,7 @@ class Sandbox:
                 raise PwhkitError("The study was stopped. Run it again to resume.")
             self._deadline, self._expired = inf, False
             if self._process is None or self._process.poll() is not None:
+                self._end()
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _BOOT, str(os.getpid()), *map(str, sys.path)],
                     stdin=subprocess.PIPE,
@@ -128,7 +128,7 @@ class Sandbox:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(1)  # its pipe closes a moment before its own exit code is known
             with self._lock:
-                _end(process)
+                self._end()
             why = overran(request.timeout) if self._expired else f"its process died ({_cause(process.returncode)})"
             return Lost(stage, why, time.monotonic() - began)
         self._deadline, self._progress = time.monotonic() + _IDLE_SECONDS, (request.key, request.start + 1)
@@ -146,24 +146,26 @@ class Sandbox:
                 late = time.monotonic() > self._deadline
                 if late or process.poll() is not None:
                     self._expired = late
-                    _end(process)
+                    self._end()
         for pipe in (process.stdin, process.stdout):
             with suppress(OSError):
                 assert pipe is not None
                 pipe.close()
 
+    def _end(self) -> None:
+        """Kill the process and all that it started, once only: later, its id may be another's."""
+        process, self._process = self._process, None
+        if process is not None:
+            if os.name == "posix":
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            process.wait()
+
 
 def overran(timeout: float) -> str:
     """Return the words for a contender that took too long."""
     return f"it overran the timeout of {timeout:g} s"
-
-
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    if os.name == "posix":
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
 
 
 def _cause(code: int) -> str:

@@ -58,6 +58,7 @@ def test_equal_contenders_still_get_two_labels():
         ({"snr_db": float("nan")}, "snr_db"),
         ({"filters": "ringing"}, "resonant"),
         ({"delay": 11}, "delay of 11"),
+        ({"study": pwhkit.Study(delay=0), "family": Family(delay=12)}, "delay of 12"),
         ({"weights": {2: 1}}, "each of the degrees"),
         ({"timeout": 0}, "timeout"),
         ({"workers": 0}, "workers"),
