@@ -7,10 +7,10 @@ import numpy as np
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._pipeline.decompose import solve_problem
-from pwhkit._pipeline.estimate import first_willing, run_estimator
+from pwhkit._pipeline.estimate import first_willing, input_statistics, run_estimator
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
-from pwhkit._pipeline.standardize import Standardized, require_excitation
+from pwhkit._pipeline.standardize import require_excitation
 from pwhkit._plugin.stages import Estimator
 from pwhkit._plugin.structure import Shape
 from pwhkit._problem.constraint import structure_memory
@@ -108,8 +108,8 @@ def _starting_degrees(records: Sequence[Record], shape: Shape, asked: tuple[int,
 
     A power d shows in the Wiener kernels d, d − 2, ..., and with an off-centre input in all below d.
     """
-    units = Standardized([record[:100_000] for record in records]) if asked else None
-    off_centre = units is not None and abs(units.input_shift) > 0.1 * units.input_scale
+    mean, autocovariance = input_statistics(records, 0)
+    off_centre = mean**2 > 0.01 * autocovariance[0]
     present = tuple(
         low for low in (1, 2, 3) if not asked or any(d >= low and (off_centre or (d - low) % 2 == 0) for d in asked)
     )

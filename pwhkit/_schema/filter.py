@@ -33,7 +33,7 @@ class Filter(Schema):
     """The filter B(z) / A(z), with `b` and `a` as in `scipy.signal.lfilter`."""
 
     b: Vector
-    a: Vector = Field(default=(1.0,), validate_default=True)
+    a: Vector = Field(default_factory=lambda: np.ones(1), validate_default=True)
 
     @model_validator(mode="after")
     def _is_causal(self) -> Self:

@@ -41,7 +41,8 @@ def _load_nonlinearity(stored: Any) -> Nonlinearity:
     except PwhkitError as error:
         if isinstance(error, PluginError) or package is None:
             raise
-        remedy = f"Pass --plugin {package}" if str(package).endswith(".py") else f"Install {package}"
+        action = "Upgrade" if package == "pwhkit" else "Pass --plugin" if str(package).endswith(".py") else "Install"
+        remedy = f"{action} {package}"
         raise PluginError(f"The nonlinearity {kind!r} needs its plugin. {remedy}. {error}") from None
     function: Nonlinearity = resolve(Nonlinearity, {**fields, "name": kind})
     return function

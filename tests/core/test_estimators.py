@@ -66,6 +66,13 @@ def test_iterative_solves_least_squares_for_any_input():
     assert relative_error(found, experiment.system.kernels()) < 1e-5
 
 
+@pytest.mark.parametrize(("mean", "degrees"), [(0.0, (2, 3)), (0.7, (2,))])
+def test_iterative_declines_degrees_that_a_binary_input_entangles(mean, degrees):
+    record = Family(excitation="binary", input_mean=mean, samples=1000).experiment().record
+    with pytest.raises(DeclinedError, match="few levels"):
+        pwhkit.estimate_kernels(record, memory=4, degrees=degrees, estimator="iterative")
+
+
 def test_the_estimator_is_chosen_by_what_the_data_support_and_is_named():
     record = Family(memory=(3, 3), samples=1000).experiment().record
     chosen = [pwhkit.estimate_kernels(r, memory=6, degrees=(2, 3)).attrs["estimator"] for r in (record, record[:90])]

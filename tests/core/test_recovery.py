@@ -86,6 +86,21 @@ def test_two_similar_branches_are_told_apart():
     assert pwhkit.decompose(kernels, **options).cost < 1.001 * best.cost
 
 
+def test_a_model_that_cannot_fit_exactly_is_not_searched_without_end():
+    u = Family(excitation="band-limited").input(0, 20_000)
+    truth = Family(branches=1, memory=(6, 6), degrees=(1,)).system().branches[0]
+    y = truth.back.apply(np.maximum(truth.front.apply(u), -0.2))
+    found = pwhkit.refine(Family(branches=1, memory=(6, 6), degrees=(1, 2, 3)).system(), pwhkit.Record(u=u, y=y))
+    assert found.agreeing >= 2
+    assert found.starts <= 3
+
+
+def test_a_long_record_that_begins_in_silence():
+    family = Family(filters="dense", memory=(3, 3), snr_db=None, samples=30_000)
+    u, truth = np.append(np.zeros(120_000), family.input()), family.system()
+    assert_same_blocks(pwhkit.identify(u, truth.simulate(u), **sizes(family)).system, truth, 1e-8)
+
+
 def test_refinement_holds_a_pure_delay():
     experiment = Family(filters="dense", branches=1, memory=(6, 2), delay=4, samples=1000).experiment()
     assert pwhkit.refine(experiment.system, experiment.record).system.branches[0].front.delay == 4

@@ -21,7 +21,6 @@ _CHUNK = 5_000
 
 def input_shape(records: Sequence[Record]) -> tuple[float, float]:
     """Return the skewness and kurtosis of the whitened input: 0 and 3 for Gaussian noise of any colour."""
-    records = [record[:100_000] for record in records]
     order = min(8, min(map(len, records)) // 4)
     mean, covariance = input_statistics(records, order)
     whitener = np.append(1.0, -solve_toeplitz(covariance[:-1], covariance[1:]) if order else [])

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.linalg import toeplitz
 
 from pwhkit import Array, Estimator, Record, Standardized, input_statistics, time_left
-from pwhkit_plugins._shared.cross_correlation import wiener_energy, wiener_estimate, wiener_output
+from pwhkit_plugins._shared.cross_correlation import input_shape, wiener_energy, wiener_estimate, wiener_output
 from pwhkit_plugins.estimators.correlation import as_volterra, why_too_high
 
 if TYPE_CHECKING:
@@ -28,6 +28,15 @@ class Iterative(Estimator):
     max_iterations: int = Field(50, ge=1, description="The most steps; each is two passes over the data.")
 
     def declines(self, records: Sequence[Record], memory: int, degrees: tuple[int, ...]) -> str | None:
+        # It fits every lower degree and drops those not asked for. That fails where they stand in for each other.
+        mean, autocovariance = input_statistics(records, 0)
+        off_centre = mean**2 > 0.04 * autocovariance[0]
+        entangled = set(range(degrees[-1], 0, -1 if off_centre else -2)) - set(degrees)
+        if entangled and input_shape(records)[1] < 1.6:
+            return (
+                f"an input of few levels cannot tell degree {degrees[-1]} from degree {min(entangled)}. "
+                "Ask for that degree too, or choose the estimator 'ls'"
+            )
         return why_too_high(degrees)
 
     def estimate(self, records: Sequence[Record], memory: int, degrees: tuple[int, ...]) -> "xarray.Dataset":

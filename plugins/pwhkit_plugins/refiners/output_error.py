@@ -27,8 +27,21 @@ class OutputError(Refiner):
     ) -> Refinement:
         delayed = any(branch.front.delay or branch.back.delay for branch in system.branches)
         descender = Descender(records, structure, self.max_iterations, hold_delay=delayed)
-        found, degrees = descender.descend(system), surrogate_degrees(system)
-        if self.searches and degrees and not delayed and np.isfinite(found.cost):
-            with suppress(DeclinedError):  # a structure may refuse the smaller models that the search goes through
-                return RecordSearch(found, descender, degrees).run(self.searches, rng)
-        return Refinement(system=found.system, converged=found.converged)
+        degrees = surrogate_degrees(system) if self.searches and not delayed else ()
+        # The many steps of a search need few samples. The last few then see them all.
+        stretch = descender.stretch(system) if system.is_fir else None
+        found = _searched(system, stretch or descender, degrees, self.searches, rng)
+        if stretch is None:
+            return found
+        polished = _searched(found.system, descender, degrees, 0, rng)
+        return found.replace(system=polished.system, converged=polished.converged)
+
+
+def _searched(
+    system: System, descender: Descender, degrees: tuple[int, ...], searches: int, rng: np.random.Generator
+) -> Refinement:
+    found = descender.descend(system)
+    if degrees and np.isfinite(found.cost):
+        with suppress(DeclinedError):  # a structure may refuse the smaller models that the search goes through
+            return RecordSearch(found, descender, degrees).run(searches, rng)
+    return Refinement(system=found.system, converged=found.converged)

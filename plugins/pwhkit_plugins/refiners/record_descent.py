@@ -8,7 +8,8 @@ import numpy as np
 from pwhkit import Array, OutputProblem, Record, Structure, System
 from pwhkit_plugins._shared.levenberg_marquardt import LeastSquaresProblem, levenberg_marquardt
 
-_STRETCH = 30_000
+_STRETCH = 20_000
+_LAGS = 10
 
 
 class Descent(NamedTuple):
@@ -53,16 +54,42 @@ class Descender(NamedTuple):
 
     def descend(self, system: System, rival: float = np.inf) -> Descent:
         """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `rival`."""
-        if system.is_fir and max(map(len, self.records)) > 3 * _STRETCH > 12 * system.memory():
-            # The many first steps need few samples. The last few then see them all.
-            system = self._replace(records=[_liveliest(record) for record in self.records]).descend(system).system
         problem = OutputProblem(system, self.records, self.structure, hold_delay=self.hold_delay)
         x = _with_static_fit(problem) if self.max_iterations else problem.start
         solved: LeastSquaresProblem = _Anchored(problem, x) if system.is_fir else problem
-        # A tenth of what one more parameter would gain on noise: finer steps change nothing that data can show.
-        tolerance = 0.1 / problem.samples
-        found = levenberg_marquardt(solved, x, max_iterations=self.max_iterations, tolerance=tolerance, rival=rival)
-        return Descent(problem.system(found.x), problem.cost(found.x), problem.residuals(found.x), found.converged)
+        left, tolerance = self.max_iterations, np.inf
+        while (finer := _tolerance(problem.residuals(x))) < tolerance / 3:
+            tolerance = finer
+            found = levenberg_marquardt(solved, x, max_iterations=left, tolerance=tolerance, rival=rival)
+            x, left = found.x, left - len(found.history) + 1
+            if not found.converged or left <= 0:
+                break
+        return Descent(problem.system(x), problem.cost(x), problem.residuals(x), found.converged)
+
+    def stretch(self, system: System) -> "Descender | None":
+        """Return the same on the liveliest stretch of the records, if they are much longer than that."""
+        length = max(_STRETCH, 20 * system.memory(), 100 * system.parameter_count)
+        if sum(map(len, self.records)) < 3 * length:
+            return None
+        pieces = [
+            record[first : first + length]
+            for record in self.records
+            for first in range(0, max(len(record) - length, 0) + 1, length)
+        ]
+        pieces.sort(key=lambda piece: -float(piece.u.var()))
+        return self._replace(records=pieces[: int(np.searchsorted(np.cumsum(list(map(len, pieces))), length)) + 1])
+
+
+def _tolerance(residuals: Sequence[Array]) -> float:
+    """Return the smallest gain that is worth a step, as a share of the cost.
+
+    On a white residual that is a tenth of what one parameter gains on noise. What is predictable in a
+    residual is mostly model error, and a long crawl to trim a ten-thousandth of that helps nobody.
+    """
+    samples, longest = sum(map(len, residuals)), max(residuals, key=len)[:_STRETCH]
+    products = np.correlate(np.append(longest, np.zeros(_LAGS)), longest)
+    colour = 2 * max(float(np.sum(np.square(products[1:] / (products[0] or 1.0)))) - 2 * _LAGS / len(longest), 0.0)
+    return 0.1 / samples + 2e-4 * colour / (1 + colour) if np.isfinite(colour) else 0.1 / samples
 
 
 def _with_static_fit(problem: OutputProblem) -> Array:
@@ -73,8 +100,3 @@ def _with_static_fit(problem: OutputProblem) -> Array:
     block = matrix[np.ix_(static, static)]
     x[static] -= np.linalg.solve(block + np.diag(1e-9 * block.diagonal() + 1e-300), gradient[static])
     return x if problem.cost(x) < cost else problem.start
-
-
-def _liveliest(record: Record) -> Record:
-    first = max(range(0, max(len(record) - _STRETCH, 0) + 1, _STRETCH), key=lambda t: record.u[t : t + _STRETCH].var())
-    return record[first : first + _STRETCH]

@@ -29,8 +29,15 @@ class RecordSearch:
     def __init__(self, best: Descent, descender: Descender, degrees: tuple[int, ...]) -> None:
         self._best, self._descender, self._degrees = best, descender, degrees
         self._samples = sum(map(len, best.residuals))
-        # Fits closer than this, in what one parameter gains on noise, cannot be told apart by the data.
-        self._margin = 0.2 * best.system.parameter_count + 1
+        self._leftover = 0.0
+
+    @property
+    def _margin(self) -> float:
+        """Fits closer than this are as good as each other, in what one parameter gains on noise.
+
+        The data cannot tell them apart, or the difference is slight beside the structure that both leave.
+        """
+        return 1 + 0.2 * self._best.system.parameter_count + 0.05 * min(self._leftover, self._samples / 2)
 
     def run(self, searches: int, rng: np.random.Generator) -> Refinement:
         """Improve the fit, and search afresh up to `searches` times."""
@@ -41,14 +48,14 @@ class RecordSearch:
         while starts <= searches and not self._finished():
             # The surrogate assumes a Gaussian input. Where that is far off, or where it sees structure in
             # the residual that it cannot remove, moves are also tried on the records without asking it.
-            rounds = 2 if misleading else int(self._surrogate.leftover)
+            rounds = 2 if misleading else int(self._leftover > 0)
             if agreeing > 1 and fruitless >= rounds:
                 break
             log.info("Searching for a better fit: start %d", starts + 1)
             before, agrees = self._best, self._search_afresh(None if starts == 1 else rng)
-            if fruitless < rounds and self._best is before:
+            if fruitless < rounds and self._gain(before, self._best) <= self._margin:
                 any(self._try(system) > self._margin for system in self._bold_moves(rng, shift=not fruitless))
-            if self._best is not before:
+            if self._gain(before, self._best) > self._margin / 4:
                 self._improve()
             starts, agreeing, fruitless = starts + 1, agreeing + agrees, fruitless + 1
             if self._gain(before, self._best) > self._margin:
@@ -71,6 +78,7 @@ class RecordSearch:
             self._surrogate = surrogate = Surrogate(
                 self._best, self._descender.records, self._descender.structure, self._degrees
             )
+            self._leftover = surrogate.leftover
             tolerance = 0.3 * surrogate.unit / (surrogate.problem.cost(surrogate.start) + surrogate.unit)
             self._search = BranchSearch(surrogate.problem, float(np.clip(tolerance, 1e-6, 1e-3)))
             self._here = self._search.descend(surrogate.problem, surrogate.start)
@@ -78,7 +86,7 @@ class RecordSearch:
             # Either a move gained, or the surrogate's own minimum lies far from the fit.
             far = surrogate.problem.cost(surrogate.start) - 10 * self._margin * surrogate.unit
             worthwhile = max(self._here.cost - 2 * surrogate.unit, far)
-            if found.cost > worthwhile or self._try(surrogate.system(found.x)) <= 1:
+            if found.cost > worthwhile or self._try(surrogate.system(found.x)) <= self._margin / 4:
                 return
 
     def _bold_moves(self, rng: np.random.Generator, shift: bool) -> Iterator[System]:

@@ -80,8 +80,8 @@ class Surrogate:
         """The cost that one parameter gains when it is fitted to noise."""
         entries = sum(comb(int(np.sum(power > 3 * _UNEXCITED)) + d - 1, d) for d in degrees)
         energy = samples * wiener_energy(excess[1:], covariance)
-        self.leftover = energy > 1.2 * entries + 6 * (2 * entries) ** 0.5
-        """Whether the residual's kernels are clearly larger than white noise would make them."""
+        self.leftover = max(energy - 1.2 * entries - 6 * (2 * entries) ** 0.5, 0.0)
+        """By how many units the residual's kernels clearly exceed those of white noise."""
 
     def system(self, x: Array) -> System:
         """Return a system with the fit's kind of nonlinearity that has about the Wiener kernels of x."""
