@@ -91,7 +91,7 @@ def propose_shifts(problem: Problem, x: Array, most_lost: float = 0.3) -> Iterat
         for sign in (1, -1):
             dropped = np.cumsum(np.square(back[::sign]))
             lost = 1 - kept[reach::sign][1:] / (kept[reach] + 1e-300) + dropped[:reach] / (dropped[-1] + 1e-300)
-            for step in {1, 2, int(np.sum(lost <= 0.03))}:
+            for step in {1, 2, int(np.sum(lost <= 0.03)), int(np.sum(lost <= 0.15))}:
                 if 1 <= step <= reach and lost[step - 1] <= most_lost:
                     moves.append((lost[step - 1] / step, branch, sign * step, shifted[reach + sign * step]))
     for _, branch, step, moved in sorted(moves, key=lambda move: move[:3]):

@@ -93,7 +93,7 @@ class RecordSearch:
         """Yield the fit with a branch shifted, or with a branch started anew from a random front filter."""
         surrogate, problem = self._surrogate, self._surrogate.problem
         if shift:
-            yield from map(surrogate.system, propose_shifts(problem, surrogate.start, most_lost=0.1))
+            yield from map(surrogate.system, propose_shifts(problem, surrogate.start, most_lost=0.15))
         for branch in 3 * list(range(problem.shape.branches)):
             front = problem.blocks(surrogate.start).front.copy()
             front[branch] = rng.standard_normal(front.shape[1])
