@@ -42,6 +42,7 @@ from ._plugin.structure import Shape as Shape
 from ._plugin.structure import Structure as Structure
 from ._problem.kernel_problem import Problem as Problem
 from ._problem.output_problem import OutputProblem as OutputProblem
+from ._problem.tensors import multiply_modes as multiply_modes
 from ._problem.wiener import volterra_kernels as volterra_kernels
 from ._problem.wiener import wiener_kernels as wiener_kernels
 from ._problem.wiener_system import system_from_wiener as system_from_wiener

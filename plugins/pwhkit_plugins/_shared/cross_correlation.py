@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_toeplitz, toeplitz
 
-from pwhkit import Array, Record, input_statistics, parallel_map
+from pwhkit import Array, Record, input_statistics, multiply_modes, parallel_map
 
 HIGHEST_DEGREE = 3
 _CHUNK = 5_000
@@ -40,7 +40,7 @@ def wiener_estimate(inputs: Sequence[Array], outputs: Sequence[Array], autocovar
         pairs = sums[1][:, None, None] * covariance
         sums[3] -= pairs + pairs.transpose(1, 0, 2) + pairs.transpose(1, 2, 0)
     inverse = np.linalg.inv(covariance)
-    return [_symmetric(along_axes(kernel, inverse)) / factorial(kernel.ndim) for kernel in sums]
+    return [_symmetric(multiply_modes(kernel, inverse)) / factorial(kernel.ndim) for kernel in sums]
 
 
 def wiener_output(u: Array, kernels: Sequence[Array], autocovariance: Array) -> Array:
@@ -65,15 +65,7 @@ def wiener_output(u: Array, kernels: Sequence[Array], autocovariance: Array) -> 
 
 def wiener_energy(kernels: Sequence[Array], covariance: Array) -> float:
     """Return the mean square output of Wiener kernels, for a Gaussian input with this lag covariance."""
-    return sum(factorial(g.ndim) * float(np.vdot(g, along_axes(g, covariance))) for g in kernels)
-
-
-def along_axes(kernel: Array, matrix: Array) -> Array:
-    """Return a kernel with a square matrix applied along every axis."""
-    result = kernel
-    for _ in range(kernel.ndim):
-        result = result.reshape(len(matrix), -1).T @ matrix.T
-    return result.reshape(kernel.shape)
+    return sum(factorial(g.ndim) * float(np.vdot(g, multiply_modes(g, covariance))) for g in kernels)
 
 
 def _moments(inputs: Sequence[Array], outputs: Sequence[Array], memory: int, top: int) -> list[Array]:

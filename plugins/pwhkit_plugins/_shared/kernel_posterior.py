@@ -13,8 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
-from pwhkit import Array, KernelSet, Record, parallel_map
-from pwhkit_plugins._shared.cross_correlation import along_axes
+from pwhkit import Array, KernelSet, Record, multiply_modes, parallel_map
 from pwhkit_plugins._shared.kernel_prior import Prior
 from pwhkit_plugins._shared.volterra_regression import Equations, Monomials
 
@@ -31,7 +30,7 @@ def _solve(matrix: Array, right: Array) -> tuple[Array, float] | None:
 
 def _in_lags(kernel: Array, basis: Array) -> Array:
     missing = len(basis) - len(kernel)
-    return along_axes(np.pad(kernel, (0, missing)), np.pad(basis, ((0, 0), (0, missing))))
+    return multiply_modes(np.pad(kernel, (0, missing)), np.pad(basis, ((0, 0), (0, missing))))
 
 
 def _lagged(record: Record, memory: int) -> Array:

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pwhkit import Array, Problem, time_left, too_large
-from pwhkit_plugins._shared.cross_correlation import along_axes
+from pwhkit import Array, Problem, multiply_modes, time_left, too_large
 from pwhkit_plugins._shared.kernel_stack import stack
 
 _RIDGE = 1e-12  # the rank may exceed the kernels' side, and then an update is singular without one
@@ -31,7 +30,7 @@ class UnstructuredCp:
         taps = problem.shape.front_taps
         self._root = np.asarray(np.linalg.cholesky(_definite(problem.metric)).T)
         self._unmix = np.linalg.inv(self._root[:taps, :taps].T)
-        whitened = {degree: along_axes(target, self._root) for degree, target in problem.targets.items()}
+        whitened = {degree: multiply_modes(target, self._root) for degree, target in problem.targets.items()}
         self._tensor = np.ascontiguousarray(stack(whitened).transpose(2, 0, 1))
 
     def factor(self, front: Array) -> Array:

@@ -21,9 +21,10 @@ from pwhkit import (
     Structure,
     System,
     input_statistics,
+    multiply_modes,
     system_from_wiener,
 )
-from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, along_axes, wiener_energy, wiener_estimate
+from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate
 from pwhkit_plugins.refiners.record_descent import Descent
 
 _NODES, _WEIGHTS = hermegauss(24)
@@ -68,7 +69,7 @@ class Surrogate:
         covariance = toeplitz(autocovariance)
         power, directions = np.linalg.eigh(covariance / autocovariance[0])
         in_band = (directions * (1 - (_UNEXCITED / np.maximum(power, _UNEXCITED)) ** 4)) @ directions.T
-        kernels = {d: along_axes(own[f"h{d}"].values, in_band) - level * excess[d] for d in degrees}
+        kernels = {d: multiply_modes(own[f"h{d}"].values, in_band) - level * excess[d] for d in degrees}
         self.problem = Problem(
             KernelSet(kernels=kernels, input_autocovariance=autocovariance),
             branches=len(front),
