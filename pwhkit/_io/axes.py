@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pwhkit._io.time_steps import simplest_rate
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
 
@@ -19,7 +20,7 @@ _SECONDS = {
     r"d|days?": 86400.0,
 }
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_TIME = r"time|times|timestamps?|datetime|zeit|zeitstempel|temps|tiempo|tijd|czas|время|时间|時間"
+_TIME = r"time|times|time ?stamps?|date ?time|zeit|zeitstempel|temps|tiempo|tijd|czas|время|时间|時間"
 _PERHAPS_TIME = rf".*({_TIME}|elapsed|stamp).*|t|tt|t ?\d+|t .*|.* t|tout|tvec|ts|tempo|tid|date|clock|x ?(axis|value)"
 _INDEX = r"index|idx|sequence|unnamed 0|sample (index|number|no|nr)"
 _PERHAPS_INDEX = r".*(index|sample|count|number).*|[nki]|no|nr|id|seq|row|points?|scan|step|frame|record|tick|ticks"
@@ -43,11 +44,13 @@ def as_axis(channel: Channel) -> Axis | None:
     """Return the channel as a time or index axis, or None if it is a signal."""
     if channel.kind == "signal":
         return None
-    words = _words(channel.name)
+    words = _name_words(channel.name)
     stem, _, last = words.rpartition(" ")
     named_unit = _seconds(last) if stem or len(last) > 2 or last in ("s", "ms") else None
     unit = _words(channel.unit or "").partition(" since ")[0]
     seconds = _seconds(unit) if unit else named_unit
+    if scaled := re.search(r"(?i)\b(?:x?1e|x?10\^)(-\d\d?) ?s(ec)?\b", f"{channel.name} {channel.unit}"):
+        seconds = 10.0 ** int(scaled[1])
     name = stem if stem and named_unit else words
     counted = bool(re.fullmatch(r"sequence|samples?|index|points?", unit))
     if channel.kind == "index" or (re.fullmatch(_INDEX, name) and not channel.kind):
@@ -72,7 +75,7 @@ def as_axis(channel: Channel) -> Axis | None:
 
 def stated_rate(channel: Channel) -> float | None:
     """Return the rate that a constant such as `fs` or `Ts` states, or None if the channel is something else."""
-    words = _words(channel.name)
+    words = _name_words(channel.name)
     stem, _, last = words.rpartition(" ")
     if not re.fullmatch(f"{_RATE}|{_STEP}", words) and (last in _HERTZ or _seconds(last)):
         words, unit = stem, last
@@ -87,7 +90,15 @@ def stated_rate(channel: Channel) -> float | None:
         return float(values[0]) * _HERTZ.get(unit, 1.0)
     if unit and not _seconds(unit):
         return None
-    return float(f"{1 / (float(values[0]) * (_seconds(unit) or 1.0)):.15g}")
+    step = float(values[0])
+    single = step < 1e38 and float(np.float32(step)) == step  # then 0.001 was stored as 0.0010000000475
+    return simplest_rate(step * (_seconds(unit) or 1.0), 1e-7 if single else 1e-14)
+
+
+def _name_words(name: str) -> str:
+    """Return the words of a name, which may be run together as in "TimeMs"."""
+    words = _words(re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z])", " ", name))
+    return re.sub(r"\b(milli|micro|nano|pico) (?=sec)", r"\1", words)
 
 
 def _words(text: str) -> str:

@@ -245,3 +245,31 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module):
     path = saved(tmp_path, FORMATS[name][0], "data")
     monkeypatch.setitem(sys.modules, module, None)
     assert f"pwhkit[{name}]" in refusal(path)
+
+
+def test_a_rate_or_step_takes_the_unit_stated_beside_it(tmp_path):
+    savemat(tmp_path / "a.mat", {"u": U, "y": Y, "Ts": 1.0, "TimeUnit": "milliseconds"})
+    np.savez(tmp_path / "b.npz", u=U, y=Y, dt=np.float32(1 / RATE))
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file.update(u=U, y=Y)
+        file.attrs.update(sample_rate=1.0, sample_rate_unit="kHz")
+    for name in ("a.mat", "b.npz", "c.h5"):
+        assert_is_the_measurement(pwhkit.read(tmp_path / name))
+
+
+def test_a_declared_missing_value_is_no_sample(tmp_path):
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file.update(u=U, y=np.where(T[7] == T, -9999, Y))
+        file["y"].attrs["missing_value"] = -9999
+    assert "sample 7" in refusal(tmp_path / "data.h5")
+
+
+def test_a_sheet_of_settings_gives_the_rate_and_no_signal(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (("Sample rate", 1, "kHz"), ("Gain", 2), ("Operator", "AB")):
+        book.active.append(row)
+    sheet = book.create_sheet("Data")
+    for row in (("u", "y"), *zip(U, Y, strict=True)):
+        sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    assert_is_the_measurement(pwhkit.read(tmp_path / "book.xlsx"))

@@ -108,8 +108,20 @@ def test_commas_for_both_cells_and_decimals(tmp_path, header):
 
 
 def test_numbers_with_units_in_their_cells_are_not_dropped_silently(tmp_path):
-    record = pwhkit.read(write(tmp_path, "t,u,y\n" + rows("{t} s,{u},{y}")))
-    assert any("'0.0 s'" in note for note in record.notes)
+    record = pwhkit.read(write(tmp_path, "t,u,y\n" + rows("{ms}m,{u},{y}")))
+    assert any("'0m'" in note for note in record.notes)
+
+
+@pytest.mark.parametrize("cell", ["0.5", "0.5 A"])
+def test_a_cell_without_the_unit_of_its_column_is_a_fault(tmp_path, cell):
+    text = with_line("u,y\n" + rows("{u} mV,{y} V"), 21, f"{cell},1 V")
+    assert "line 21" in refusal(write(tmp_path, text))
+
+
+def test_prefixes_that_vary_within_a_column_are_applied(tmp_path):
+    text = with_line("t,u,y\n" + rows("{ms} ms,{u} V,{y} V"), 51, "0.049 s,2.5e2 mV,3 kV")
+    record = pwhkit.read(write(tmp_path, text))
+    assert (record.sample_rate, record.u[49], record.y[49], record.input_unit) == (1000, 0.25, 3000, "V")
 
 
 @pytest.mark.parametrize("name", ["data.csv", "data.mat", "data.wav", "data.xlsx", "data.h5", "data.npy", "data.lvm"])

@@ -81,8 +81,19 @@ def as_text(value: Any) -> str:
 
 
 def stated_rate(attributes: Mapping[str, Any]) -> float | None:
-    """Return the rate in attributes such as `fs`, `sample_rate` or `dt`."""
-    return Settings([[str(key), as_text(value)] for key, value in attributes.items()], Notation()).rate()
+    """Return the rate in attributes such as `fs`, `sample_rate` or `dt`, each perhaps with its unit in another."""
+    texts = {str(key): as_text(value) for key, value in attributes.items()}
+    return Settings([[key, f"{text} {unit_of(key, texts) or ''}"] for key, text in texts.items()], Notation()).rate()
+
+
+def unit_of(name: str, texts: Mapping[str, str]) -> str | None:
+    """Return a variable's unit from the texts beside it, such as `y_unit` for `y` or `InputUnit` for `InputData`."""
+    stem = re.escape(name.lower().removesuffix("data"))
+    if stem in ("", "value", "values"):
+        stem = f"({stem}|y)?"
+    elif stem in ("t", "ts", "dt"):
+        stem = f"({stem}|time)"
+    return next((text for key, text in texts.items() if text and re.fullmatch(rf"(?i){stem}_?units?", key)), None)
 
 
 def stated_unit(attributes: Mapping[str, Any]) -> str | None:

@@ -62,7 +62,9 @@ def _add(found: Collector, name: str, dataset: Any, path: str, rate: float | Non
         values = np.asarray(dataset[()])
         if values.dtype.kind not in "iuf":
             return values
-        missing = np.isin(values, attributes.get("_FillValue", []))
+        missing = np.isin(values, attributes.get("_FillValue", [])) | np.isin(
+            values, attributes.get("missing_value", [])
+        )
         scaled = values * np.float64(attributes.get("scale_factor", 1.0)) + attributes.get("add_offset", 0.0)
         return np.where(missing, np.nan, scaled)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwhkit import Channel, Reader
-from pwhkit_plugins.readers._arrays import MOST_COLUMNS, Collector, as_text, joined
+from pwhkit_plugins.readers._arrays import MOST_COLUMNS, Collector, as_text, joined, unit_of
 from pwhkit_plugins.readers.hdf5 import members
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+|")
@@ -71,15 +71,12 @@ def _declared_values(path: Path) -> int:
 
 def _gather(found: Collector, variables: Mapping[str, Any], group: str) -> None:
     """Add a tree of variables, in which a dictionary is a struct or a cell array."""
-    texts = {name.lower(): value for name, value in variables.items() if isinstance(value, str)}
+    texts = {name: value for name, value in variables.items() if isinstance(value, str)}
     for name, value in variables.items():
         if isinstance(value, dict):
             _gather(found, value, joined(group, name))
         elif isinstance(value, _Array):
-            stem = re.escape(name.lower().removesuffix("data"))  # as in InputData and InputUnit
-            own = rf"{stem}_?units?" + "|units?" * (stem in ("", "values", "value"))
-            unit = next((text for key, text in texts.items() if re.fullmatch(own, key)), None)
-            found.add(name, value.shape, value.load, group=group, unit=unit or None)
+            found.add(name, value.shape, value.load, group=group, unit=unit_of(name, texts))
         else:
             found.refuse(name, "it is text" if isinstance(value, str) else value.why, group)
 

@@ -6,8 +6,10 @@ from datetime import date, time, timedelta
 from pathlib import Path
 
 from pwhkit import Channel, PwhkitError, import_extra, too_large
-from pwhkit_plugins.readers._table.cells import Row
+from pwhkit_plugins.readers._table.cells import Row, first_cell, is_value, is_word
 from pwhkit_plugins.readers._table.layout import NoTableError
+from pwhkit_plugins.readers._table.numbers import Notation
+from pwhkit_plugins.readers._table.settings import Settings
 from pwhkit_plugins.readers._table.table import TableReader
 
 
@@ -21,20 +23,38 @@ class Xlsx(TableReader):
         return head.startswith(b"PK") and any(part in head for part in (b"xl/", b"[Content_Types]", b"docProps/"))
 
     def read(self, path: Path) -> list[Channel]:
+        sheets = _sheets(path)
+        notes = {title: rows for title, rows in sheets.items() if _are_notes(rows)}
+        if len(notes) == len(sheets):
+            notes = {}
         channels, errors = [], []
-        for title, rows in _sheets(path).items():
+        for title in (title for title in sheets if title not in notes):
             try:
-                channels += self._table(rows, group=title)
-            except PwhkitError as error:  # a sheet of notes, or a faulty one, does not block the others
+                channels += self._table(sheets[title], group=title)
+            except PwhkitError as error:  # a faulty sheet does not block the others
                 errors.append((isinstance(error, NoTableError), f"Sheet {title!r}: {error}"))
-                channels.append(Channel(name=title, values=[], problem=str(error).rstrip(".")))
+                channels.append(
+                    Channel(name=title, values=[], problem=f"its sheet cannot be read. {error}".rstrip("."))
+                )
         if len(errors) == len(channels):
             raise PwhkitError(min(errors)[1] if errors else "It has no sheet with cells.")
-        unsaved = "it is empty, or holds formulas whose results were not saved (open and save it in a spreadsheet)"
+        rate = Settings([row for rows in notes.values() for row in rows], Notation()).rate()
         return [
-            channel if len(channel.values) or channel.problem else channel.replace(problem=unsaved)
-            for channel in channels
+            *(_completed(channel, rate) for channel in channels),
+            *(Channel(name=title, values=[], problem="it is a sheet of notes or settings") for title in notes),
         ]
+
+
+def _are_notes(rows: list[Row]) -> bool:
+    """Return whether a sheet is a short list in which each row is a word, perhaps with a value and its unit."""
+    filled = [row for row in rows if first_cell(row)]
+    return len(filled) <= 50 and all(is_word(first_cell(row)) and sum(map(is_value, row)) <= 1 for row in filled)
+
+
+def _completed(channel: Channel, rate: float | None) -> Channel:
+    unsaved = "it is empty, or holds formulas whose results were not saved (open and save it in a spreadsheet)"
+    problem = channel.problem or (None if len(channel.values) else unsaved)
+    return channel.replace(sample_rate=channel.sample_rate or rate, problem=problem)
 
 
 def _sheets(path: Path) -> dict[str, list[Row]]:

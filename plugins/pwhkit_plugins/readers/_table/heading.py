@@ -1,13 +1,14 @@
 """The rows of names and units above the data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from pwhkit_plugins.readers._table.cells import COMMENT, Row, cell, first_cell, is_comment, is_value, is_word
 from pwhkit_plugins.readers._table.settings import is_setting
 
-_UNIT = re.compile(
+UNIT = re.compile(
     r"[pnuµμmckMG]?(V|A|s|W|N|Pa|Hz|g|m|l|L|K|T|F|Ω|Ohm|bar|rad|Nm|Sa|S)(rms|pp|pk)?(/\w+(\^?2|²)?)?|°[CF]?|%|-|dB\w*"
     r"|(?i:(milli|micro|nano)?(volts?|amps?|amperes?|seconds?|secs?)|watts?|newtons?|met(er|re)s?|deg(rees?|[ _]?c)?"
     r"|rpm|psi|kgf|lbf?|mmhg|inch(es)?|ft|ppm|percent|celsius|kelvin|ohms?|voltage|min|h|counts?|lsb|a\.?u\.?|values?|sequence|[munµμ]?[vs]|ma|[km]?hz|msec|°c)"
@@ -35,24 +36,19 @@ class Heading(NamedTuple):
 
 def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Heading:
     """Return the heading at the end of the `rows` above the data. `lines` are those to split anew, or empty."""
-    found: list[tuple[int, Row]] = []
-    for number in reversed(range(len(rows))):
-        if not re.search(r"[^-=_*+|\s]", "".join(rows[number])):  # blank, or a rule
-            continue
-        row = as_labels(rows[number], lines[number], columns)
-        if row is not None:
-            found.append((number, row))
-            if len(found) == 2 or not _are_units(row, columns):
-                break
-        elif not is_comment(rows[number]):
-            break
+    found = list(islice(_label_rows(rows, lines, columns), 3))
     if not found:
         return Heading({}, {}, [])
+    united = [_are_units(row, columns) for _, row in found]
+    if united == [False, True, False] and len({cell(found[0][1], column) for column in columns}) < len(columns):
+        found = found[1:]  # under the names and units stands a row of remarks or types, which repeat
+    else:
+        found = found[: 1 + united[0]]
     names = {
         column: " ".join(text.translate(_WIDE).split()) for column, text in enumerate(found[-1][1]) if text.strip()
     }
     units = {}
-    alone = len(found) == 1 and not all(_UNIT.fullmatch(names.get(column, "-").strip("()[]")) for column in columns)
+    alone = len(found) == 1 and not all(UNIT.fullmatch(names.get(column, "-").strip("()[]")) for column in columns)
     if _are_units(found[0][1], columns) and not alone:
         units = {column: text.strip().strip("()[]") for column, text in enumerate(found[0][1])}
     for column, name in names.items():
@@ -65,7 +61,7 @@ def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[in
 def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
     """Return a row as one label for each of the data's columns, or None if it is a title or a setting."""
     row = [text.strip() for text in row]
-    if is_comment(row) and first_cell(row) != "#" and not _UNIT.fullmatch(first_cell(row)):
+    if is_comment(row) and first_cell(row) != "#" and not UNIT.fullmatch(first_cell(row)):
         row[row.index(first_cell(row))] = first_cell(row).lstrip("".join(COMMENT)).strip()
     candidates = [row]
     if line.strip():  # names may be separated otherwise than the data, or hold the spaces that separate the data
@@ -76,18 +72,30 @@ def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
             named = not is_comment([line]) and all(map(_is_name, row))
             candidates = [row] * ('"' in line) + fitting + [row] * named
         else:
-            candidates += [labels for labels in fitting if is_comment([line]) or labels != text.split()]
+            prose = not is_comment([line]) and re.search(r"\S \S", text)
+            candidates += [labels for labels in fitting if not prose or labels != text.split()]
     return next((labels for labels in candidates if _are_labels(labels, columns)), None)
 
 
 def split_unit(label: str, unit: str | None = None) -> tuple[str, str | None]:
     """Return the name and unit in a label such as "CH1 (V)", "t/ms" or "C1 in V", but not "V(out)"."""
-    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:^|\s)in (\S+)|/\s*(\S+))|(CH\d+)(m?[VA])", label)
+    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:^|\s)in (\S+)|[/,]\s*(\S+))|(CH\d+)(m?[VA])", label)
     if match:
         name, inner = match[1] or match[6] or "", next(filter(None, (*match.groups()[1:5], match[7])), "").strip()
-        if inner == unit or (not unit and (_UNIT.fullmatch(inner) or (match[2] and not inner.isdigit()))):
+        if inner == unit or (not unit and (UNIT.fullmatch(inner) or (match[2] and not inner.isdigit()))):
             return name or label, inner
     return label, unit
+
+
+def _label_rows(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Iterator[tuple[int, Row]]:
+    """Yield the rows of labels that stand just above the data, from the lowest up."""
+    for number in reversed(range(len(rows))):
+        if not re.search(r"[^-=_*+|\s]", "".join(rows[number])):  # blank, or a rule
+            continue
+        if (row := as_labels(rows[number], lines[number], columns)) is not None:
+            yield number, row
+        elif not is_comment(rows[number]):
+            return
 
 
 def _is_name(word: str) -> bool:
@@ -104,6 +112,8 @@ def _are_labels(row: Row, columns: Sequence[int]) -> bool:
         return False
     if is_setting(first_cell(row)) and 0 < len(set(filter(str.isdigit, given))) < 2:
         return False
+    if all(text.lower() == "waveform data" for text in given):  # marks where each channel's block begins
+        return False
     if re.fullmatch(r"(?i)(vertical|horizontal|[vh]) ?units?", first_cell(row)):
         return False
     if len(given) == len(texts):
@@ -116,6 +126,6 @@ def _are_units(row: Row, columns: Sequence[int]) -> bool:
     texts = [text for column in columns if (text := cell(row, column))]
     if any(text.lower() in ("t", "time", "u", "y") for text in texts):
         return False
-    known = [text for text in texts if _UNIT.fullmatch(text) or re.fullmatch(r"\[.*\]|\(.*\)", text)]
+    known = [text for text in texts if UNIT.fullmatch(text) or re.fullmatch(r"\[.*\]|\(.*\)", text)]
     enough = 2 * len(known) >= len(texts) or re.fullmatch(r"(?i)[munµμ]?s|sec(ond)?s?", texts[0] if texts else "")
     return bool(known and enough) and all(map(is_word, set(texts) - {"-", "1"}))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pwhkit import Channel, PwhkitError, decode_text, too_large
 from pwhkit_plugins.readers._table.cells import Row, is_value
+from pwhkit_plugins.readers._table.quantities import is_quantity
 
 SPACE = " "
 ONE_COLUMN = "\0"
@@ -58,7 +59,9 @@ def find_separator(lines: Sequence[str]) -> str:
     for line in [line.strip(" ")[:1000] for line in lines if line.strip()][-100:]:
         present = [separator for separator in _SEPARATORS if separator in line.replace("\t", "\t" + SPACE)]
         shares = {
-            separator: sum(len(text.strip()) + 1 for text in _split(line, separator) if is_value(text))
+            separator: sum(
+                len(text.strip()) + 1 for text in _split(line, separator) if is_value(text) or is_quantity(text)
+            )
             for separator in (*present, ONE_COLUMN)
         }
         best = max(shares, key=shares.__getitem__)

@@ -17,7 +17,8 @@ _TIME_UNIT = r"(?:horizontal|x|h)[ _]?units?"
 _NAME = r"source|trace ?name|channel(?: name)?"
 _KEY = re.compile(rf"(?i)[#%\s]*({_RATE}|{_STEP}|{_LENGTH}|{_UNIT}|{_TIME_UNIT})\s*([(\[].*)?([:=].*)?")
 _GROUPED_HERTZ = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(([\t ,']\d{3})+(?= ?(Hz|Sa?/s))|([\t ']0\d\d)+\b)")  # 48,000 Hz
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "c": -2, "k": 3, "K": 3, "M": 6, "G": 9}
+"""The power of ten of each prefix of a unit."""
 _QUANTITY = (
     r"(?i)(?:^|[#%\t,;.]|\s\s)\s*(?:{key})[ _]?(?:[(\[]?(?P<before>[a-zµμ/]{{1,7}})[)\]]?)??[\s:=,;]+(?:[a-z]+\d*:\s*)?"
     r"(?P<number>\+?\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)(?![\d:/-])(?P<space>[ \t]*)(?P<after>[a-zµμ/]*)"
@@ -79,7 +80,7 @@ class Settings:
         found = [(row, place) for text, row, place in self._keys if re.fullmatch(key, text, re.IGNORECASE)]
         if not found:
             return ""
-        row, place = max(found, key=lambda pair: pair[1] if pair[1] < column else -1)
+        row, place = max(found, key=lambda pair: pair[1] if pair[1] <= column else -1)
         own = cell(row, column) if place < column and all(map(str.strip, row[place:column])) else ""
         return own or cell(row, place + 1)
 
@@ -109,6 +110,5 @@ def _scale(unit: str, units: str) -> float | None:
     if not re.fullmatch(units, unit[1:], re.IGNORECASE) and unit not in ("k", "K", "M"):
         return None
     # Letter case is not to be trusted: no interval is in megaseconds, and no rate in millihertz.
-    if re.fullmatch(units, "s"):
-        return _PREFIXES.get(unit[0].lower())
-    return _PREFIXES.get(unit[0].upper())
+    power = POWERS.get(unit[0].lower() if re.fullmatch(units, "s") else unit[0].upper())
+    return None if power is None else 10.0**power

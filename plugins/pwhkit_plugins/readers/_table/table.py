@@ -14,6 +14,7 @@ from pwhkit_plugins.readers._table.body import CHUNK, Body, Column
 from pwhkit_plugins.readers._table.cells import Grid, Row, cell, first_cell, is_value, is_word
 from pwhkit_plugins.readers._table.layout import Layout, find_layout, footer_length
 from pwhkit_plugins.readers._table.numbers import Notation, find_notation, is_number
+from pwhkit_plugins.readers._table.quantities import WithoutUnits
 from pwhkit_plugins.readers._table.settings import Settings
 from pwhkit_plugins.readers._table.stamps import is_stamp
 
@@ -40,7 +41,10 @@ class TableReader(Reader):
                 channel.replace(lines=None, notes=(note,)) for channel in self._table(turned, mark=mark, group=group)
             ]
         _require_columns(max(map(len, head), default=0), len(grid))
+        grid = WithoutUnits(grid, head)
+        head = grid[:HEAD]
         layout = find_layout(head, lines[:HEAD] or [""] * len(head), self.header)
+        layout.heading.units.update(grid.units)
         tail = grid[max(layout.start + 1, len(grid) - _TAIL) :]
         footer = tail[len(tail) - footer_length(tail, layout) :]
         stop = len(grid) - len(footer)
@@ -145,13 +149,15 @@ def _channels(body: Body, layout: Layout, settings: Settings) -> dict[int, Chann
     problem = None
     if settings.mention(r"(?i)values on dB scale|on alternate lines|\bleft channel\.?$"):
         problem = "it is in decibels, or its channels take turns. Export linear values, one column for each channel"
-    channels, unnamed = {}, "column " if layout.heading.names else ""
+    channels, unnamed, times = {}, "column " if layout.heading.names else "", np.empty(0)
     for position, column in body.columns.items():
         values, faults = column.finish()
         name, unit = layout.heading.names.get(position), layout.heading.units.get(position)
+        leads = position - 1 not in body.columns or np.array_equal(values, times)  # each signal may repeat the times
         if column.stamped:
             unit = "s"
-        elif position - 1 not in body.columns and position + 1 in body.columns and _ascends(values):
+        elif leads and position + 1 in body.columns and _ascends(values):
+            times = values
             unit = unit or (None if name and name.lower() not in ("time", "t", "x") else settings.time_unit(position))
         elif position in layout.core:
             name = name or settings.name(position)
