@@ -8,6 +8,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -31,7 +32,8 @@ def _show_version(asked: bool) -> None:
 
 def _add_plugins(paths: list[Path] | None) -> None:
     for path in paths or ():
-        pwhkit.registry().add(path)
+        with terminal.output_diverted():
+            pwhkit.registry().add(path)
 
 
 def _options(
@@ -45,13 +47,14 @@ def _options(
 
 
 def _completed(command: Callable[..., None]) -> Callable[..., None]:
-    """Return a command that also takes --plugin, and ends quietly if its output is no longer read."""
+    """Return a command that also takes --plugin, keeps its JSON clean, and ends quietly on a closed pipe."""
 
     @functools.wraps(command)
     def run(plugin_files: list[Path] | None = None, **arguments: Any) -> None:
         try:
             _add_plugins(plugin_files)
-            command(**arguments)
+            with terminal.json_only() if arguments["as_json"] else nullcontext():
+                command(**arguments)
             sys.stdout.flush()
         except BrokenPipeError:
             _discard_output()

@@ -55,9 +55,9 @@ def load_input(
     sample_rate: float | None = None,
     reader: str | None = None,
     *,
-    default_input: str | None = None,
+    defaults: tuple[str | None, str | None] = (None, None),
 ) -> "pwhkit.Channel":
     """Return the input alone, with finite `values`, and its `name`, `unit`, `sample_rate` and `notes`."""
     from pwhkit._io.read import read_input
 
-    return read_input(data, input, default_input, samples, sample_rate, reader)
+    return read_input(data, input, defaults, samples, sample_rate, reader)

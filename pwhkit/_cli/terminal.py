@@ -2,10 +2,11 @@
 
 import json
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -13,9 +14,37 @@ import typer
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
+_documents: list[str] = []
+
+
 def print_json(data: Any) -> None:
-    """Print a command's result for a script."""
-    print(json.dumps(data, indent=2, allow_nan=False))
+    """Print a command's result for a script, when `json_only` ends."""
+    _documents.append(json.dumps(data, indent=2, allow_nan=False))
+
+
+@contextmanager
+def json_only() -> Iterator[None]:
+    """Keep standard output for what is passed to `print_json`."""
+    try:
+        with output_diverted():
+            yield
+    finally:
+        while _documents:
+            print(_documents.pop(0))
+
+
+@contextmanager
+def output_diverted() -> Iterator[None]:
+    """Send what plugins print, also from child processes, to standard error, where it cannot spoil a result."""
+    with ExitStack() as stack:
+        if sys.__stdout__ and sys.stdout is sys.__stdout__:
+            sys.stdout.flush()
+            kept = os.dup(1)
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, 1)
+            os.dup2(2, 1)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -61,7 +90,7 @@ def progress() -> Iterator[None]:
 
     logger, handler = logging.getLogger("pwhkit"), Handler()
     level = logger.level
-    with console.status("Working") as status:
+    with output_diverted(), console.status("Working") as status:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         try:

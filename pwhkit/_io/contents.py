@@ -82,7 +82,10 @@ class Contents:
         if labels:
             raise PwhkitError(f"{labels[0]!r} is not a signal: {self.others[labels[0]]}. {self.summary()}")
         self.require_signals()
-        raise PwhkitError(f"{self.path}: {unknown_name('channel', name, (signal.name for signal in self.signals))}")
+        unknown = unknown_name("channel", name, (signal.name for signal in self.signals))
+        is_file = name.lower().endswith((".json", ".html", ".nc", ".csv", ".wav"))
+        hint = " --input and --output name channels. Data files go before them, and -o names the file to write."
+        raise PwhkitError(f"{self.path}: {unknown}{hint * is_file}")
 
     def summary(self) -> str:
         """Return sentences that list the signals and, if they are too few, say why the rest are none."""

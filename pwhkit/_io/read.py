@@ -58,7 +58,7 @@ def read_record(
     input, output = (None if name is None else str(name) for name in names)
     if output_path is None:
         files = [Contents(path, reader, (input, output))]
-        u, y, notes = _pick_pair(files[0], input, output, defaults)
+        u, y, notes = _pick_pair(files[0], input, output, _meaningful(files[0], defaults))
     else:
         files = [Contents(path, reader, (input,)), Contents(output_path, reader, (output,))]
         u, y = _pick_one(files[0], input, defaults[0], "input"), _pick_one(files[1], output, defaults[1], "output")
@@ -73,7 +73,8 @@ def read_record(
         lengths = len(u.channel.values), len(y.channel.values)
         raise PwhkitError(
             f"The input and output have unequal lengths: {_title(u)} has {lengths[0]} samples and {_title(y)} has "
-            f"{lengths[1]}. One may be truncated. If they start together, choose the samples {start}:{min(lengths)}."
+            f"{lengths[1]}. One may be truncated. If they start together, choose the samples that both have "
+            f"(--samples {start}:{min(lengths)})."
         )
     notes += [*u.channel.notes, *y.channel.notes]
     notes += [note for timing in timings for note in timing.notes] if sample_rate is None else []
@@ -104,14 +105,14 @@ def read_record(
 def read_input(
     path: PathLike,
     name: str | None,
-    default: str | None,
+    defaults: tuple[str | None, str | None],
     samples: SampleRange | None,
     sample_rate: float | None,
     reader: Choice | None,
 ) -> Channel:
     """Return the checked samples of an input alone."""
     contents = Contents(path, reader, (name,))
-    notes = []
+    notes, default = [], _meaningful(contents, defaults)[0]
     if name is None and len(contents.signals) == 2 and not (default and contents.has(default)):
         name = contents.signals[0].name
         notes.append(f"No channel was named, so the first signal, {name!r}, is the input.")
@@ -125,6 +126,12 @@ def read_input(
 def _as_channel(signal: Signal, timing: Timing) -> Channel:
     notes = (*signal.channel.notes, *timing.notes, *filter(None, [timing.uneven]))
     return signal.channel.replace(name=signal.name, kind="signal", sample_rate=timing.rate, notes=notes)
+
+
+def _meaningful(contents: Contents, defaults: tuple[str | None, str | None]) -> tuple[str | None, str | None]:
+    """Return a model's names, unless they are numbers of columns in a file that is laid out otherwise."""
+    numbers = [name for name in defaults if name and name.isdigit()]
+    return defaults if all(map(contents.has, numbers)) else (None, None)
 
 
 def _pick_one(contents: Contents, name: str | None, default: str | None, role: str) -> Signal:

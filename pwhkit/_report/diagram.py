@@ -12,7 +12,7 @@ from matplotlib.patches import Circle, FancyBboxPatch
 from pwhkit._assess.summary import filter_text
 from pwhkit._io.export import system_of
 from pwhkit._report import style
-from pwhkit._report.subject import Model, inner_range, shown_taps
+from pwhkit._report.subject import Model, channel_label, inner_range, shown_taps
 from pwhkit._schema.base import Array
 
 # In inches, which are also the units of the axes.
@@ -54,7 +54,7 @@ def block_diagram(model: Model) -> Figure:
     _wire(axes, [(_SUM + 0.15, 0), (_WIDTH - 0.2, 0)])
     _text(axes, _WIDTH - 0.25, -0.2, f"offset {system.offset:.4g}", ha="right", color=style.MUTED, fontsize=8.5)
     for x, side, name in ((0.2, "left", system.input_name), (_WIDTH - 0.25, "right", system.output_name)):
-        lines = textwrap.wrap(name, 13, max_lines=3, placeholder="…")
+        lines = textwrap.wrap(channel_label(name), 13, max_lines=3, placeholder="…")
         axes.text(x, 0.09, "\n".join(map(style.plain, lines)), ha=side, va="bottom", color=style.INK, fontsize=10)
     return figure
 

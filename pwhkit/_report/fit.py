@@ -11,7 +11,7 @@ from pwhkit._errors import PwhkitError
 from pwhkit._io.export import system_of
 from pwhkit._report import style
 from pwhkit._report.responses import draw_band
-from pwhkit._report.subject import Model, frequency_axis, time_axis, with_unit
+from pwhkit._report.subject import Model, channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, Records, as_records
 from pwhkit._schema.result import Result
@@ -46,7 +46,7 @@ def residual_tests(model: Model, data: Records | None = None) -> Figure:
 def output_figure(model: Model, records: Sequence[Record], validation: Validation) -> Figure:
     """Return `output` for records that have been validated. Several stand end to end."""
     labels = _labels(model, records)
-    name = with_unit(labels.output_name, labels.output_unit)
+    name = with_unit(channel_label(labels.output_name), labels.output_unit)
     measured, modelled = np.concatenate([record.y for record in records]), np.concatenate(validation.modelled)
     scored = np.concatenate([np.arange(len(record)) >= validation.skip for record in records])
     times, unit = time_axis(np.arange(len(measured), dtype=float), labels.sample_rate)

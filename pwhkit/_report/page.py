@@ -14,7 +14,7 @@ from pwhkit._report.diagram import block_diagram
 from pwhkit._report.html import render
 from pwhkit._report.kernel_maps import is_polynomial, kernels
 from pwhkit._report.responses import branch
-from pwhkit._report.subject import Model
+from pwhkit._report.subject import Model, channel_label
 from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.record import Records, as_records
 from pwhkit._schema.result import Result
@@ -59,6 +59,7 @@ def write_report(model: Model, path: PathLike, data: Records | None, name: str |
         sources=sources,
         figures=figures,
         polynomial=is_polynomial(system),
+        channel_label=channel_label,
         filter_text=filter_text,
         source_text=source_text,
         settings=_settings(result.recipe) if result else {},

@@ -47,6 +47,11 @@ def inner_range(model: Model, index: int) -> tuple[float, float]:
     return -extent, extent
 
 
+def channel_label(name: str) -> str:
+    """Return a signal's name for a title or an axis, where a bare number would say nothing."""
+    return f"channel {name}" if name.isdigit() else name
+
+
 def with_unit(name: str, unit: str | None) -> str:
     """Return an axis label such as "level (V)"."""
     return f"{name} ({unit})" if unit else name

@@ -76,3 +76,21 @@ def test_the_reference_has_each_commands_flags_and_no_others(name):
     shared = by_title["Every command"] + (by_title["Data options"] if "(#data-options)" in section else "")
     assert own <= flags(APP.commands[name])
     assert all(re.search(rf"`{flag}[ `]", shared) for flag in flags(APP.commands[name]) - own)
+
+
+def test_what_a_plugin_prints_stays_out_of_the_json(cli_process, record, tmp_path):
+    noisy = "print('solving'); os.write(1, b'natively'); return pwhkit.Solution(parameters=start)"
+    (tmp_path / "noisy.py").write_text(backend_file("noisy", noisy, "import os; print('loading')"))
+    command = "--plugin noisy.py identify data.csv --backend noisy --branches 1 --memory 2 --degrees 2 --json"
+    done = cli_process(*command.split())
+    assert "system" in json.loads(done.stdout)
+    assert all(word in done.stderr for word in ("loading", "solving", "natively"))
+
+
+def test_a_file_name_given_as_a_channel_points_to_the_right_flag(cli, record):
+    assert "-o names the file" in cli("identify", "data.csv", "--output", "model.json").stderr
+
+
+def test_export_takes_the_exporter_from_the_suffix(cli, model):
+    assert cli("export", "model.json", "-o", "tank.c").stdout == "Wrote tank.c and tank.h\n"
+    assert "--to: c, control, matlab" in cli("export", "model.json", "-o", "tank.txt").stderr

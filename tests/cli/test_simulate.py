@@ -56,3 +56,18 @@ def test_it_never_overwrites_an_input(cli, model, out):
     before = Path(out).read_bytes()
     assert cli("simulate", "model.json", "data.csv", "-o", out).returncode == 2
     assert Path(out).read_bytes() == before
+
+
+def test_the_rate_and_units_survive_into_the_file(cli, model):
+    model.replace(system=model.system.replace(sample_rate=44100, output_unit="strain")).save("model.json")
+    cli("simulate", "model.json", "data.csv", "-o", "y.csv")
+    again = pwhkit.read("y.csv")
+    assert (again.sample_rate, again.input_name, again.output_name, again.output_unit) == (44100, "u", "y", "strain")
+
+
+@pytest.mark.parametrize(("names", "timed"), [(("2", "3"), False), (("1", "2"), True)])
+def test_column_numbers_from_a_file_of_another_layout_do_not_swap_the_signals(cli, model, record, names, timed):
+    model.replace(system=model.system.replace(input_name=names[0], output_name=names[1])).save("model.json")
+    np.savetxt("bare.txt", np.c_[np.arange(len(record.u)) / 10, record.u, record.y][:, 1 - timed :])
+    assert json.loads(cli("simulate", "model.json", "bare.txt", "--json").stdout)["u"] == record.u.tolist()
+    assert json.loads(cli("validate", "model.json", "bare.txt", "--json").stdout)["fit_percent"] > 90

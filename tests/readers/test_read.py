@@ -99,10 +99,10 @@ def test_default_names_give_way_to_the_user_and_the_file(pair, three):
 
 
 def test_input_alone(tmp_path, pair, three):
-    for channel in (load_input(pair), load_input(three, default_input="b")):
+    for channel in (load_input(pair), load_input(three, defaults=("b", "c"))):
         np.testing.assert_array_equal(channel.values, U)
         assert channel.sample_rate == RATE
-    alone = load_input(write(tmp_path, rows("{u}")), samples="3:9", sample_rate=5, default_input="u")
+    alone = load_input(write(tmp_path, rows("{u}")), samples="3:9", sample_rate=5, defaults=("u", "y"))
     assert (alone.values.tolist(), alone.sample_rate) == (U[3:9].tolist(), 5)
     with pytest.raises(pwhkit.PwhkitError, match="Name the input"):
         load_input(three)

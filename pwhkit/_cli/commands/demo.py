@@ -14,7 +14,7 @@ _FORMATS = (".png", ".svg", ".pdf")
 def command(
     out: Annotated[Path, typer.Option("-o", "--out", help="The figure: .png, .svg or .pdf.")] = Path("pwhkit-demo.png"),
     seed: Annotated[int, typer.Option(min=0, help="Each seed draws another system, input and noise.")] = 0,
-    json: terminal.JsonFlag = False,
+    as_json: terminal.JsonFlag = False,
 ) -> None:
     """Run the paper's experiment: simulate a system, identify it, and draw both."""
     from pwhkit._io.atomic import replacing, require_writable
@@ -28,7 +28,7 @@ def command(
         with replacing(out) as scratch:
             draw(demo).savefig(scratch, format=out.suffix[1:].lower(), dpi=160)
     family, figures, verdict = demo.family, demo.figures(), demo.result.verdict
-    if json:
+    if as_json:
         setting = {"seed": seed, "family": family.model_dump(mode="json")}
         terminal.print_json({**setting, **figures, "verdict": verdict.model_dump(mode="json"), "figure": str(out)})
         return

@@ -14,13 +14,13 @@ def command(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")],
     data: data_options.OptionalData = None,
     output_data: data_options.OutputData = None,
-    out: Annotated[Path, typer.Option("-o", "--out", help="The page to write.")] = Path("report.html"),
+    out: Annotated[Path, typer.Option("-o", "--out", metavar="FILE", help="The page to write.")] = Path("report.html"),
     input: data_options.Input = None,
     output: data_options.Output = None,
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
     reader: data_options.Reader = None,
-    json: terminal.JsonFlag = False,
+    as_json: terminal.JsonFlag = False,
 ) -> None:
     """Write one self-contained HTML page on a model, and on its fit to DATA if that is given."""
     from pwhkit._io.atomic import require_writable
@@ -37,7 +37,7 @@ def command(
         raise pwhkit.PwhkitError("Options for reading data were given, but no data. Name the file after the model.")
     with terminal.progress():
         validation = write_report(result, out, record, model.name)
-    if json:
+    if as_json:
         scores = validation and validation.model_dump(mode="json")
         terminal.print_json({"file": str(out), "verdict": result.verdict.model_dump(mode="json"), "validation": scores})
     else:

@@ -4,7 +4,7 @@ import csv
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, TextIO
 
 import typer
 
@@ -31,24 +31,26 @@ def command(
     """Run a model on an input, from rest, and write the input and the modelled output as CSV."""
     from pwhkit._io.export import data_files
 
-    result = pwhkit.load(model)
-    system = result.system
-    if out:
-        require_writable(out, model, data, *data_files(result))
-    channel = data_options.load_input(data, input, samples, sample_rate, reader, default_input=system.input_name)
-    for note in channel.notes:
-        print(note, file=sys.stderr)
-    y = _simulated(result, channel)
-    names = [channel.name, system.output_name + " (model)" * (system.output_name == channel.name)]
+    with terminal.output_diverted():
+        result = pwhkit.load(model)
+        system = result.system
+        if out:
+            require_writable(out, model, data, *data_files(result))
+        names = system.input_name, system.output_name
+        channel = data_options.load_input(data, input, samples, sample_rate, reader, defaults=names)
+        for note in channel.notes:
+            print(note, file=sys.stderr)
+        y = _simulated(result, channel)
+    columns = _columns(system, channel, y)
     if out:
         with replacing(out) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            _write_csv(file, names, channel.values, y)
+            _write_csv(file, columns)
         print(f"Wrote {len(y)} samples to {out}", file=sys.stderr)
     if as_json:
         labels = system.labels() | {"input_name": channel.name, "samples": len(y), "out": out and str(out)}
         terminal.print_json(labels if out else labels | {"u": channel.values.tolist(), "y": y.tolist()})
     elif not out:
-        _write_csv(sys.stdout, names, channel.values, y)
+        _write_csv(sys.stdout, columns)
 
 
 def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Array":
@@ -68,7 +70,19 @@ def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Ar
     return y
 
 
-def _write_csv(file: TextIO, names: list[str], *columns: Any) -> None:
+def _columns(system: "pwhkit.System", channel: "pwhkit.Channel", y: "pwhkit.Array") -> list[tuple[str, "pwhkit.Array"]]:
+    """Return the headings and values, so that reading the file back gives the same names, units and rate."""
+    import numpy as np
+
+    output = system.output_name + " (model)" * (system.output_name == channel.name)
+    columns = [(channel.name, channel.unit, channel.values), (output, system.output_unit, y)]
+    if rate := channel.sample_rate or system.sample_rate:
+        columns.insert(0, ("time", "s", np.arange(len(y)) / rate))
+    return [(f"{name} [{unit}]" if unit else name, values) for name, unit, values in columns]
+
+
+def _write_csv(file: TextIO, headed: list[tuple[str, "pwhkit.Array"]]) -> None:
+    names, columns = zip(*headed, strict=True)
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(text_cell, names))
     for first in range(0, len(columns[0]), _ROWS_AT_A_TIME):
