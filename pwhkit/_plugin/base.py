@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, PydanticUserError, ValidationError
 
 from pwhkit._errors import DeclinedError, PluginError, PwhkitError
 from pwhkit._schema.base import Schema
@@ -54,7 +54,19 @@ def cause(error: BaseException, source: str | os.PathLike[str] | None = None) ->
         return str(error)
     lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == str(source)]
     place = f" ({os.path.basename(source)}, line {lines[-1]})" if source and lines else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return f"{_in_words(error)}{place}"
+
+
+def _in_words(error: BaseException) -> str:
+    """Explain the two rules of pydantic that authors meet first, for those who do not know it."""
+    if isinstance(error, ValidationError) and (first := error.errors()[0])["type"] == "frozen_instance":
+        return (
+            f"it sets {first['loc'][0]!r} on a frozen {error.title}. Declare an option in the class, as in "
+            "`steps: int = 5`, and keep state in local variables"
+        )
+    if isinstance(error, PydanticUserError) and error.code == "model-field-missing-annotation":
+        return f"{error.message.partition('. All model')[0]}. Give each option a type, as in `steps: int = 5`"
+    return f"{type(error).__name__}: {error}"
 
 
 @contextmanager

@@ -35,6 +35,8 @@ def resolve(base: Any, choice: Any) -> Any:
         return _build(cast(type[Plugin], choice), {})
     if isinstance(choice, str):
         return plugin(base.role, choice)
+    if isinstance(choice, Plugin):
+        raise PwhkitError(f"{choice._label()} was given as the {base.role}. Pass it as the {choice.role}.")
     if not isinstance(choice, Mapping) or not isinstance(choice.get("name"), str):
         raise PwhkitError(
             f"The {base.role} must be a name, a table with a name, or an instance of "

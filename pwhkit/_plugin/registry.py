@@ -138,15 +138,30 @@ def _offered(module: object) -> list[type[Plugin]]:
         raise PluginError(unknown_name("hook", unknown, hookspecs.HOOKS)) from None
     plugins: list[type[Plugin]] = []
     for hook, base in hookspecs.HOOKS.items():
-        for offered in getattr(manager.hook, hook)():
-            if not isinstance(offered, list | tuple) or not all(
-                inspect.isclass(plugin) and issubclass(plugin, base) for plugin in offered
-            ):
-                raise PluginError(
-                    f"{hook} must return a list of subclasses of pwhkit.{base.__name__}, not {offered!r}."
-                )
+        caller = getattr(manager.hook, hook)
+        answers = caller()
+        if len(answers) < len(caller.get_hookimpls()):  # pluggy drops None, which is a forgotten `return` here
+            answers.append(None)
+        for offered in answers:
+            if fault := _misfit(offered, base):
+                raise PluginError(f"{hook} must return a list of subclasses of pwhkit.{base.__name__}, but {fault}.")
             plugins += offered
     return plugins
+
+
+def _misfit(offered: object, base: type[Plugin]) -> str | None:
+    """Return what is wrong with a hook's answer, or None."""
+    if inspect.isclass(offered):
+        return f"it returns a bare class. Write [{offered.__name__}]"
+    if not isinstance(offered, list | tuple):
+        return f"it returns {offered!r:.80}"
+    for entry in offered:
+        if not inspect.isclass(entry):
+            return f"{entry!r:.80} is not a class"
+        if not issubclass(entry, base):
+            proper = next((hook for hook, other in hookspecs.HOOKS.items() if issubclass(entry, other)), None)
+            return f"{entry.__name__} belongs in {proper}" if proper else f"{entry.__name__} does not derive from it"
+    return None
 
 
 def _joined(offers: tuple[Offer, ...], more: list[Offer]) -> tuple[Offer, ...]:

@@ -62,7 +62,11 @@ def test_a_package_may_look_up_a_built_in_as_it_is_imported(install):
         ("import pwhkit", "no hook"),
         (backend_file("x").replace("pwhkit_backends", "pwhkit_backend"), "Did you mean 'pwhkit_backends'"),
         (backend_file("x").replace("[Mine]", "[Mine()]"), "list of subclasses of pwhkit.Backend"),
-        (backend_file("x").replace("pwhkit_backends", "pwhkit_refiners"), "subclasses of pwhkit.Refiner"),
+        (backend_file("x").replace("pwhkit_backends", "pwhkit_refiners"), "Refiner, but Mine belongs in .*_backends"),
+        (backend_file("x").replace("[Mine]", "Mine"), r"Write \[Mine\]"),
+        (backend_file("x").replace("return [Mine]", "[Mine]"), "but it returns None"),
+        (backend_file("x").replace("(pwhkit.Backend)", ""), "Mine does not derive"),
+        (backend_file("x").replace("name =", "steps ="), r"Give each option a type.*line 3"),
         (backend_file("x").replace("name =", "name: str ="), "without a type"),
         (backend_file("x").replace('"x"', "3"), "must be text"),
     ],
@@ -73,6 +77,15 @@ def test_a_faulty_file_is_an_error_with_the_cause(tmp_path, code, message):
     with pytest.raises(pwhkit.PluginError, match=message), pwhkit.using_plugins(written(tmp_path / "mine.py", code)):
         pass
     assert pwhkit.registry() is before
+
+
+def test_a_plugin_that_sets_an_attribute_or_is_given_the_wrong_role_is_told_so(tmp_path):
+    arguments = {"kernels": pwhkit.testing.sample_system().kernels(), "branches": 1, "memory": (2, 2)}
+    with pwhkit.using_plugins(written(tmp_path / "mine.py", backend_file("x", "self.calls = 1"))):
+        with pytest.raises(pwhkit.PluginError, match=r"'x' failed: it sets 'calls' on a frozen Mine.*line 7"):
+            pwhkit.decompose(**arguments, backend="x")
+        with pytest.raises(pwhkit.PwhkitError, match="The backend 'x' was given as the initializer"):
+            pwhkit.decompose(**arguments, initializer=pwhkit.plugin("backend", "x"))
 
 
 def test_scopes_nest_and_leave_nothing_behind(tmp_path):
