@@ -1,91 +1,123 @@
 """What the harness of `pwhkit.compare` adds to a study of many small runs, in time and in memory.
 
-The baseline is a bare loop that estimates the same kernels and solves the same starts in one process, and scores
-and stores nothing. The study is timed from the call to the last file of its report. Run it on an idle machine.
+The baseline is a plain loop over the same kernels and starts, in as many processes as the study has workers, with
+the libraries already loaded. It stores nothing. It is timed with and without its scoring, for which it calls the
+public functions. The study is timed from the call to the last file of its report. Run this on an idle machine.
 Memory is sampled with psutil, which comes with the extra `dask`.
 """
 
 import argparse
 import itertools
-import os
+import multiprocessing
 import tempfile
 import threading
-import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 import psutil
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 import pwhkit
+from measure import print_header, print_row, timed
+from pwhkit.synthetic import parameter_error
 
 STARTS = 100
+STUDIES = {
+    "tiny": {"memory": 5, "backends": "gauss-newton"},
+    "small": {"memory": 5, "backends": "gauss-newton,lbfgs"},
+    "paper": {"memory": 10, "samples": 10_000, "backends": "gauss-newton,lbfgs"},
+}
 
 
-def bare_loop(study):
-    """Return the cost of every run, in the order of the study's Dataset."""
-    (family,), costs = study.families(), []
+def plain_loop(study, system):
+    """Return the cost of each run on a system, the seconds spent on solving, and those spent on scoring."""
+    began, (family,), ends = perf_counter(), study.families(), []
+    truth, record, _ = family.experiment([study.seed, system])
+    kernels = pwhkit.estimate_kernels(record, memory=sum(family.memory), degrees=family.degrees)
+    problem = pwhkit.Problem(kernels, branches=family.branches, memory=family.memory)
     initializer = pwhkit.plugin("initializer", study.initializers[0])
-    for system in range(study.systems):
-        record = family.experiment([study.seed, system]).record
-        kernels = pwhkit.estimate_kernels(record, memory=sum(family.memory), degrees=family.degrees)
-        problem = pwhkit.Problem(kernels, branches=family.branches, memory=family.memory)
-        for backend in (pwhkit.plugin("backend", name) for name in study.backends):
-            starts = initializer.starts(problem, np.random.default_rng([study.seed, system, 2]))
-            costs += [problem.cost(backend.solve(problem, x).parameters) for x in itertools.islice(starts, STARTS)]
-    return costs
+    for backend in (pwhkit.plugin("backend", name) for name in study.backends):
+        starts = initializer.starts(problem, np.random.default_rng([study.seed, system, 2]))
+        ends += [backend.solve(problem, x).parameters for x in itertools.islice(starts, study.starts)]
+    costs, solved = [problem.cost(x) for x in ends], perf_counter()
+    u = family.input([study.seed, system, 1], 4_000)
+    y = truth.simulate(u)
+    for found in map(problem.system, ends):
+        np.mean(np.square(found.simulate(u) - y))
+        parameter_error(found, truth)
+    return costs, solved - began, perf_counter() - solved
+
+
+def load_libraries(study):
+    """Ready a process for `plain_loop`, on one thread like the study's workers."""
+    plain_loop(study.replace(starts=1), 0)
+    threadpool_limits(1)
+
+
+def baseline(study, workers):
+    """Return every run's cost, and the seconds of solving and of scoring when they are shared evenly."""
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), load_libraries, (study,)) as pool:
+        costs, solving, scoring = zip(*pool.map(partial(plain_loop, study), range(study.systems)), strict=True)
+    return np.ravel(costs), sum(solving) / workers, sum(scoring) / workers
 
 
 def sampled_study(study, workers):
-    """Return the results, the seconds, and the megabytes of this process and of its workers while they ran."""
-    this, samples, ended = psutil.Process(), [], threading.Event()
+    """Return the costs, the seconds, and the megabytes of this process and its workers while runs came in."""
+    this, megabytes, ended = psutil.Process(), [], threading.Event()
 
-    def sample(table):
-        while not ended.wait(1.0):
-            if table.exists() and table.stat().st_size > 1000 and not table.with_name("summary.csv").exists():
-                samples.append([sum(p.memory_info().rss for p in group) / 1e6 for group in ([this], this.children())])
+    def sample(table, summary):
+        while not ended.wait(0.5):
+            if table.exists() and table.stat().st_size > 1000 and not summary.exists():
+                megabytes.append(sum(map(resident_megabytes, [this, *this.children()])))
 
     with tempfile.TemporaryDirectory() as folder:
-        sampler = threading.Thread(target=sample, args=(Path(folder, "runs.csv"),))
+        sampler = threading.Thread(target=sample, args=(Path(folder, "runs.csv"), Path(folder, "summary.csv")))
         sampler.start()
-        began = time.perf_counter()
-        results = pwhkit.compare(study, out=folder, workers=workers)
-        seconds = time.perf_counter() - began
-        ended.set()
-        sampler.join()
-    return results, seconds, np.array(samples)
+        try:
+            results, seconds = timed(lambda: pwhkit.compare(study, out=folder, workers=workers))
+        finally:
+            ended.set()
+            sampler.join()
+    return results.cost.values.ravel(), seconds, megabytes
+
+
+def resident_megabytes(process):
+    """Return a process's memory, or 0 if it has just ended."""
+    try:
+        return process.memory_info().rss / 1e6
+    except psutil.NoSuchProcess:
+        return 0.0
+
+
+def measure(name, runs, workers):
+    """Print one study's row."""
+    study = pwhkit.Study(**{"initializers": "random", "samples": 2_000, "starts": STARTS} | STUDIES[name])
+    study = study.replace(systems=max(runs // (STARTS * len(study.backends)), 1))
+    expected, solving, scoring = baseline(study, workers)
+    costs, seconds, megabytes = sampled_study(study, workers)
+    if not np.allclose(costs, expected, rtol=1e-6):
+        raise SystemExit("The study and the plain loop did not make the same runs.")
+    tenth = len(megabytes) // 10
+    overheads = [f"{100 * (seconds / plain - 1):+.1f} %" for plain in (solving + scoring, solving)]
+    growth = f"{megabytes[-tenth - 1] - megabytes[tenth]:+.1f} MB of {megabytes[tenth]:.0f}" if tenth else "too short"
+    print_row([f"`{name}`", len(costs), f"{1e3 * workers * solving / len(costs):.1f} ms", *overheads, growth])
 
 
 def main():
+    """Measure each study in a new process, so that each pays for its own imports."""
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=["small", "paper"])
     parser.add_argument("--runs", type=int, default=10_000)
-    parser.add_argument("--memory", type=int, default=5, help="of each filter")
-    parser.add_argument("--backends", default="gauss-newton,lbfgs")
+    parser.add_argument("--workers", type=int, default=cpu_count())
     options = parser.parse_args()
-    study = pwhkit.Study(initializers="random", backends=options.backends, memory=options.memory, samples=2_000)
-    study = study.replace(systems=max(options.runs // (STARTS * len(study.backends)), 1), starts=STARTS)
-    with threadpool_limits(1):
-        bare_loop(study.replace(systems=1))  # loads the libraries
-    with threadpool_limits(1):
-        began = time.perf_counter()
-        costs = bare_loop(study)
-        baseline = time.perf_counter() - began
-    print(f"Bare loop: {len(costs)} runs in {baseline:.1f} s, {1e3 * baseline / len(costs):.1f} ms each")
-    for workers in sorted({1, os.cpu_count() or 1}):
-        results, seconds, megabytes = sampled_study(study, workers)
-        if not np.allclose(results.cost.values.ravel(), costs, rtol=1e-6):
-            raise SystemExit("The study and the bare loop did not make the same runs.")
-        useful = float(results.seconds.sum() + results.estimation_seconds.isel(backend=0, start=0).sum())
-        print(
-            f"{workers} worker(s): {seconds:.1f} s, {seconds * workers / baseline - 1:+.1%} on the bare loop's time "
-            f"for each worker; {1 - useful / (seconds * workers):.1%} of the workers' time was not the contenders'"
-        )
-        if len(megabytes) >= 10:
-            early, late = megabytes[len(megabytes) // 10], megabytes[-len(megabytes) // 10 - 1]
-            print(
-                f"  MB at a tenth and at nine tenths of the way: {early[0]:.1f} and {late[0]:.1f} in the main "
-                f"process, {early[1]:.1f} and {late[1]:.1f} in the workers"
-            )
+    print_header("study", "runs", "a run", "over solving and scoring", "over solving alone", "memory growth")
+    for name in options.studies:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            pool.submit(measure, name, options.runs, options.workers).result()
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ import os
 import tempfile
 import warnings
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -75,7 +77,7 @@ def run_study(
         store = held.enter_context(Store.open(folder, plan.manifest))
         if store.done < store.total:
             with showing_progress(store) as tick:
-                Schedule(plan, parcel, store).run(lanes, tick)
+                Schedule(plan, parcel, store).run(lanes, tick, partial(_preload, report=out is not None))
         ranking = Ranking(plan.manifest, store.arrays())
         results = as_dataset(plan.manifest, ranking.arrays)
         if out is not None:
@@ -85,6 +87,14 @@ def run_study(
     for name, status, count, reason in ranking.faults():
         warnings.warn(f"{count} run{'s' * (count > 1)} {status} ({name}). {reason}", PwhkitWarning, stacklevel=3)
     return results, ranking
+
+
+def _preload(*, report: bool) -> None:
+    """Load what the results need now, rather than at the end with every worker idle."""
+    import_module("scipy.special")
+    import_module("xarray").Dataset(coords={"start": [0]})
+    if report:
+        import_module("pwhkit._study.report")
 
 
 def _merged(study: Study | PathLike | None, fields: dict[str, Any]) -> Study:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pwhkit._plugin.structure import Blocks
 from pwhkit._study.design import SWEEPS
-from pwhkit._study.matching import blocks_error
+from pwhkit._study.matching import Yardstick
 from pwhkit._study.records import ITERATIONS, STUDY_FORMAT_VERSION, Manifest, Run
 from pwhkit._study.success import succeeded, success_rate
 from pwhkit._study.tables import AXES, MEASURES, sweep_values
@@ -66,13 +66,14 @@ def _refer_to_the_best(arrays: dict[str, Any], runs: Runs, manifest: Manifest) -
             and (index[:3] not in best or (run.cost, index) < best[index[:3]][0])
         ):
             best[index[:3]] = (run.cost, index), Blocks(*map(np.array, run.parameters))
-    for index, run in runs():
-        if run.status != "absent" and index[:3] in best:
-            (arrays["reference_cost"][index], _), blocks = best[index[:3]]
-            if run.parameters:
-                found = Blocks(*map(np.array, run.parameters))
-                with np.errstate(all="ignore"):
-                    arrays["parameter_error"][index] = blocks_error(found, blocks, manifest.study.degrees)
+    with np.errstate(all="ignore"):
+        yardsticks = {case: Yardstick(blocks, blocks, manifest.study.degrees) for case, (_, blocks) in best.items()}
+        for index, run in runs():
+            if run.status != "absent" and index[:3] in best:
+                (arrays["reference_cost"][index], _), _ = best[index[:3]]
+                if run.parameters:
+                    found = Blocks(*map(np.array, run.parameters))
+                    arrays["parameter_error"][index] = yardsticks[index[:3]].error(found)
 
 
 def as_dataset(manifest: Manifest, arrays: dict[str, Any]) -> xarray.Dataset:

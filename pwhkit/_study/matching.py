@@ -5,7 +5,7 @@ back filter all leave the output as it is.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,8 @@ def matched(found: System, truth: System) -> System:
     Branches without a partner come last. A delay is moved only in FIR systems, and only if the taps that this
     pushes out hold under 2 % of the energy. But for those taps, the output stays the same.
     """
-    pairs = _pair(_responses(found), _responses(truth), movable=found.is_fir)
+    responses = _responses(found)
+    pairs = _Matcher(_responses(truth), responses, movable=found.is_fir).pair(responses)
     branches = []
     for row, index in enumerate(pairs.found):
         branch = found.branches[index]
@@ -57,7 +58,8 @@ def parameter_error(found: System, truth: System) -> float:
     and the coefficients (taken for filters of unit energy). A branch without a partner has an error of 1.
     """
     degrees = sorted({degree for system in (found, truth) for terms in _series(system) for degree in terms})
-    return blocks_error(as_blocks(found, degrees), as_blocks(truth, degrees), degrees)
+    blocks = as_blocks(found, degrees)
+    return Yardstick(as_blocks(truth, degrees), blocks, degrees).error(blocks)
 
 
 def as_blocks(system: System, degrees: Sequence[int]) -> Blocks:
@@ -66,57 +68,73 @@ def as_blocks(system: System, degrees: Sequence[int]) -> Blocks:
     return Blocks(*_responses(system), coefficients)
 
 
-def blocks_error(found: Blocks, truth: Blocks, degrees: Sequence[int]) -> float:
-    """Return `parameter_error` for systems given as arrays."""
-    pairs, powers = _pair(found[:2], truth[:2], movable=True), np.asarray(degrees)
-    front, back, coefficients = (values[pairs.true] for values in truth)
-    moved = found.coefficients[pairs.found] * pairs.gains[1][:, None] * pairs.gains[0][:, None] ** powers
-    to_unit_energy = _norms(front)[:, None] ** powers
-    total = 0.0
-    for ours, theirs in (
-        (pairs.taps[0], _padded(front, pairs.taps[0].shape[1])),
-        (pairs.taps[1], _padded(back, pairs.taps[1].shape[1])),
-        (moved * to_unit_energy, coefficients * to_unit_energy),
-    ):
-        total += float((np.square(ours - theirs).sum(axis=1) / _norms(theirs) ** 2).sum())
-    branches = max(len(found.front), len(truth.front))
-    return float(np.sqrt((total / 3 + (branches - len(pairs.found))) / branches))
+class _Matcher:
+    """Pairs true branches with those of systems whose filters are as long as `like`'s."""
+
+    def __init__(self, truth: Sequence[Array], like: Sequence[Array], *, movable: bool) -> None:
+        lengths = [max(ours.shape[1], theirs.shape[1]) for ours, theirs in zip(like, truth, strict=True)]
+        reach = min(*lengths, _LONGEST_SHIFT + 1) - 1 if movable else 0
+        self.sizes = [_norms(taps) for taps in truth]
+        self.shapes = [_padded(taps / _norms(taps)[:, None], n) for taps, n in zip(truth, lengths, strict=True)]
+        self._sources = [_shifts(lengths[0], reach, 1), _shifts(lengths[1], reach, -1)]
+
+    def pair(self, found: Sequence[Array]) -> _Pairing:
+        """Choose the partners and shifts at which the filters' shapes correlate best."""
+        from scipy.optimize import linear_sum_assignment
+
+        sides = []
+        for taps, shapes, sources in zip(found, self.shapes, self._sources, strict=True):
+            sizes = _norms(taps)
+            shifted = _padded(taps / sizes[:, None], shapes.shape[1] + 1).take(sources, axis=1)
+            sides.append((shifted, shifted @ shapes.T, sizes))  # the likeness is (found, shift, true)
+        score = np.abs(sides[0][1]) + np.abs(sides[1][1])
+        kept = _energies(sides[0][0]) + _energies(sides[1][0])
+        score[kept < kept[:, :1] - _NEGLIGIBLE_ENERGY] = -1.0
+        true, partners = linear_sum_assignment(score.max(axis=1).T, maximize=True)
+        shift = score.argmax(axis=1)[partners, true]
+        moved, gains = [], []
+        for (shifted, likeness, sizes), true_sizes in zip(sides, self.sizes, strict=True):
+            target = np.copysign(true_sizes[true], likeness[partners, shift, true])
+            moved.append(shifted[partners, shift] * target[:, None])
+            gains.append(sizes[partners] / target)
+        return _Pairing(partners, true, (moved[0], moved[1]), (gains[0], gains[1]))
 
 
-def _pair(found: tuple[Array, Array], truth: tuple[Array, Array], *, movable: bool) -> _Pairing:
-    """Choose the partners and shifts at which the filters' shapes correlate best."""
-    from scipy.optimize import linear_sum_assignment
+class Yardstick:
+    """`parameter_error` for many systems of the sizes of `like`, given as arrays, against one truth."""
 
-    lengths = [max(ours.shape[1], theirs.shape[1]) for ours, theirs in zip(found, truth, strict=True)]
-    reach = min(*lengths, _LONGEST_SHIFT + 1) - 1 if movable else 0
-    sides = []
-    for ours, theirs, length, direction in zip(found, truth, lengths, (1, -1), strict=True):
-        sizes, true_sizes = _norms(ours), _norms(theirs)
-        shifted = _padded(ours / sizes[:, None], length + 1)[:, _shifts(length, reach, direction)]
-        likeness = shifted @ (_padded(theirs, length).T / true_sizes)  # (found, shift, true)
-        sides.append((shifted, likeness, sizes, true_sizes))
-    score = np.abs(sides[0][1]) + np.abs(sides[1][1])
-    kept = np.square(sides[0][0]).sum(axis=2) + np.square(sides[1][0]).sum(axis=2)
-    score[kept < kept[:, :1] - _NEGLIGIBLE_ENERGY] = -1.0
-    true, partners = linear_sum_assignment(score.max(axis=1).T, maximize=True)
-    shift = score[partners, :, true].argmax(axis=1)
-    taps, gains = [], []
-    for shifted, likeness, sizes, true_sizes in sides:
-        target = np.copysign(true_sizes[true], likeness[partners, shift, true])
-        taps.append(shifted[partners, shift] * target[:, None])
-        gains.append(sizes[partners] / target)
-    return _Pairing(partners, true, (taps[0], taps[1]), (gains[0], gains[1]))
+    def __init__(self, truth: Blocks, like: Blocks, degrees: Sequence[int]) -> None:
+        self._matcher = matcher = _Matcher(truth[:2], like[:2], movable=True)
+        self._powers, self._branches = np.asarray(degrees), max(len(like.front), len(truth.front))
+        to_unit_energy = matcher.sizes[0][:, None] ** self._powers
+        # A row for each branch, of its front, back and coefficients, and the weights that make their errors relative.
+        taps = [shapes * sizes[:, None] for shapes, sizes in zip(matcher.shapes, matcher.sizes, strict=True)]
+        self._rows = np.hstack([*taps, truth.coefficients])
+        self._weights = np.hstack(
+            [np.ones_like(side) / sizes[:, None] for side, sizes in zip(taps, matcher.sizes, strict=True)]
+            + [to_unit_energy / _norms(truth.coefficients * to_unit_energy)[:, None]]
+        )
+
+    def error(self, found: Blocks) -> float:
+        """Return the relative error of one system."""
+        pairs = self._matcher.pair(found[:2])
+        moved = found.coefficients[pairs.found] * pairs.gains[1][:, None] * pairs.gains[0][:, None] ** self._powers
+        errors = (np.concatenate([*pairs.taps, moved], axis=1) - self._rows[pairs.true]) * self._weights[pairs.true]
+        return sqrt((np.vdot(errors, errors) / 3 + (self._branches - len(pairs.found))) / self._branches)
 
 
-@lru_cache(maxsize=8)
 def _shifts(length: int, reach: int, direction: int) -> Any:
     """Return, for each shift from 0 outwards, the tap that lands on each lag; `length` where none does."""
     source = np.arange(length) - direction * np.array(sorted(range(-reach, reach + 1), key=abs))[:, None]
     return np.where((source >= 0) & (source < length), source, length)
 
 
+def _energies(rows: Array) -> Any:
+    return np.add.reduce(rows * rows, axis=-1)
+
+
 def _norms(rows: Array) -> Array:
-    norms = np.sqrt(np.square(rows).sum(axis=1))
+    norms = np.sqrt(_energies(rows))
     return np.asarray(norms + (norms == 0))
 
 

@@ -44,8 +44,11 @@ class Schedule:
         self._over = threading.Event()
         self._error: BaseException | None = None
 
-    def run(self, lanes: Lanes, tick: Callable[[], None]) -> None:
-        """Return when every run is stored. If this raises, as on Ctrl-C, runs in flight are left for a resume."""
+    def run(self, lanes: Lanes, tick: Callable[[], None], meanwhile: Callable[[], None]) -> None:
+        """Return when every run is stored. If this raises, as on Ctrl-C, runs in flight are left for a resume.
+
+        `meanwhile` is called once, while the first workers start.
+        """
         staffed: set[str] = set()
         recruited = -inf
         try:
@@ -55,6 +58,9 @@ class Schedule:
                         if name not in staffed:
                             staffed.add(name)
                             threading.Thread(target=self._work, args=(call,), daemon=True).start()
+                    if recruited == -inf:
+                        tick()
+                        meanwhile()
                     recruited = time.monotonic()
                 self._over.wait(_TICK_SECONDS)
                 tick()

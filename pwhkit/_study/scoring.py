@@ -13,7 +13,7 @@ from pwhkit._problem.kernel_problem import Problem
 from pwhkit._schema.base import Array
 from pwhkit._schema.decomposition import Start
 from pwhkit._schema.record import Record
-from pwhkit._study.matching import as_blocks, blocks_error
+from pwhkit._study.matching import Yardstick, as_blocks
 from pwhkit._study.records import ITERATIONS, Prepared, Run
 
 
@@ -22,12 +22,13 @@ class Scorer:
 
     def __init__(self, problem: Problem, prepared: Prepared, records: Sequence[Record]) -> None:
         self._problem, self._kernels = problem, prepared.kernels
-        self._truth = prepared.truth and as_blocks(prepared.truth, self._kernels.degrees)
-        self._signals = [(record.u, record.y[self._kernels.memory :]) for record in records]
+        degrees, like = self._kernels.degrees, problem.blocks(np.zeros(problem.size))
+        self._truth = prepared.truth and Yardstick(as_blocks(prepared.truth, degrees), like, degrees)
+        self._signals = [(record.u, record.y[self._kernels.memory :] - self._kernels.offset) for record in records]
         self._energy = sum(len(y) * float(y.var()) for _, y in self._signals)
         # From the problem's coefficients to those of each kernel's degree, in the data's units.
-        self._to_units = np.equal.outer(problem.degrees, self._kernels.degrees) / problem._gains[:, None]
-        self._to_powers = np.equal.outer(self._kernels.degrees, range(self._kernels.degrees[-1], -1, -1))
+        self._to_units = np.equal.outer(problem.degrees, degrees) / problem._gains[:, None]
+        self._to_powers = np.equal.outer(degrees, range(degrees[-1], 0, -1)).astype(float)
 
     def scored(self, run: Run, solved: Start, x: Array) -> Run:
         """Return the run with its cost, its errors and its curve."""
@@ -35,7 +36,7 @@ class Scorer:
             front, back, coefficients = self._problem.blocks(x)
             blocks = Blocks(front, back, coefficients @ self._to_units)
             output_error = self._output_error(blocks) if self._energy else np.nan
-            parameter_error = blocks_error(blocks, self._truth, self._kernels.degrees) if self._truth else np.nan
+            parameter_error = self._truth.error(blocks) if self._truth else np.nan
         return run._replace(
             cost=solved.cost,
             iterations=solved.iterations,
@@ -48,9 +49,14 @@ class Scorer:
     def _output_error(self, blocks: Blocks) -> float:
         total = 0.0
         for u, y in self._signals:
-            error = y - self._kernels.offset
-            for front, back, series in zip(*blocks[:2], blocks.coefficients @ self._to_powers, strict=True):
-                error -= np.convolve(np.polyval(series, np.convolve(u, front, "valid")), back, "valid")[-len(y) :]
+            error = y
+            for front, back, series in zip(*blocks[:2], (blocks.coefficients @ self._to_powers).tolist(), strict=True):
+                inner = np.correlate(u, front[::-1])
+                bent = series[0] * inner
+                for coefficient in series[1:]:  # Horner's rule, in place
+                    bent += coefficient
+                    bent *= inner
+                error = error - np.correlate(bent, back[::-1])[-len(y) :]
             total += float(error @ error)
         return total / self._energy
 

@@ -134,7 +134,8 @@ def text_file(path: Path, mode: str, **options: Any) -> Any:
 
 
 def _printable(message: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in message[:_LONGEST_MESSAGE])
+    text = message[:_LONGEST_MESSAGE]
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _read_manifest(folder: Path) -> Manifest | None:

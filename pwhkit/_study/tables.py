@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from math import inf, isnan
 from typing import Any
 
@@ -29,6 +30,8 @@ MEASURES = (
 )
 RUN_COLUMNS = (*AXES, *SWEEPS, *MEASURES)
 
+_text_cell = lru_cache(maxsize=256)(text_cell)  # most rows repeat a few labels
+
 
 def sweep_values(manifest: Manifest) -> dict[str, list[Any]]:
     """Return each sweep's values as they are reported: no noise is infinity, and what is unknown is NaN."""
@@ -49,7 +52,7 @@ def settings(manifest: Manifest) -> list[tuple[Any, ...]]:
 def cell(value: Any) -> Any:
     """Return a value as `csv.writer` should get it. What is unknown stays empty."""
     if isinstance(value, str):
-        return text_cell(value)
+        return _text_cell(value)
     return None if isinstance(value, float) and isnan(value) else value
 
 

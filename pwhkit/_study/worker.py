@@ -1,6 +1,7 @@
 """A worker process. It answers pickled requests on its standard input and output, until the study ends."""
 
 import ctypes
+import gc
 import importlib
 import os
 import pickle
@@ -19,6 +20,7 @@ _PR_SET_PDEATHSIG = 1
 def main(parent: int) -> None:
     """Serve the process `parent`, and never outlive it."""
     _die_with(parent)
+    gc.disable()  # until the libraries are loaded, which leave little garbage
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a plugin prints must not mix with the replies, nor with the command's results
@@ -70,6 +72,8 @@ def _warm_up() -> None:
     """Load the usual libraries, so that no contender's first run is charged for them."""
     importlib.import_module("scipy.optimize")
     importlib.import_module("xarray").Dataset(coords={"lag": [0]})
+    gc.freeze()  # or some run would be charged for a full collection over them
+    gc.enable()
 
 
 def _die_with(parent: int) -> None:
