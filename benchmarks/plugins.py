@@ -1,20 +1,20 @@
 """Compare the built-in estimators, initializers, backends and structures, and print the tables of docs/choosing.md.
 
-Run `python benchmarks/plugins.py`, or name the tables wanted. Times are CPU time, as multiples of a baseline
-in the same run.
+Run `python benchmarks/plugins.py`, or name the tables wanted. Times are multiples of a baseline in the same run,
+and need an idle machine.
 """
 
 import argparse
-import time
 import warnings
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import pwhkit
 from families import FAMILIES, sizes
+from measure import print_header, print_row, timed
 from pwhkit.synthetic import Family
 
 SHORT = Family(memory=(3, 3), samples=300)
@@ -34,16 +34,10 @@ STRUCTURES = ["parallel-wiener", "parallel-hammerstein", "shared-front", "shared
 
 def show(title, corner, rows):
     """Print {row: {column: text}} as a Markdown table."""
-    columns = list(next(iter(rows.values())))
-    print(f"\n{title}\n\n| {' | '.join([corner, *columns])} |\n|{' --- |' * (len(columns) + 1)}")
+    print(f"\n{title}\n")
+    print_header(corner, *next(iter(rows.values())))
     for name, cells in rows.items():
-        print(f"| `{name}` | {' | '.join(cells[column] for column in columns)} |", flush=True)
-
-
-def timed(work, *arguments, **options):
-    """Return a call's result and its CPU time."""
-    began = time.process_time()
-    return work(*arguments, **options), time.process_time() - began
+        print_row([f"`{name}`", *cells.values()])
 
 
 def add_times(rows, seconds):
@@ -76,7 +70,7 @@ def estimators(seeds):
             for system, record, _ in experiments:
                 arguments = {"memory": sum(family.memory), "degrees": family.degrees, "estimator": name}
                 try:
-                    kernels, took = timed(pwhkit.estimate_kernels, record, **arguments)
+                    kernels, took = timed(partial(pwhkit.estimate_kernels, record, **arguments))
                 except pwhkit.DeclinedError:
                     continue
                 errors.append(relative_error(volterra_output(kernels, u), system.simulate(u)))
@@ -104,7 +98,7 @@ def from_one_start(role, names, families, seeds, **fixed):
             found = 0
             for seed in seeds:
                 arguments, best = noisy_problem(family, seed)
-                result, took = timed(pwhkit.decompose, **arguments, **fixed, **{role: name}, starts=1)
+                result, took = timed(partial(pwhkit.decompose, **arguments, **fixed, **{role: name}, starts=1))
                 found += result.cost <= 1.01 * best
                 seconds[name].append(took)
             rows[name][family] = str(found)
