@@ -7,12 +7,20 @@ import numpy as np
 
 from pwhkit import Array, Branch, OutputProblem, Record, System
 from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
-from pwhkit_plugins.selectors.criterion import cross_validated, drift_allowance, independent_samples, price, size
+from pwhkit_plugins.selectors.criterion import (
+    cross_validated,
+    drift_allowance,
+    independent_samples,
+    overhang,
+    price,
+    size,
+)
 from pwhkit_plugins.selectors.lags import depends_on_input
 
 _EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
 _COMPACTNESS = 1e-3  # the least price of a parameter, while the residual is model error and not noise
 _LONG = 40_000  # samples from which steps are dear, and starts are already good
+_TESTABLE = 60  # independent samples of the output, below which a residual can hide much structure
 _HIGHEST_PRICE = 0.05
 
 
@@ -32,6 +40,8 @@ class Trial(NamedTuple):
     error: float
     held_out: float
     converged: bool
+    residuals: list[Array]
+    """y − model on the scored samples of each record."""
     problem: OutputProblem
     x: Array
     root: Array | None
@@ -39,10 +49,6 @@ class Trial(NamedTuple):
     @property
     def is_exact(self) -> bool:
         return self.error < _EXACT
-
-    def residuals(self) -> list[Array]:
-        """Return y − model on the scored samples of each record."""
-        return [-residual for residual in self.problem.residuals(self.x)]
 
 
 class OutOfTimeError(Exception):
@@ -76,6 +82,7 @@ class Bench:
         self.samples = sum(len(record) - skip for record in records)
         self.price = price(self.samples) + (report is None) * 2 / self.samples
         self._calibrated_at = np.inf
+        self._variety = independent_samples([record.y[skip:] - record.y.mean() for record in records])
 
     def fit(self, system: System, iterations: int = 30, rival: Trial | None = None, spare: int = 0) -> Trial | None:
         """Descend from a system, or return None if it is unstable, or too large for these samples.
@@ -92,7 +99,7 @@ class Bench:
         try:
             with np.errstate(all="ignore"):
                 trial = self._descend(system, iterations, rival, spare)
-        except np.linalg.LinAlgError:  # poles too crowded for double precision
+        except np.linalg.LinAlgError:  # poles too crowded for double precision, or an output that overflows
             return None
         if not np.isfinite(trial.held_out):
             return None
@@ -102,26 +109,32 @@ class Bench:
         return trial
 
     def _descend(self, system: System, iterations: int, rival: Trial | None, spare: int) -> Trial:
+        # Initial states are fitted to the early samples too. Left free, they would serve as extra signals.
         slow = system.memory(1e-4) > self.skip
-        problem = OutputProblem(system, self.records, skip=self.skip, estimate_states=slow, hold_delay=True)
+        skip = least_skip(self.records, self.skip) if slow else self.skip
+        problem = OutputProblem(system, self.records, skip=skip, estimate_states=slow, hold_delay=True)
         bar = np.inf
         if rival is not None:
-            bar = (rival.error + _EXACT) * np.exp(self.price * (size(rival.system) - size(system) + spare))
-        found = levenberg_marquardt(
+            error = max(rival.error, 2 * rival.problem.cost(rival.x) * rival.problem.variance) + _EXACT
+            bar = error * np.exp(self.price * (size(rival.system) - size(system) + spare)) / (2 * problem.variance)
+        if self._report is not None and self.samples > _LONG:
+            iterations = min(iterations, 10)
+        x, history, converged = levenberg_marquardt(
             problem,
             _with_states(problem),
-            max_iterations=iterations if self._report is None or self.samples < _LONG else min(iterations, 10),
+            max_iterations=iterations,
             tolerance=0.03 * self.price,
-            rival=bar / (2 * problem.variance),
+            rival=bar,
             damping=1e-4,
         )
-        self.meter.charge(problem, len(found.history) + 1 + slow, len(system.branches))
-        error, rise, root = 2 * found.cost * problem.variance, 0.0, None
-        if self._report is not None and np.isfinite(error):
-            rise, root = cross_validated(problem, found.x)
-        system = problem.system(found.x)
-        held_out = (error + rise) * (1 + drift_allowance(system, self.samples))
-        return Trial(system, error, held_out, found.converged, problem, found.x, root)
+        self.meter.charge(problem, len(history) + 1 + slow, len(system.branches))
+        if not np.isfinite(history[-1]):
+            raise np.linalg.LinAlgError
+        residuals = [-residual[self.skip - problem.skip :] for residual in problem.residuals(x)]
+        system, error = problem.system(x), sum(float(r @ r) for r in residuals) / self.samples
+        rise, root = (0.0, None) if self._report is None else cross_validated(problem, x)
+        doubt = drift_allowance(system, self.samples) + self.price * overhang(system, self.records)
+        return Trial(system, error, (error + rise) * (1 + doubt), converged, residuals, problem, x, root)
 
     def criterion(self, error: float, parameters: int) -> float:
         """Return the score of a model of this error and size."""
@@ -144,7 +157,10 @@ class Bench:
         """Whether nothing in the residual can be traced to the input."""
         if trial is None:
             return False
-        return trial.is_exact or not depends_on_input(self.records, trial.residuals(), self.skip)
+        if trial.is_exact:
+            return True
+        testable = self._variety >= min(_TESTABLE, self.samples / 2)
+        return testable and not depends_on_input(self.records, trial.residuals, self.skip)
 
     def signals(self, branch: Branch) -> tuple[Array, Array]:
         """Return what enters and leaves a branch's nonlinearity, on the scored samples."""
@@ -156,10 +172,17 @@ class Bench:
         if trial.held_out + _EXACT >= 0.97 * self._calibrated_at:
             return
         self._calibrated_at = trial.held_out + _EXACT
-        independent = self.samples if trial.is_exact else independent_samples(trial.residuals())
-        self.price = max(min(price(independent), _HIGHEST_PRICE), price(self.samples))
-        if self.price < _COMPACTNESS and (trial.is_exact or not self.is_settled(trial)):
-            self.price = _COMPACTNESS
+        independent = self.samples if trial.is_exact else independent_samples(trial.residuals)
+        least = price(self.samples)
+        if trial.is_exact or not self.is_settled(trial):
+            # Model error is a function of the input, and has no more variety than the output, however white it looks.
+            independent, least = min(independent, self._variety), max(least, _COMPACTNESS)
+        self.price = max(min(price(independent), _HIGHEST_PRICE), least)
+
+
+def least_skip(records: Sequence[Record], wanted: int) -> int:
+    """Return as much of a wanted skip as the records can spare."""
+    return min(wanted, min(map(len, records)) // 50)
 
 
 def reach(system: System) -> int:

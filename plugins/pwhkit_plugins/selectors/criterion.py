@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit import Array, Nonlinearity, OutputProblem, System
+from pwhkit import Array, Nonlinearity, OutputProblem, Record, System
 from pwhkit_plugins.nonlinearities import Spline
 
 _BLOCKS = 10
@@ -38,10 +38,24 @@ def independent_samples(residuals: Sequence[Array]) -> float:
 
 
 def drift_allowance(system: System, samples: int) -> float:
-    """Return the share of the error that the slowest pole could remove by following drift that is mere chance."""
-    filters = [block for branch in system.branches for block in (branch.front, branch.back)]
-    time_constant = max((block.memory(1 / np.e) - len(block.b) - len(block.a) for block in filters), default=0)
-    return min(2 * max(time_constant, 0) / samples, _MOST_DRIFT)
+    """Return the share of the error that slow poles could remove by following drift that is mere chance."""
+    poles = [np.roots(block.a) for branch in system.branches for block in (branch.front, branch.back)]
+    time_constants = 1 / np.maximum(1 - np.abs(np.concatenate([[], *poles])), 1e-12) - 1
+    return float(np.minimum(time_constants / samples, _MOST_DRIFT).sum())
+
+
+def overhang(system: System, records: Sequence[Record]) -> float:
+    """Return the charge, in parameters, for knots that a refitted gain has carried beyond the data.
+
+    Such a spline would go on as a cubic where it should be straight.
+    """
+    charge = 0.0
+    for branch in system.branches:
+        if isinstance(spline := branch.nonlinearity, Spline):
+            v = np.concatenate([branch.front.apply(record.u) for record in records])
+            beyond = max(v.min() - spline.positions[0], spline.positions[-1] - v.max()) / (np.ptp(v) or 1.0)
+            charge += 40 * float(np.clip(beyond - 0.05, 0, 1))
+    return charge
 
 
 def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:

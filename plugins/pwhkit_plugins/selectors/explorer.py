@@ -115,7 +115,7 @@ class Explorer:
 
     def _with_residual_branch(self, previous: Trial) -> list[System]:
         """Return a model extended by the FIR branch that best explains what it leaves, if there is one."""
-        pairs = zip(self._bench.records, previous.residuals(), strict=True)
+        pairs = zip(self._bench.records, previous.residuals, strict=True)
         system = self.fir.fit([record[self._bench.skip :].replace(y=residual) for record, residual in pairs], 1)
         return [] if system is None else [_added(previous.system, system.branches[0])]
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pwhkit import Array, Branch, Filter, System
-from pwhkit_plugins.selectors.bench import Bench, Trial
+from pwhkit_plugins.selectors.bench import Bench, Trial, reach
 from pwhkit_plugins.selectors.edits import assemble, filters, with_branch, with_filter
 from pwhkit_plugins.selectors.probe import Probe
 from pwhkit_plugins.selectors.reduction import drives, shifted_fit
@@ -26,6 +26,7 @@ def filter_moves(bench: Bench, space: Space, branches: int) -> Iterator[Move]:
             yield partial(_more_poles, bench, space)
             for place in places:
                 yield partial(_lower, bench, space, place)
+                yield partial(_unrolled, bench, place)
         for place in places:
             yield partial(_earlier, place)
     elif space.order is not None and space.free_delay:
@@ -75,23 +76,38 @@ def _earlier(place: tuple[int, int], trial: Trial) -> System | None:
 
 
 def _lower(bench: Bench, space: Space, place: tuple[int, int], trial: Trial) -> System | None:
-    """Replace an IIR filter by the smallest one that imitates it about as closely as the model fits."""
+    """Replace a filter by the smallest IIR filter that imitates it closely enough."""
     index, side = place
     branch = trial.system.branches[index]
     block = filters(branch)[side]
     zeros, poles, drive = len(block.b) - 1, len(block.a) - 1, _drive(bench, branch, side)
-    sizes = {(order, order) for order in range(poles + 1)} | {(max(zeros - 1, 0), poles - 1)} if poles else set()
+    sizes = [(order, order) for order in range(max(poles + 2, 4) + 1)] + [(zeros - 1, poles - 1)] * bool(zeros * poles)
     shifts = range(-min(branch.front.delay, 2), 3) if space.free_delay else range(1)
-    for smaller in sorted((pair for pair in sizes if sum(pair) < zeros + poles), key=lambda pair: (sum(pair), pair))[
-        -4:
-    ]:
-        bench.meter.spent += len(drive) * len(shifts)
-        later, imitation, missed = min(
-            ((shift, *shifted_fit(block, drive, *smaller, shift)) for shift in shifts), key=lambda option: option[2]
-        )
-        if missed < trial.error * 0.3:
-            return with_branch(trial.system, index, with_filter(branch, side, imitation, later))
+    for smaller in sorted(
+        {pair for pair in sizes if 0 < sum(pair) < zeros + poles}, key=lambda pair: (sum(pair), pair)
+    ):
+        # The other blocks make up for much of what an imitation misses, so far more is risked than is saved.
+        affordable = trial.error * min(30 * bench.price * (zeros + poles - sum(smaller)), 1.0)
+        for later in sorted(shifts, key=abs):
+            bench.meter.spent += len(drive)
+            imitation, missed = shifted_fit(block, drive, *smaller, later)
+            if missed < affordable:
+                return with_branch(trial.system, index, with_filter(branch, side, imitation, later))
+            if missed > 0.1:
+                break
     return None
+
+
+def _unrolled(bench: Bench, place: tuple[int, int], trial: Trial) -> System | None:
+    """Replace an IIR filter that soon dies away by its impulse response, which pruning may cut short."""
+    index, side = place
+    branch = trial.system.branches[index]
+    block = filters(branch)[side]
+    coefficients = len(block.b) + len(block.a)
+    response = block.impulse_response(min(3 * coefficients, bench.skip - reach(trial.system) + len(block.b)))
+    if block.is_fir or coefficients < 8 or np.square(response[-3:]).sum() > 0.1 * trial.error * (response @ response):
+        return None
+    return with_branch(trial.system, index, with_filter(branch, side, Filter(b=response)))
 
 
 def _shifted(bench: Bench, place: tuple[int, int], later: int, trial: Trial) -> System | None:

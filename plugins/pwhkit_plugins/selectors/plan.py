@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwhkit import PwhkitError, Record, Standardized, System
-from pwhkit_plugins.selectors.bench import reach
+from pwhkit import PwhkitError, Record, Standardized
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
 from pwhkit_plugins.selectors.stretch import excited_stretch
@@ -26,11 +25,6 @@ class Plan(NamedTuple):
     samples: int
     skip: int
     centre: bool
-    shortest: int
-
-    def final_skip(self, system: System) -> int:
-        """Return the fewest samples that the chosen model must leave unscored."""
-        return max(reach(system), min(system.memory(1e-4), self.skip, self.shortest // 50))
 
 
 def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
@@ -56,4 +50,4 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
     skip = max(min(skip, shortest // 6, _LONGEST_SKIP), window.first + fixed + 2 * (space.memory is None))
     off_centre = abs(survey.input_shift) > 0.1 * survey.input_scale
     centre = off_centre and (space.function is None or space.function.shifted(1.0) is not None)
-    return Plan(delay, window, max(samples, min(20 * window.last, 50_000)), skip, centre, shortest)
+    return Plan(delay, window, max(samples, min(20 * window.last, 50_000)), skip, centre)

@@ -16,7 +16,7 @@ class Probe:
         self._skip = trial.problem.skip
         self._rows = np.hstack([rows for _, rows, _ in trial.problem.jacobians(trial.x)])
         self._whiten = inverse_root(self._rows @ self._rows.T)
-        residual = np.concatenate(trial.residuals())
+        residual = np.concatenate(trial.problem.residuals(trial.x))
         self._residual = residual - self._whiten @ (self._whiten.T @ (self._rows @ residual)) @ self._rows
 
     def gain(self, regressors: Sequence[Array]) -> float:

@@ -9,7 +9,7 @@ from pydantic import Field
 from pwhkit import Fit, PwhkitError, Record, Request, Search, Selector, Standardized, System, fit_fir, refine, time_left
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
-from pwhkit_plugins.selectors.bench import Bench, Meter, OutOfTimeError
+from pwhkit_plugins.selectors.bench import Bench, Meter, OutOfTimeError, least_skip, reach
 from pwhkit_plugins.selectors.edits import filters
 from pwhkit_plugins.selectors.explorer import Explorer
 from pwhkit_plugins.selectors.ledger import Ledger
@@ -106,7 +106,8 @@ class _Selection:
                 seed=request.seed,
             )
             return Fit(**dict(found.replace(system=self._delaying.delayed(found.system))), search=self._account())
-        whole = Bench(self._units.records, self._plan.final_skip(system), self._meter)
+        skip = max(reach(system), least_skip(self._records, min(system.memory(1e-4), self._plan.skip)))
+        whole = Bench(self._units.records, skip, self._meter)
         if (trial := whole.fit(system, iterations=30)) is not None:
             system, converged = trial.system, trial.converged
         return self._fit(system, converged)

@@ -9,6 +9,7 @@ from pwhkit_plugins.selectors.shapes import converted, shape_moves
 from pwhkit_plugins.selectors.space import Space
 
 _MOST_PASSES = 8
+_LEAP = 0.2  # a gain in score that earns more work
 
 
 def conformed(bench: Bench, space: Space, trial: Trial) -> Trial:
@@ -34,8 +35,10 @@ def tuned(bench: Bench, space: Space, trial: Trial, allowance: float) -> Trial:
         if (found := bench.fit(system, rival=trial, spare=added + 1)) is not None:
             found = pruned(bench, space, found, trial)
             if bench.beats(found, trial):
-                failures *= bench.score(found) > bench.score(trial) - 0.7 * bench.price  # a trifle opens no new moves
-                trial = found
+                gain, trial = bench.score(trial) - bench.score(found), found
+                failures *= gain < 0.7 * bench.price  # a trifle opens no new moves
+                if gain > _LEAP:
+                    limit = max(limit, bench.meter.spent + allowance / 2)
     return trial
 
 
