@@ -40,6 +40,7 @@ def place(original, tmp_path):
     return shutil.copytree(original, tmp_path / "copy")
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_finished_study_is_shown_again_without_running_though_a_comment_was_edited(cli, place):
     (place / "edited.py").write_text(f"# a comment\n{PLUGIN_FILE.read_text()}")
     journal = (place / "study/runs.jsonl").read_bytes()

@@ -98,6 +98,7 @@ def test_a_worker_that_is_killed_from_outside_costs_nothing(undisturbed, solves)
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.usefixtures("no_figures")
 def test_a_stopped_study_leaves_no_worker_and_resumes_to_the_same_results(undisturbed, solves, tmp_path, stop, code):
     folder = tmp_path / "study"
     launch = "import signal; signal.signal(2, signal.default_int_handler); from pwhkit._cli.app import main; main()"
