@@ -28,11 +28,6 @@ def _solve(matrix: Array, right: Array) -> tuple[Array, float] | None:
     return None if failed else (solution, 2 * float(np.log(factor.diagonal()).sum()))
 
 
-def _in_lags(kernel: Array, basis: Array) -> Array:
-    missing = len(basis) - len(kernel)
-    return multiply_modes(np.pad(kernel, (0, missing)), np.pad(basis, ((0, 0), (0, missing))))
-
-
 def _lagged(record: Record, memory: int) -> Array:
     """Return a view with a row u(t), u(t − 1), ..., u(t − memory) for each sample from `memory` on."""
     return sliding_window_view(record.u, memory + 1)[:, ::-1]
@@ -105,7 +100,7 @@ class Primal:
         """Return the posterior mean."""
         coefficients, noise, _ = self._fit(prior)
         return KernelSet(
-            kernels={d: _in_lags(h, self._basis) for d, h in self._monomials.kernels(coefficients).items()},
+            kernels={d: multiply_modes(h, self._basis) for d, h in self._monomials.kernels(coefficients).items()},
             offset=self._equations.output_mean - float(coefficients @ self._equations.monomial_means),
             noise_variance=noise,
         )
