@@ -91,9 +91,10 @@ class Registry:
             raise PwhkitError(unknown_name("role", role, ROLES))
         named = {offer.plugin.name: offer for offer in self.offers if offer.plugin.role == role}
         if name not in named:
-            raise PwhkitError(
-                " ".join([unknown_name(role, name, named), *(_failure(*item) for item in self.broken.items())])
-            )
+            remedies = [_failure(*item) for item in self.broken.items()]
+            if not remedies and not self.files:
+                remedies = ["A plugin of your own needs --plugin FILE, or pwhkit.using_plugins."]
+            raise PwhkitError(" ".join([unknown_name(role, name, named), *remedies]))
         if clash := _clash(self.offers, named[name].plugin):
             raise PluginError(clash)
         return named[name]

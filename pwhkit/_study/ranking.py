@@ -11,7 +11,7 @@ import numpy as np
 from pwhkit._schema.base import Array
 from pwhkit._study.design import SWEEPS
 from pwhkit._study.records import Manifest
-from pwhkit._study.success import success_rate
+from pwhkit._study.success import succeeded, success_rate
 from pwhkit._study.tables import settings, sweep_values
 
 Contender = tuple[int, int, int]
@@ -143,6 +143,17 @@ class Ranking:
                     found.setdefault((status, reasons.most_common(1)[0][0]), {})[self.name(contender)] = reasons.total()
         return [(_some(list(runs)), status, sum(runs.values()), reason) for (status, reason), runs in found.items()]
 
+    def caveat(self) -> str:
+        """Return a sentence on the runs that found the optimum and still do not succeed; empty if there are none."""
+        optimal = succeeded(self.arrays["cost"], self.arrays["reference_cost"], 0.0)
+        count = int(np.sum(optimal & (self.arrays["counted"] == 0)))
+        if not count:
+            return ""
+        return (
+            f"In {count:,} run{'s' * (count > 1)} the search found the optimum, but the kernels were too poor to give "
+            "the true output. Try more samples, less noise, a richer input or another estimator."
+        )
+
     def description(self) -> str:
         """Return what was run, on what, in a sentence."""
         study, data, values = self.manifest.study, self.manifest.data, sweep_values(self.manifest)
@@ -150,10 +161,10 @@ class Ranking:
         def listed(sweep: str, unit: str = "") -> str:
             words = [value_text(value) + unit * (value != np.inf) for value in values[sweep]]
             words = [f"({word})" for word in words] if sweep == "memory" else words
-            return " or ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+            return _joined(words, "or")
 
         branches = f"{listed('branches')} branch{'es' * (study.branches != (1,))}"
-        model = f"{branches}, memory {listed('memory')}, degrees {' and '.join(map(str, study.degrees))}"
+        model = f"{branches}, memory {listed('memory')}, degrees {_joined(list(map(str, study.degrees)), 'and')}"
         runs = f"{sum(row.runs for row in self.overall.values()):,} runs"
         if data is not None:
             return f"{runs} on your own {data.kind}: {model}."
@@ -199,6 +210,10 @@ def value_text(value: Any) -> str:
 def percent(share: float) -> str:
     """Return a share as a whole percentage, which is 0 or 100 only if it is exactly that."""
     return f"{100 * share:.{int(0 < share < 0.005 or 0.995 <= share < 1)}f}"
+
+
+def _joined(words: list[str], conjunction: str) -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _some(names: list[str]) -> str:

@@ -41,11 +41,12 @@ def write_results(store: files.Store, ranking: Ranking, results: xarray.Dataset)
 
 
 def _content(ranking: Ranking) -> dict[str, Any]:
+    finding, evidence = _headline(ranking)
     return {
         "description": ranking.description(),
         "undrawn": max(len(ranking.overall) - MOST_DRAWN, 0),
         "data": ranking.manifest.data,
-        "headline": _headline(ranking),
+        "headline": (finding, f"{evidence} {ranking.caveat()}".rstrip()),
         "table": ranking.table(),
         "sweeps": {sweep: ranking.sweep_table(sweep) for sweep in ranking.sweeps},
         "faults": ranking.faults(),

@@ -44,6 +44,7 @@ def test_the_plugin_option_may_follow_the_command(cli, experiment):
     listed = json.loads(cli("plugins", "my-bfgs", "--plugin", "mine.py", "--json").stdout)["plugins"]
     assert [entry["package"] for entry in listed] == ["mine.py"]
     assert cli("plugins", "my-bfgs").returncode == 2
+    assert "needs --plugin FILE" in cli("compare", "--backends", "my-bfgs").stderr
 
 
 def test_from_an_entry_point(tmp_path, monkeypatch, experiment):

@@ -88,10 +88,12 @@ def test_success_without_noise_means_the_true_system(results):
     assert runs.output_error.where(runs.success == 1).max() < 1e-5
 
 
-def test_a_perfect_fit_to_useless_kernels_is_no_success(results):
+def test_a_perfect_fit_to_useless_kernels_is_no_success(results, folder):
     runs = results.sel(estimator="useless")
     assert runs.cost.min() < 1e-12
     assert runs.success.max() == 0
+    optimal = (runs.cost <= 1.001 * runs.reference_cost + 5e-7) & ~runs.repeated
+    assert f"In {int(optimal.sum())} runs the search found the optimum" in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_repeated_start_earns_and_costs_nothing(results, folder):

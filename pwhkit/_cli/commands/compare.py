@@ -24,7 +24,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 def command(
     data: Annotated[
         Path | None,
-        typer.Argument(metavar="[DATA]", help="Your own data or kernel file, in place of random systems."),
+        typer.Argument(metavar="DATA", help="Your own data or kernel file, in place of random systems."),
     ] = None,
     output_data: data_options.OutputData = None,
     study: Annotated[
@@ -133,6 +133,8 @@ def _print(ranking: "Ranking") -> None:
     for sweep in ranking.sweeps:
         print()
         terminal.print_table(*ranking.sweep_table(sweep))
+    if caveat := ranking.caveat():
+        print(f"\n{caveat}")
 
 
 def _fitted(header: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
