@@ -273,3 +273,12 @@ def test_a_sheet_of_settings_gives_the_rate_and_no_signal(tmp_path):
         sheet.append(row)
     book.save(tmp_path / "book.xlsx")
     assert_is_the_measurement(pwhkit.read(tmp_path / "book.xlsx"))
+
+
+@pytest.mark.parametrize("container", ["RF64", "W64"])
+def test_a_cut_in_a_64_bit_audio_file_is_found(tmp_path, container):
+    path = tmp_path / "long.wav"
+    soundfile.write(path, np.c_[U, Y] / 8, 1000, "PCM_24", format=container)
+    assert len(pwhkit.read(path).u) == len(U)
+    path.write_bytes(path.read_bytes()[:-60])
+    assert "truncated: it ends after 50 samples" in refusal(path)

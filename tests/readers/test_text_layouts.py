@@ -40,6 +40,14 @@ LAYOUTS = {
     "unit in each time": ("Time,u,y\n" + rows("{t} sec,{u},{y}"), RATE, "y", None),
     "unit in each cell": ("Range,1 V\nRate,1000\nu,y\n" + rows("{u} V,{y}V"), RATE, "y", "V"),
     "types under the units": ("t,u,y\nms,V,mm\nfloat,float,float\n" + rows("{ms},{u},{y}"), RATE, "y", "mm"),
+    "two rows of remarks": ("t,u,y\nms,V,mm\nf8,f8,f8\nraw,raw,raw\n" + rows("{ms},{u},{y}"), RATE, "y", "mm"),
+    "units above the names": ("ms,V,mA\nTime,A,B\n" + rows("{ms},{u},{y}"), RATE, "B", "mA"),
+    "time unit as a setting": ("Time unit: ms\nTime,A,B\n" + rows("{ms},{u},{y}"), RATE, "B", None),
+    "units in cells between spaces": ("t  u  y\n" + rows("{t} s  {u} V  {y} m"), RATE, "y", "m"),
+    "a row of lengths": ("1 msec/sample\nCH1\tCH2\n60\t60\n" + rows("{u}\t{y}"), RATE, "CH2", None),
+    "flags that look like units": ("u y flag\n" + rows("{u} {y} T").replace("T", "F", 50), None, "y", None),
+    "repeated names under settings": ("Ch,A,B\nUnit,V,V\nTime,Ampl,Ampl\n" + TUY, RATE, "Ampl #2", "V"),
+    "a dash under a name with its unit": ("t,u,y (N)\ns,V,-\n" + TUY, RATE, "y", "N"),
     "names aligned over tabs": ("time    u    y\n--------------\n" + rows("{t}\t{u}\t{y}"), RATE, "y", None),
     "a block for each channel": (
         "Source,CH1,Source,CH2,\nVertical Units,V,Vertical Units,A,\nWaveform Data,,Waveform Data,\n"

@@ -15,6 +15,7 @@ from pwhkit_plugins.readers._table.lines import (
     read_lines,
     with_cut_marked,
 )
+from pwhkit_plugins.readers._table.quantities import with_units_attached
 from pwhkit_plugins.readers._table.table import HEAD, TableReader
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACE, "bar": "|"}
@@ -37,6 +38,8 @@ class Csv(TableReader):
         if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in lines[:HEAD][-20:]):
             lines = [line.strip('"') for line in lines]  # a spreadsheet took each line for one cell
         separator = _SEPARATORS[self.separator] if self.separator else find_separator(lines[:HEAD])
+        if separator == SPACE:
+            lines = with_units_attached(lines, HEAD)
         join_quoted(lines, separator)
         grid = SplitLines(lines, separator)
         unsplit = [

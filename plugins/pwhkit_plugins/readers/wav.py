@@ -22,7 +22,7 @@ class Wav(Reader):
             Collector().reserve(sound.frames * sound.channels, "its last sample")
             frames = sound.read(dtype="float64", always_2d=True)
             # libsndfile reads what there is of a truncated file, and says so only in its log.
-            sizes = re.search(r"(?m)^\s*(?:data|SSND)\s*: (\d+) \(should be (\d+)\)", sound.extra_info)
+            sizes = re.search(r"(?m)^\s*(?:data|SSND|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", sound.extra_info)
             faults = {}
             if len(frames) < sound.frames or (sizes and int(sizes[2]) < int(sizes[1]) < _UNKNOWN_SIZE):
                 faults[len(frames)] = f"the file is truncated: it ends after {len(frames)} samples, and declares more"

@@ -66,7 +66,8 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
     sheets = {}
     with path.open("rb") as file, warnings.catch_warnings():  # given a path, openpyxl would insist on its suffix
         warnings.simplefilter("ignore", UserWarning)  # of styles and extensions that it drops
-        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table
             rows = [_trimmed([_text(value) for value in row]) for row in sheet.iter_rows(values_only=True)]
             while rows and not rows[-1]:
@@ -74,6 +75,7 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
             width = max(map(len, rows), default=0)
             if rows:
                 sheets[sheet.title] = [row + [""] * (min(width, 64) - len(row)) if row else row for row in rows]
+        book.close()
     return sheets
 
 

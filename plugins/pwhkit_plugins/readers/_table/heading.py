@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from pwhkit_plugins.readers._table.cells import COMMENT, Row, cell, first_cell, is_comment, is_value, is_word
@@ -36,12 +36,15 @@ class Heading(NamedTuple):
 
 def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Heading:
     """Return the heading at the end of the `rows` above the data. `lines` are those to split anew, or empty."""
-    found = list(islice(_label_rows(rows, lines, columns), 3))
+    found = list(islice(_label_rows(rows, lines, columns), 5))
     if not found:
         return Heading({}, {}, [])
     united = [_are_units(row, columns) for _, row in found]
-    if united == [False, True, False] and len({cell(found[0][1], column) for column in columns}) < len(columns):
-        found = found[1:]  # under the names and units stands a row of remarks or types, which repeat
+    remarks = sum(1 for _ in takewhile(lambda pair: _are_remarks(pair[1], columns), found))
+    if united[remarks : remarks + 2] == [True, False] and not (remarks and is_setting(first_cell(found[remarks][1]))):
+        found = found[remarks : remarks + 2]
+    elif united == [False, True] and all(UNIT.fullmatch(cell(found[1][1], column).strip("()[]")) for column in columns):
+        found.reverse()  # the units stand above the names
     else:
         found = found[: 1 + united[0]]
     names = {
@@ -52,7 +55,7 @@ def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[in
     if _are_units(found[0][1], columns) and not alone:
         units = {column: text.strip().strip("()[]") for column, text in enumerate(found[0][1])}
     for column, name in names.items():
-        names[column], unit = split_unit(name, units.get(column))
+        names[column], unit = split_unit(name, None if units.get(column) == "-" else units.get(column))
         units[column] = unit or ""
     units = {column: unit for column, unit in units.items() if unit.lower() not in _NO_UNIT}
     return Heading(names, units, [number for number, _ in reversed(found)])
@@ -120,6 +123,11 @@ def _are_labels(row: Row, columns: Sequence[int]) -> bool:
         return len(texts) > 1 or len(given[0].split()) <= 4
     # An index has no name, and a pure number no unit; but a title fills the first cell alone.
     return (len(given) > 1 or not texts[0] or _are_units(row, columns)) and 2 * len(given) >= len(texts) - 1
+
+
+def _are_remarks(row: Row, columns: Sequence[int]) -> bool:
+    """Return whether a row may hold types or comments, which repeat from column to column as names do not."""
+    return len({cell(row, column) for column in columns}) < len(columns) and not _are_units(row, columns)
 
 
 def _are_units(row: Row, columns: Sequence[int]) -> bool:

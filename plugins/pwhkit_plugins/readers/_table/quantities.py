@@ -11,7 +11,8 @@ from pwhkit_plugins.readers._table.numbers import is_number
 from pwhkit_plugins.readers._table.settings import POWERS
 
 # Straight after a digit, m and K may as well be multipliers.
-_QUANTITY = re.compile(r"([+-]?\d*[.,]?\d+)(?:[eE]([+-]?\d{1,3}))?(?![mK]$)\s?([^\s\d+-]\S*)")
+_QUANTITY = re.compile(r"([+-]?\d*[.,]?\d+)(?:[eE]([+-]?\d{1,3}))?(?![mK]$)[\s\u200b]?([^\s\d+-]\S*)")
+_APART = re.compile(r"(?<=\d) ([^\s\d+.-]\S*)")
 
 
 class _Quantity(NamedTuple):
@@ -23,6 +24,20 @@ class _Quantity(NamedTuple):
 def is_quantity(text: str) -> bool:
     """Return whether a cell is a number followed by a known unit."""
     return _quantity(text) is not None
+
+
+def with_units_attached(lines: list[str], last: int) -> list[str]:
+    """Return space-separated lines with each unit tied to its number, if the lines before `last` have such units."""
+
+    def attached(line: str) -> str:
+        if not re.match(r"\s*[\d+.-]", line):
+            return line
+        return _APART.sub(lambda word: f"\u200b{word[1]}" if UNIT.fullmatch(word[1]) else word[0], line)
+
+    # A column of flags, such as T and F, varies from line to line as units do not.
+    found = [re.findall(r"\u200b(\S+)", attached(line)) for line in lines[:last][-20:]]
+    bases = [tuple(_without_prefix(unit)[1] for unit in units) for units in found if units]
+    return list(map(attached, lines)) if len(bases) > 10 and len(set(bases)) == 1 else lines
 
 
 class WithoutUnits:

@@ -13,10 +13,11 @@ _STEP = (
 )
 _LENGTH = r"record ?length|segmentsize|(?:number|no\.?) of (?:data )?(?:samples|points)|(?:data )?points|samples"
 _UNIT = r"(?:vertical|y|v)[ _]?units?(?:_label)?|units?"
-_TIME_UNIT = r"(?:horizontal|x|h)[ _]?units?"
+_TIME_UNIT = r"(?:horizontal|time|x|h)[ _]?units?"
 _NAME = r"source|trace ?name|channel(?: name)?"
 _KEY = re.compile(rf"(?i)[#%\s]*({_RATE}|{_STEP}|{_LENGTH}|{_UNIT}|{_TIME_UNIT})\s*([(\[].*)?([:=].*)?")
 _GROUPED_HERTZ = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(([\t ,']\d{3})+(?= ?(Hz|Sa?/s))|([\t ']0\d\d)+\b)")  # 48,000 Hz
+_PER_SAMPLE = re.compile(r"(?i)([\d.,e+-]+ ?[a-zµμ]+)/sample")  # 1 msec/sample
 POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "c": -2, "k": 3, "K": 3, "M": 6, "G": 9}
 """The power of ten of each prefix of a unit."""
 _QUANTITY = (
@@ -36,6 +37,7 @@ class Settings:
     def __init__(self, rows: Sequence[Row], notation: Notation) -> None:
         self._notation = notation
         self._text = [_GROUPED_HERTZ.sub(_ungrouped, "\t".join(map(str.strip, row))) for row in rows]
+        self._text += [f"interval {step[1]}" for text in self._text if (step := _PER_SAMPLE.fullmatch(text.strip()))]
         self._keys = [
             (text.strip(" \t#%:="), row, column)
             for row in rows
@@ -78,8 +80,9 @@ class Settings:
 
     def _value(self, key: str, column: int) -> str:
         found = [(row, place) for text, row, place in self._keys if re.fullmatch(key, text, re.IGNORECASE)]
-        if not found:
-            return ""
+        if not found:  # perhaps in one cell with its value, as in "Time unit: ms"
+            within = (re.fullmatch(rf"(?i)[#%\s]*(?:{key}) *[:=] *([^\s,;]+)\s*", text) for text in self._text)
+            return next((match[1] for match in within if match and key != _NAME), "")
         row, place = max(found, key=lambda pair: pair[1] if pair[1] <= column else -1)
         own = cell(row, column) if place < column and all(map(str.strip, row[place:column])) else ""
         return own or cell(row, place + 1)

@@ -48,6 +48,9 @@ class TableReader(Reader):
         tail = grid[max(layout.start + 1, len(grid) - _TAIL) :]
         footer = tail[len(tail) - footer_length(tail, layout) :]
         stop = len(grid) - len(footer)
+        if _holds_lengths(head[layout.start], layout, stop):
+            note = f"Line {layout.start + 1} is taken for the number of samples in each column."
+            layout = layout._replace(start=layout.start + 1, notes=(*layout.notes, note))
         sample = [row for row in head[layout.start : stop] if first_cell(row)]
         notation = find_notation((cell(row, column) for row in sample for column in layout.core), mark)
         if self.decimal:
@@ -82,6 +85,12 @@ def _turned(rows: Sequence[Row]) -> list[Row] | None:
     ):
         return None
     return [*(row for row in filled if row not in long), [], *map(list, zip_longest(*long, fillvalue=""))]
+
+
+def _holds_lengths(row: Row, layout: Layout, stop: int) -> bool:
+    """Return whether a table's first row gives, for every column, the number of rows that follow."""
+    count = stop - layout.start - 1
+    return count > 20 and len(layout.core) > 1 and all(cell(row, column) == str(count) for column in layout.core)
 
 
 def _require_columns(width: int, height: int) -> None:
