@@ -94,3 +94,20 @@ def test_a_file_name_given_as_a_channel_points_to_the_right_flag(cli, record):
 def test_export_takes_the_exporter_from_the_suffix(cli, model):
     assert cli("export", "model.json", "-o", "tank.c").stdout == "Wrote tank.c and tank.h\n"
     assert "--to: c, control, matlab" in cli("export", "model.json", "-o", "tank.txt").stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "identify data.csv -o run2.csv",
+        "simulate model.json data.csv -o run2.WAV",
+        "report model.json -o run2.json",
+        "kernels data.csv --memory 2 --degrees 2 -o run2.mat",
+        "decompose kernels.nc --branches 1 --memory 1 -o run2.nc",
+    ],
+)
+def test_a_file_of_another_format_is_not_replaced(cli, model, command):
+    out = Path(command.split()[-1])
+    out.write_text("a measurement")
+    assert "End the name in" in cli(*command.split()).stderr
+    assert out.read_text() == "a measurement"

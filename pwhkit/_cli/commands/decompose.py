@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import fit_options, terminal
+from pwhkit._cli import fit_options, suffixes, terminal
 from pwhkit._io.atomic import require_writable
 
 _ARGUMENTS = ("branches", "memory", "initializer", "backend", "structure", "weights", "starts", "seed")
@@ -38,6 +38,7 @@ def command(
         raise pwhkit.PwhkitError("The decomposition needs its sizes. Give them, as in --branches 2 --memory 10,10.")
     if out:
         require_writable(out, kernels, recipe, *pwhkit.registry().files)
+        suffixes.require_format(out, "JSON")
     request = pwhkit.Request.from_arguments(**arguments, refiner=None)
     with terminal.progress():
         checked = pwhkit.KernelSet.from_dataset(pwhkit.load_kernels(kernels))

@@ -9,7 +9,7 @@ import typer
 
 import pwhkit
 from pwhkit import _defaults
-from pwhkit._cli import data_options, fit_options, terminal
+from pwhkit._cli import data_options, fit_options, suffixes, terminal
 from pwhkit._io.atomic import require_writable
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def command(
     if out:
         paths = [path for source in sources for path in source["paths"]]
         require_writable(out, recipe, *paths, *pwhkit.registry().files)
+        suffixes.require_format(out, "JSON")
     pwhkit.Request.from_arguments(**arguments)  # a misspelt option is found before a large file is read
     with terminal.progress():
         records = [data_options.load_record(*source.pop("paths"), **source) for source in sources]

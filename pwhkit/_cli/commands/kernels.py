@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, fit_options, terminal
+from pwhkit._cli import data_options, fit_options, suffixes, terminal
 from pwhkit._io.atomic import require_writable
 
 
@@ -35,6 +35,7 @@ def command(
         arguments["memory"] = sum(lags)
     files = fit_options.record_files(data, output_data, also)
     require_writable(out, *(path for paths in files for path in paths), *pwhkit.registry().files)
+    suffixes.require_format(out, "netCDF")
     reading = fit_options.given(input=input, output=output, samples=samples, sample_rate=sample_rate, reader=reader)
     with terminal.progress():
         records = [data_options.load_record(paths[0], paths[1] if paths[1:] else None, **reading) for paths in files]

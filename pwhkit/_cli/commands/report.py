@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, terminal
+from pwhkit._cli import data_options, suffixes, terminal
 
 
 def command(
@@ -27,6 +27,7 @@ def command(
     from pwhkit._report.page import write_report
 
     require_writable(out, model, data, output_data)
+    suffixes.require_format(out, "HTML")
     result, record = pwhkit.load(model), None
     if data is not None:
         names = {"default_input": result.system.input_name, "default_output": result.system.output_name}

@@ -9,7 +9,7 @@ from typing import Annotated, TextIO
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, terminal
+from pwhkit._cli import data_options, suffixes, terminal
 from pwhkit._io.atomic import replacing, require_writable
 from pwhkit._io.csv_text import text_cell
 
@@ -36,6 +36,7 @@ def command(
         system = result.system
         if out:
             require_writable(out, model, data, *data_files(result))
+            suffixes.require_format(out, "CSV")
         names = system.input_name, system.output_name
         channel = data_options.load_input(data, input, samples, sample_rate, reader, defaults=names)
         for note in channel.notes:
