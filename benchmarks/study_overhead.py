@@ -29,7 +29,6 @@ STARTS = 100
 STUDIES = {
     "tiny": {"memory": 5, "backends": "gauss-newton"},
     "small": {"memory": 5, "backends": "gauss-newton,lbfgs"},
-    "paper": {"memory": 10, "samples": 10_000, "backends": "gauss-newton,lbfgs"},
 }
 
 
@@ -110,7 +109,7 @@ def measure(name, runs, workers):
 def main():
     """Measure each study in a new process, so that each pays for its own imports."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=["small", "paper"])
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=cpu_count())
     options = parser.parse_args()
