@@ -5,6 +5,7 @@ is how often the verdict finds structure in a residual that holds none.
 """
 
 import argparse
+import re
 import warnings
 
 import numpy as np
@@ -92,11 +93,15 @@ def main():
     parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--samples", type=int, default=4_000)
     parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+    parser.add_argument("--only", default="", help="a pattern that the row's system and noise must match")
+    options = vars(parser.parse_args())
+    only = options.pop("only")
     print(f"| system | noise | {' | '.join(KINDS)} | false alarms |\n{'| --- ' * (len(KINDS) + 3)}|")
     for label, case in cases().items():
         for colour, noise in NOISES.items():
-            shares, alarms = coverage(*case, noise, **vars(options))
+            if not re.search(only, f"{label} {colour}"):
+                continue
+            shares, alarms = coverage(*case, noise, **options)
             cells = " | ".join(f"{100 * share:.1f}" for share in shares.values())
             print(f"| {label} | {colour} | {cells} | {alarms} |", flush=True)
 

@@ -26,10 +26,10 @@ class Covariance:
         self.rank = self._seen.shape[1]
         """How many parameters the data determine, initial states included."""
         self._gains, self._whitened_step = model.colour(self._seen)
-        samples = model.noise.samples
-        self.variance = model.noise.mean_square * samples / max(samples - self.rank, 1)
+        samples, absorbed = model.noise.samples, float(np.trace(self._gains))
+        self.variance = model.noise.mean_square * samples / max(samples - min(absorbed, max(self.rank, samples / 2)), 1)
         """Of the noise, allowing for what the fit absorbed."""
-        self.noise_level = self.variance * float(np.trace(self._gains)) / self.rank
+        self.noise_level = self.variance * absorbed / self.rank
         """The squared error that a parameter absorbs on average. For white noise it is the variance."""
         self._descent = model.gradient @ self._seen
         self.shortfall = float(self._descent @ self._descent)

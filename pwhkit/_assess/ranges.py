@@ -1,4 +1,4 @@
-"""The ranges and the rate at which a model was fitted, and whether other data leave them."""
+"""The ranges, the rate and the units at which a model was fitted, and whether other data leave them."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pwhkit._assess.initial_state import settled
 from pwhkit._schema.base import Array
+from pwhkit._schema.record import Labelled
 from pwhkit._schema.result import Diagnostics, Range
 from pwhkit._schema.system import System
 
@@ -56,4 +57,16 @@ def rate_warnings(system: System, rate: float | None) -> list[str]:
     return [
         f"The data's sample rate is {rate:g} Hz, but the model was fitted at {system.sample_rate:g} Hz and holds "
         "only at that rate. Resample the data."
+    ]
+
+
+def unit_warnings(system: System, records: Sequence[Labelled]) -> list[str]:
+    """Return a warning for each unit that the data and the model both state, and state differently."""
+    pairs = [("input", system.input_unit, record.input_unit) for record in records]
+    pairs += [("output", system.output_unit, record.output_unit) for record in records]
+    return [
+        f"The data's {signal} is in {given}, but the model's is in {fitted}. Nothing was converted: rescale the data "
+        "if these differ."
+        for signal, fitted, given in dict.fromkeys(pairs)
+        if fitted and given and fitted != given
     ]

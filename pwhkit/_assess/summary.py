@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from math import log
 
+from pwhkit._report.subject import channel_label
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Source
 from pwhkit._schema.refinement import Candidate, Search
@@ -11,7 +12,7 @@ from pwhkit._schema.result import Result
 from pwhkit._schema.system import System
 from pwhkit._schema.validation import Assessment, Validation
 
-_WIDTH, _MOST_CANDIDATES = 100, 25
+_WIDTH, _MOST_CANDIDATES = 100, 10
 _TESTS = {
     "whiteness": ("Whiteness", "white", "coloured"),
     "input_correlation": ("Input correlation", "none found", "structure is left"),
@@ -40,8 +41,9 @@ def result_text(result: Result) -> str:
 def system_text(system: System) -> str:
     """Return a line on the whole system, and a table of its branches."""
     count, rate = len(system.branches), f" at {system.sample_rate:g} Hz" if system.sample_rate else ""
+    source, target = map(channel_label, (system.input_name, system.output_name))
     title = (
-        f"Model from {system.input_name} to {system.output_name}{rate}: {count} branch{'es' * (count != 1)}, "
+        f"Model from {source} to {target}{rate}: {count} branch{'es' * (count != 1)}, "
         f"{system.parameter_count} parameter{'s' * (system.parameter_count != 1)}, offset {system.offset:.4g}"
     )
     rows = [

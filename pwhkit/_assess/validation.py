@@ -11,7 +11,7 @@ from pwhkit import _defaults
 from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.initial_state import free_run
 from pwhkit._assess.linearization import Linearization
-from pwhkit._assess.ranges import excursions, ranges, rate_warnings
+from pwhkit._assess.ranges import excursions, ranges, rate_warnings, unit_warnings
 from pwhkit._assess.residual_tests import examine
 from pwhkit._assess.score import free_run_score, output_spread, score
 from pwhkit._assess.surplus import chance_gain
@@ -45,6 +45,7 @@ def validate(model: Result | System, u: Any, y: Any = None, *, skip: int | None 
         raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         outside, messages = excursions(system, [record.u for record in records], fitted) if fitted else (None, [])
+        messages = unit_warnings(system, records) + messages
         messages = rate_warnings(system, max(record.sample_rate or 0.0 for record in records)) + messages
         if not all(np.abs(system.simulate(record.u)).max() < 1e100 for record in records):
             raise PwhkitError("The model's output overflows on this input. Check the input's unit and range.")

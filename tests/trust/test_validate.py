@@ -109,6 +109,12 @@ def test_leaving_the_fitted_range_or_rate_warns(result):
         pwhkit.validate(result, record.replace(sample_rate=200.0))
 
 
+def test_other_units_warn():
+    with pytest.warns(PwhkitWarning, match="output is in uV, but the model's is in V"):
+        found = pwhkit.validate(TRUTH.replace(input_unit="V", output_unit="V"), bounded(1).replace(output_unit="uV"))
+    assert len(found.warnings) == 1
+
+
 def test_an_input_in_range_can_drive_a_nonlinearity_out_of_its_own():
     system = rational()
     model = judged(system, measure(system, 0, u=np.random.default_rng(0).uniform(-1, 1, 3_000)))

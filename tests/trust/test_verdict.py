@@ -143,12 +143,12 @@ def test_a_fit_that_cannot_be_checked_is_kept():
 def test_the_summary_leads_with_the_verdict_and_shows_the_search():
     tried = pwhkit.Candidate(description="one branch", parameter_count=9, rmse=0.5, score=-3, samples=99, chosen=True)
     search = Search(estimator="ls", kernel_degrees=(2, 3), candidates=(tried,), notes=("A note.",))
-    result = refitted(TRUTH, RECORD.replace(notes=("Read so.",), output_unit="V"), search=search)
+    result = refitted(TRUTH, RECORD.replace(notes=("Read so.",), output_unit="V", input_name="1"), search=search)
     text = str(result)
     assert text.startswith("Verdict: good.")
     for part in ("linear model", f"{result.diagnostics.rmse:.4g} V", "FIR, memory 3", "ls, for kernels of degree 2, 3"):
         assert part in text
-    for part in ("*   one branch", "A note.", "Read so."):
+    for part in ("*   one branch", "A note.", "Read so.", "from channel 1 to y"):
         assert part in text
     assert len(repr(result)) < 80
     assert "good" in result._repr_html_().lower()
