@@ -33,8 +33,9 @@ def too_large(values: float, what: str, remedy: str) -> str | None:
     """Return why `values` floats do not fit in the memory limit, or None if they do."""
     if 8 * values <= memory_limit():
         return None
+    gigabytes = 8 * min(values, 1e300) / 1e9
     return (
-        f"{what} would need {8 * min(values, 1e300) / 1e9:.3g} GB of memory, and the limit is "
+        f"{what} would need {gigabytes:{',.0f' if 100 <= gigabytes < 1e9 else '.3g'}} GB of memory, and the limit is "
         f"{memory_limit() / 1e9:.3g} GB. {remedy}, or raise the limit with PWHKIT_MEMORY_GB."
     )
 

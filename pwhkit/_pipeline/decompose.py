@@ -110,6 +110,8 @@ def run_starts(
                     if number:
                         return
                     raise PwhkitError("it yielded no start.")
+                if np.isscalar(proposed):
+                    raise PwhkitError("it gave a number for a start. Yield each vector, rather than return it.")
                 start = _checked(proposed, problem, "its start")
             outcome, x = _solve(problem, start, backends)
         except DeclinedError:

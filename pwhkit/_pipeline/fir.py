@@ -40,6 +40,7 @@ def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], N
     require_excitation(records)
     memory = structure_memory(request.structure, request.memory)
     shape = Shape(request.branches, memory[0] + 1, memory[1] + 1, len(series or function.parameters()))
+    require_room(shape, min(max(series or [2]), 2))
     _require_samples(records, shape)
     estimator, degrees = _plan(records, request, shape, tuple(sorted(series or ())))
     kernels = run_estimator(estimator, records, sum(memory), degrees)
@@ -74,7 +75,6 @@ def _all_taps_free(system: System) -> System:
 
 
 def _require_samples(records: Sequence[Record], shape: Shape) -> None:
-    require_room(shape, 1)
     memory = shape.front_taps + shape.back_taps - 2
     given, needed = sum(map(len, records)), len(records) * memory + shape.size + 2
     if given < needed:

@@ -50,8 +50,8 @@ def require_room(shape: Shape, top_degree: int) -> None:
     """Refuse a problem that would not fit in memory."""
     require_memory(
         working_values(shape, top_degree),
-        f"Decomposing kernels of degree {top_degree} into {shape.branches} branches of memory "
-        f"({shape.front_taps - 1}, {shape.back_taps - 1})",
+        f"Decomposing a kernel of degree {top_degree} with branches={shape.branches} and "
+        f"memory=({shape.front_taps - 1}, {shape.back_taps - 1})",
         "Use fewer branches, a shorter memory or lower degrees",
     )
 

@@ -73,7 +73,10 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
-    def __init__(self, /, **fields: Any) -> None:
+    def __init__(self, /, *unnamed: Any, **fields: Any) -> None:
+        if unnamed:
+            kind = type(self)
+            raise PwhkitError(f"{kind.__name__} takes its values by name: {', '.join(kind.model_fields)}.")
         try:
             super().__init__(**fields)
         except ValidationError as error:

@@ -51,6 +51,13 @@ def test_another_range_or_rate_is_warned_of_and_an_overflow_is_an_error(cli, mod
     assert "overflows" in cli("simulate", "model.json", "loud.csv").stderr
 
 
+@pytest.mark.filterwarnings("always::pwhkit.PwhkitWarning")
+def test_another_unit_is_warned_of(cli, model):
+    model.replace(system=model.system.replace(input_unit="V")).save("model.json")
+    Path("small.csv").write_text("u [mV]\n0.1\n0.3\n0.2\n")
+    assert "is in mV" in cli("simulate", "model.json", "small.csv").stderr
+
+
 @pytest.mark.parametrize("out", ["model.json", "data.csv"])
 def test_it_never_overwrites_an_input(cli, model, out):
     before = Path(out).read_bytes()

@@ -107,6 +107,20 @@ def test_mistakes_are_named(u, y, options, message):
         pwhkit.identify(u, y, **SIZES | options)
 
 
+def test_values_given_without_names_are_explained():
+    with pytest.raises(PwhkitError, match="by name: parameters"):
+        pwhkit.Solution(np.ones(3))
+
+
+def test_an_initializer_that_returns_its_start_is_told_to_yield():
+    class Returning(pwhkit.Initializer):
+        def starts(self, problem, rng):
+            return np.ones(problem.size)
+
+    with pytest.raises(PwhkitError, match=r"'Returning'.*Yield"):
+        pwhkit.identify(U, Y, **SIZES, initializer=Returning())
+
+
 @pytest.mark.parametrize(
     "call",
     [

@@ -53,9 +53,10 @@ def test_correlation_converges_to_the_kernels(excitation):
     assert relative_error(found, experiment.system.kernels()) < 0.15
 
 
-@pytest.mark.parametrize("excitation", ["uniform", "binary"])
-def test_correlation_declines_what_would_bias_it(excitation):
-    record = Family(excitation=excitation).experiment().record
+@pytest.mark.parametrize(("excitation", "hold"), [("uniform", 1), ("binary", 1), ("binary", 3)])
+def test_correlation_declines_what_would_bias_it(excitation, hold):
+    u = np.repeat(Family(excitation=excitation).input(), hold)
+    record = pwhkit.Record(u=u, y=Family().system().simulate(u))
     with pytest.raises(DeclinedError, match="not Gaussian"):
         pwhkit.estimate_kernels(record, memory=4, degrees=(2, 3), estimator="correlation")
 

@@ -16,18 +16,29 @@ from scipy.linalg import solve_toeplitz, toeplitz
 from pwhkit import Array, Record, input_statistics, multiply_modes, parallel_map
 
 HIGHEST_DEGREE = 3
+FEW_LEVELS = 1.6  # a kurtosis between a binary input's 1 and a uniform one's 1.8
 _CHUNK = 5_000
 
 
 def input_shape(records: Sequence[Record]) -> tuple[float, float]:
-    """Return the skewness and kurtosis of the whitened input: 0 and 3 for Gaussian noise of any colour."""
+    """Return the skewness and kurtosis of the input: 0 and 3 for Gaussian noise of any colour.
+
+    They are those of the whitened input, since colouring hides a distribution. An input that dwells on few
+    levels is judged as it is, since whitening one that holds each level hides that too.
+    """
     order = min(8, min(map(len, records)) // 4)
     mean, covariance = input_statistics(records, order)
-    whitener = np.append(1.0, -solve_toeplitz(covariance[:-1], covariance[1:]) if order else [])
-    x = np.concatenate([np.convolve(record.u - mean, whitener, "valid") for record in records])
-    x /= x.std() or 1.0
-    square = x * x
-    return float(square @ x) / len(x), float(square @ square) / len(x)
+
+    def shape(taps: Array) -> tuple[float, float]:
+        x = np.concatenate([np.convolve(record.u - mean, taps, "valid") for record in records])
+        x /= x.std() or 1.0
+        square = x * x
+        return float(square @ x) / len(x), float(square @ square) / len(x)
+
+    plain = shape(np.ones(1))
+    if plain[1] < FEW_LEVELS or not order:
+        return plain
+    return shape(np.append(1.0, -solve_toeplitz(covariance[:-1], covariance[1:])))
 
 
 def wiener_estimate(inputs: Sequence[Array], outputs: Sequence[Array], autocovariance: Array, top: int) -> list[Array]:

@@ -23,7 +23,7 @@ class Correlation(Estimator):
         if abs(skewness) > 0.2 + 4 * (6 / samples) ** 0.5 or abs(kurtosis - 3) > 0.4 + 4 * (24 / samples) ** 0.5:
             return (
                 f"the input is not Gaussian (skewness {skewness:.2f} and kurtosis {kurtosis:.2f}, not 0 and 3), "
-                "which would bias the kernels. Choose the estimator 'iterative' or 'ls'"
+                "which would bias the kernels. Choose the estimator 'ls' or 'iterative'"
             )
         return why_too_high(degrees)
 

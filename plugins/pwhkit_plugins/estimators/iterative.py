@@ -8,7 +8,13 @@ from pydantic import Field
 from scipy.linalg import toeplitz
 
 from pwhkit import Array, Estimator, Record, Standardized, input_statistics, time_left
-from pwhkit_plugins._shared.cross_correlation import input_shape, wiener_energy, wiener_estimate, wiener_output
+from pwhkit_plugins._shared.cross_correlation import (
+    FEW_LEVELS,
+    input_shape,
+    wiener_energy,
+    wiener_estimate,
+    wiener_output,
+)
 from pwhkit_plugins.estimators.correlation import as_volterra, why_too_high
 
 if TYPE_CHECKING:
@@ -32,7 +38,7 @@ class Iterative(Estimator):
         mean, autocovariance = input_statistics(records, 0)
         off_centre = mean**2 > 0.04 * autocovariance[0]
         entangled = set(range(degrees[-1], 0, -1 if off_centre else -2)) - set(degrees)
-        if entangled and input_shape(records)[1] < 1.6:
+        if entangled and input_shape(records)[1] < FEW_LEVELS:
             return (
                 f"an input of few levels cannot tell degree {degrees[-1]} from degree {min(entangled)}. "
                 "Ask for that degree too, or choose the estimator 'ls'"

@@ -13,7 +13,7 @@ import numpy as np
 from pwhkit import Refinement, System, time_left
 from pwhkit_plugins._shared.branch_proposals import propose_shifts
 from pwhkit_plugins._shared.branch_search import BranchSearch
-from pwhkit_plugins._shared.cross_correlation import input_shape
+from pwhkit_plugins._shared.cross_correlation import FEW_LEVELS, input_shape
 from pwhkit_plugins.refiners.record_descent import Descender, Descent
 from pwhkit_plugins.refiners.surrogate import Surrogate
 
@@ -30,6 +30,8 @@ class RecordSearch:
         self._best, self._descender, self._degrees = best, descender, degrees
         self._samples = sum(map(len, best.residuals))
         self._leftover = 0.0
+        self._returns = 0
+        """How many moves have led back to the best fit."""
 
     @property
     def _margin(self) -> float:
@@ -42,13 +44,13 @@ class RecordSearch:
     def run(self, searches: int, rng: np.random.Generator) -> Refinement:
         """Improve the fit, and search afresh up to `searches` times."""
         skewness, kurtosis = input_shape(self._descender.records)
-        misleading = abs(skewness) > 1 or not 1.6 < kurtosis < 6
+        misleading = abs(skewness) > 1 or not FEW_LEVELS < kurtosis < 6
         starts, agreeing, fruitless = 1, 1, 0
         self._improve()
         while starts <= searches and not self._finished():
             # The surrogate assumes a Gaussian input. Where that is far off, or where it sees structure in
             # the residual that it cannot remove, moves are also tried on the records without asking it.
-            rounds = 2 if misleading else int(self._leftover > 0)
+            rounds = (2 if self._returns else 5) if misleading else int(self._leftover > 0)
             if agreeing > 1 and fruitless >= rounds:
                 break
             log.info("Searching for a better fit: start %d", starts + 1)
@@ -103,6 +105,7 @@ class RecordSearch:
         """Descend from a system, keep the result if it is better, and return its gain."""
         trial = self._descender.descend(system, self._best.cost * (1 + self._margin / self._samples))
         gain = self._gain(self._best, trial)
+        self._returns = 0 if gain > self._margin else self._returns + (gain > -self._margin)
         if gain > 1:
             self._best = trial
         return gain

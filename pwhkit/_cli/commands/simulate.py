@@ -57,7 +57,8 @@ def command(
 def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Array":
     import numpy as np
 
-    from pwhkit._assess.ranges import excursions, rate_warnings
+    from pwhkit._assess.ranges import excursions, rate_warnings, unit_warnings
+    from pwhkit._schema.record import Labelled
 
     with np.errstate(all="ignore"):
         y = result.system.simulate(channel.values)
@@ -66,7 +67,8 @@ def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Ar
             f"The model's output overflows at sample {np.argmin(np.isfinite(y))}. Check the input's unit and range."
         )
     outside = excursions(result.system, [channel.values], result.diagnostics)[1]
-    for message in (*rate_warnings(result.system, channel.sample_rate), *outside):
+    units = unit_warnings(result.system, [Labelled(input_unit=channel.unit)])
+    for message in (*rate_warnings(result.system, channel.sample_rate), *units, *outside):
         warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)
     return y
 
