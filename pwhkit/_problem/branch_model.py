@@ -58,6 +58,7 @@ class BranchModel:
         self._coordinates, self._parts, self._u = coordinates, parts, u
         self._front = coordinates.front.coefficients(parts.front_numerator, parts.front_denominator)
         self._back = coordinates.back.coefficients(parts.back_numerator, parts.back_denominator)
+        self._radii = pole_radius(self._front[1]), pole_radius(self._back[1])
         self._carried: tuple[int, Array | None] = (-1, None)
         with blame(coordinates.branch.nonlinearity):
             self._function: Nonlinearity = coordinates.branch.nonlinearity.with_parameters(parts.nonlinearity)
@@ -65,7 +66,7 @@ class BranchModel:
     @property
     def is_stable(self) -> bool:
         """Whether both filters are stable."""
-        return max(pole_radius(self._front[1]), pole_radius(self._back[1])) < 1
+        return max(self._radii) < 1
 
     def branch(self) -> Branch:
         """Return the branch that these parameters stand for."""
@@ -74,24 +75,24 @@ class BranchModel:
 
     def run(self) -> Array:
         """Return the branch's output, and keep the signals inside it for `fill_rows`."""
-        self._v = self._coordinates.front.run(*self._front, self._u, self._parts.front_state)
+        self._v = self._coordinates.front.run(*self._front, self._radii[0], self._u, self._parts.front_state)
         with blame(self._function):
             self._w = np.reshape(self._function.value(self._v), self._v.shape)
-        self._z = self._coordinates.back.run(*self._back, self._w, self._parts.back_state)
+        self._z = self._coordinates.back.run(*self._back, self._radii[1], self._w, self._parts.back_state)
         return self._z
 
     @cached_property
     def _sources(self) -> tuple[Array, ...]:
         """Each filter's input, output and a unit impulse, through 1 / A: what its derivatives are made of."""
         sources: list[Array] = []
-        for (_, a), before, after, state in (
-            (self._front, self._u, self._v, self._parts.front_state),
-            (self._back, self._w, self._z, self._parts.back_state),
+        for (_, a), radius, before, after, state in (
+            (self._front, self._radii[0], self._u, self._v, self._parts.front_state),
+            (self._back, self._radii[1], self._w, self._z, self._parts.back_state),
         ):
             if len(a) == 1:
                 sources += [before, after, state]
             else:
-                ringing = free_response(a, _ONE, len(before)) if len(state) else state
+                ringing = free_response(a, radius, _ONE, len(before)) if len(state) else state
                 sources += [lfilter(_ONE, a, before), lfilter(_ONE, a, after), ringing]
         return tuple(sources)
 

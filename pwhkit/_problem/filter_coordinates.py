@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pwhkit._problem.tensors import shift_matrix
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter, lfilter, pole_radius
+from pwhkit._schema.filter import Filter, lfilter
 
 _ONE = np.ones(1)
 _DECAY = 60.0  # nepers, after which a free response counts as over
@@ -51,11 +51,11 @@ class FilterCoordinates:
         """Return the free responses that span the initial state, from the impulse response of 1 / A."""
         return self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, 0, self.poles, first, stop))
 
-    def run(self, b: Array, a: Array, signal: Array, state: Array) -> Array:
-        """Filter a signal, and add the free response from `state` if there is one."""
+    def run(self, b: Array, a: Array, radius: float, signal: Array, state: Array) -> Array:
+        """Filter a signal, and add the free response from `state` if there is one. `radius` is the slowest pole's."""
         output = lfilter(b, a, signal)
         if len(state):
-            output += free_response(a, self._denominator_basis @ state, len(signal))
+            output += free_response(a, radius, self._denominator_basis @ state, len(signal))
         return output
 
     def sensitivities(self) -> tuple[Array, Array]:
@@ -73,9 +73,8 @@ class FilterCoordinates:
         return np.asarray(np.linalg.solve(self._denominator_basis, missing[: self.poles]), dtype=float)
 
 
-def free_response(a: Array, kick: Array, length: int) -> Array:
+def free_response(a: Array, radius: float, kick: Array, length: int) -> Array:
     """Return the response of 1 / A to a few samples, cut off before it decays into slow subnormal numbers."""
-    radius = pole_radius(a)
     alive = min(length, len(a) + int(_DECAY / -np.log(radius))) if 0 < radius < 1 else length
     response = np.zeros(length)
     response[: len(kick)] = kick[:length]

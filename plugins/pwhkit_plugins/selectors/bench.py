@@ -8,20 +8,23 @@ import numpy as np
 from pwhkit import Array, Branch, OutputProblem, Record, System
 from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
 from pwhkit_plugins.selectors.criterion import (
+    cancellation,
     cross_validated,
     drift_allowance,
     independent_samples,
+    liberties,
     overhang,
     price,
-    size,
 )
 from pwhkit_plugins.selectors.lags import depends_on_input
+from pwhkit_plugins.selectors.stretch import excited_stretch
 
 _EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
 _COMPACTNESS = 1e-3  # the least price of a parameter, while the residual is model error and not noise
 _LONG = 40_000  # samples from which steps are dear, and starts are already good
 _TESTABLE = 60  # independent samples of the output, below which a residual can hide much structure
-_HIGHEST_PRICE = 0.05
+_LIBERTY_PRICE = 0.01  # on short, slow records the other charges already cover the search
+_HIGHEST_PRICE = 0.025
 
 
 class Outcome(NamedTuple):
@@ -64,7 +67,7 @@ class Meter:
     def charge(self, problem: OutputProblem, iterations: int, branches: int) -> None:
         """Count the work of some Gauss-Newton steps."""
         per_sample = 0.06 * branches + 0.008 * problem.size + 3e-5 * problem.size**2
-        self.spent += iterations * (600 * branches * len(problem.records) + per_sample * problem.samples)
+        self.spent += iterations * (900 * branches * len(problem.records) + per_sample * problem.samples)
 
 
 class Bench:
@@ -80,9 +83,19 @@ class Bench:
     ) -> None:
         self.records, self.skip, self.meter, self._report = tuple(records), skip, meter, report
         self.samples = sum(len(record) - skip for record in records)
-        self.price = price(self.samples) + (report is None) * 2 / self.samples
+        self.price = price(self.samples)
         self._calibrated_at = np.inf
-        self._variety = independent_samples([record.y[skip:] - record.y.mean() for record in records])
+        self.variety = independent_samples([record.y[skip:] - record.y.mean() for record in records])
+        """The number of independent samples in the output."""
+
+    def sketch(self, samples: int) -> "Bench":
+        """Return a bench for rough work on a stretch of about this length, at this one's price or more."""
+        records = excited_stretch(self.records, samples)
+        if sum(map(len, records)) == sum(map(len, self.records)):
+            return self
+        sketch = Bench(records, self.skip, self.meter)
+        sketch.price = max(self.price, sketch.price + 2 / sketch.samples)
+        return sketch
 
     def fit(self, system: System, iterations: int = 30, rival: Trial | None = None, spare: int = 0) -> Trial | None:
         """Descend from a system, or return None if it is unstable, or too large for these samples.
@@ -116,7 +129,11 @@ class Bench:
         bar = np.inf
         if rival is not None:
             error = max(rival.error, 2 * rival.problem.cost(rival.x) * rival.problem.variance) + _EXACT
-            bar = error * np.exp(self.price * (size(rival.system) - size(system) + spare)) / (2 * problem.variance)
+            bar = (
+                error
+                * np.exp(self.price * (rival.system.parameter_count - system.parameter_count + spare))
+                / (2 * problem.variance)
+            )
         if self._report is not None and self.samples > _LONG:
             iterations = min(iterations, 10)
         x, history, converged = levenberg_marquardt(
@@ -133,15 +150,23 @@ class Bench:
         residuals = [-residual[self.skip - problem.skip :] for residual in problem.residuals(x)]
         system, error = problem.system(x), sum(float(r @ r) for r in residuals) / self.samples
         rise, root = (0.0, None) if self._report is None else cross_validated(problem, x)
-        doubt = drift_allowance(system, self.samples) + self.price * overhang(system, self.records)
-        return Trial(system, error, (error + rise) * (1 + doubt), converged, residuals, problem, x, root)
+        fragility = overhang(system, self.records) + cancellation(system, self.records)
+        doubt = drift_allowance(system, self.samples) + self.price * fragility
+        return Trial(system, error, (error + rise) * float(np.exp(doubt)), converged, residuals, problem, x, root)
 
-    def criterion(self, error: float, parameters: int) -> float:
-        """Return the score of a model of this error and size."""
-        return float(np.log(error + _EXACT)) + self.price * parameters
+    def criterion(self, error: float, parameters: int, like: System) -> float:
+        """Return the score of a model with branches like those of `like`.
+
+        Each branch counts two parameters more, for its delay and sizes. As in AICc, the price rises when the
+        parameters near the output's variety.
+        """
+        size = parameters * (1 + (parameters / self.variety) ** 2) + 2 * len(like.branches)
+        return float(np.log(error + _EXACT)) + self.price * size + min(self.price, _LIBERTY_PRICE) * liberties(like)
 
     def score(self, trial: Trial | Outcome | None) -> float:
-        return np.inf if trial is None else self.criterion(trial.held_out, size(trial.system))
+        if trial is None:
+            return np.inf
+        return self.criterion(trial.held_out, trial.system.parameter_count, trial.system)
 
     def beats(self, trial: Trial | None, rival: Trial | None) -> bool:
         """Whether a trial is better by more than a little more convergence could make it."""
@@ -159,7 +184,7 @@ class Bench:
             return False
         if trial.is_exact:
             return True
-        testable = self._variety >= min(_TESTABLE, self.samples / 2)
+        testable = self.variety >= min(_TESTABLE, self.samples / 2)
         return testable and not depends_on_input(self.records, trial.residuals, self.skip)
 
     def signals(self, branch: Branch) -> tuple[Array, Array]:
@@ -176,7 +201,7 @@ class Bench:
         least = price(self.samples)
         if trial.is_exact or not self.is_settled(trial):
             # Model error is a function of the input, and has no more variety than the output, however white it looks.
-            independent, least = min(independent, self._variety), max(least, _COMPACTNESS)
+            independent, least = min(independent, self.variety), max(least, _COMPACTNESS)
         self.price = max(min(price(independent), _HIGHEST_PRICE), least)
 
 

@@ -8,13 +8,14 @@ from pwhkit import Array, Nonlinearity, OutputProblem, Record, System
 from pwhkit_plugins.nonlinearities import Spline
 
 _BLOCKS = 10
-_MOST_DRIFT = 0.3
+_MOST_DRIFT = 0.5
+_SAMPLED = 4_000
 _LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
 
 
-def size(system: System) -> int:
-    """Return the parameters, and a few more for what the search was free to pick in each branch."""
-    return system.parameter_count + sum(2 + _liberty(branch.nonlinearity) for branch in system.branches)
+def liberties(system: System) -> int:
+    """Return a charge, in parameters, for the choice of the nonlinearities."""
+    return sum(_liberty(branch.nonlinearity) for branch in system.branches)
 
 
 def _liberty(function: Nonlinearity) -> int:
@@ -41,7 +42,19 @@ def drift_allowance(system: System, samples: int) -> float:
     """Return the share of the error that slow poles could remove by following drift that is mere chance."""
     poles = [np.roots(block.a) for branch in system.branches for block in (branch.front, branch.back)]
     time_constants = 1 / np.maximum(1 - np.abs(np.concatenate([[], *poles])), 1e-12) - 1
-    return float(np.minimum(time_constants / samples, _MOST_DRIFT).sum())
+    return float(np.minimum(2 * time_constants / samples, _MOST_DRIFT).sum())
+
+
+def cancellation(system: System, records: Sequence[Record]) -> float:
+    """Return the charge, in parameters, for branches that are much larger than their sum.
+
+    They cancel only on inputs like the fitted one.
+    """
+    if len(system.branches) < 2:
+        return 0.0
+    u = records[0].u[:_SAMPLED]
+    outputs = np.array([branch.simulate(u)[len(u) // 4 :] for branch in system.branches])
+    return 4 * float(np.log(max(outputs.var(axis=1).sum() / (outputs.sum(axis=0).var() or 1.0), 1.0)))
 
 
 def overhang(system: System, records: Sequence[Record]) -> float:

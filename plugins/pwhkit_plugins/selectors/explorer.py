@@ -17,7 +17,6 @@ from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.reduction import reduced, twins
 from pwhkit_plugins.selectors.shapes import converted, polynomial
 from pwhkit_plugins.selectors.space import Space
-from pwhkit_plugins.selectors.stretch import excited_stretch
 from pwhkit_plugins.selectors.tuning import conformed, thinned, tuned
 
 log = logging.getLogger("pwhkit")
@@ -36,9 +35,7 @@ class Explorer:
     def __init__(self, bench: Bench, space: Space, request: Request, window: Window, effort: float) -> None:
         self._bench, self._space, self._window, self._effort = bench, space, window, effort
         self._rng = np.random.default_rng(request.seed)
-        stretch = excited_stretch(bench.records, max(_SKETCH_SAMPLES, 12 * bench.skip, 15 * window.width))
-        self._sketch = Bench(stretch, bench.skip, bench.meter)
-        self._u = max((record.u for record in stretch), key=len)
+        self._u = max((record.u for record in self._sketch().records), key=len)
         self._linear: list[Trial] = []
         smooth = polynomial(5 if bench.samples >= 2_000 else 3)
         given = space.function if isinstance(space.function, Polynomial) else smooth
@@ -155,20 +152,25 @@ class Explorer:
             return []
         tries = int(np.ceil(8 * self._effort))
         pairs = random_filters(base.branches, self._space, window.width, 20 * tries, self._rng)
-        delays = [window.first, window.onset, *(branch.front.delay for branch in base.branches)]
+        known = base.branches or [trial.system.branches[0] for trial in self._linear[-1:]]
+        delays = [window.first, *([branch.front.delay for branch in known] or [window.onset])]
         return self._extended(base, [(int(self._rng.choice(delays)), pair) for pair in pairs], tries)
 
     def _extended(self, base: System, pairs: list[tuple[int, list[Filter]]], count: int) -> list[System]:
-        trial = self._sketch.fit(base, iterations=1)
-        branches = [] if trial is None else promising(self._sketch, self._space, trial, pairs, self._function, count)
+        sketch = self._sketch()
+        trial = sketch.fit(base, iterations=1)
+        branches = [] if trial is None else promising(sketch, self._space, trial, pairs, self._function, count)
         return [_added(base, branch) for branch in branches]
 
     def _race(self, starts: Sequence[System]) -> Trial | None:
         """Descend a little from every start, further from the best third, and fit the winner on the bench."""
-        sketch = self._sketch
+        sketch = self._sketch()
         heats = sketch.ranked(sketch.fit(system, iterations=10) for system in starts)
         winner = sketch.best(*(sketch.fit(trial.system) for trial in heats[: len(heats) // 3 + 1]))
         return winner and self._bench.fit(winner.system)
+
+    def _sketch(self) -> Bench:
+        return self._bench.sketch(max(_SKETCH_SAMPLES, 12 * self._bench.skip, 15 * self._window.width))
 
 
 def _added(system: System, branch: Branch) -> System:

@@ -27,6 +27,7 @@ def filter_moves(bench: Bench, space: Space, branches: int) -> Iterator[Move]:
             for place in places:
                 yield partial(_lower, bench, space, place)
                 yield partial(_unrolled, bench, place)
+                yield partial(_lagging, place)
         for place in places:
             yield partial(_earlier, place)
     elif space.order is not None and space.free_delay:
@@ -96,6 +97,18 @@ def _lower(bench: Bench, space: Space, place: tuple[int, int], trial: Trial) -> 
             if missed > 0.1:
                 break
     return None
+
+
+def _lagging(place: tuple[int, int], trial: Trial) -> System | None:
+    """Trade a delay for a real pole that lags as much. Under a slow input the two look alike."""
+    index, side = place
+    branch = trial.system.branches[index]
+    delay, block = branch.front.delay, filters(branch)[side]
+    if delay < 4 or filters(branch)[0].is_fir:
+        return None
+    pole = delay / (delay + 1)
+    lagging = Filter(b=block.b * (1 - pole), a=np.convolve(block.a, [1.0, -pole]))
+    return with_branch(trial.system, index, with_filter(branch, side, lagging, -delay))
 
 
 def _unrolled(bench: Bench, place: tuple[int, int], trial: Trial) -> System | None:

@@ -30,7 +30,8 @@ class FirStarts:
         """Return a memory that should hold the response, however it is shared between the filters."""
         sides = max(len(self._space.sides), 1)
         wanted = int(self._window.width * (0.65 if sides == 2 else 1.0)) + 2
-        return self._space.on_sides(min(wanted, min(_LONGEST_MEMORY, self._bench.skip - self._window.first) // sides))
+        longest = min(_LONGEST_MEMORY, self._bench.skip - self._window.first, max(int(self._bench.variety / 2), 16))
+        return self._space.on_sides(min(wanted, longest // sides))
 
     def holds(self, trial: Trial | None) -> bool:
         """Whether every filter of a pruned model ends within the memory that it was given."""

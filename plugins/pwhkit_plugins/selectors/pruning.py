@@ -8,7 +8,6 @@ import numpy as np
 from pwhkit import Array, Branch, Filter, Nonlinearity, System
 from pwhkit_plugins.nonlinearities import Polynomial, Spline
 from pwhkit_plugins.selectors.bench import Bench, Trial
-from pwhkit_plugins.selectors.criterion import size
 from pwhkit_plugins.selectors.edits import GAIN, assemble, filters
 from pwhkit_plugins.selectors.space import Space
 
@@ -71,7 +70,7 @@ def _eliminations(bench: Bench, space: Space, trial: Trial, poles: bool) -> Iter
         if index % 5 in (0, 3):
             rows = _without(rows, group.values @ rows[edges[index] : edges[index + 1]])
     kept, move = [list(range(len(group.values))) for group in groups], np.zeros(problem.size)
-    for count in range(size(system) - 1, 0, -1):
+    for count in range(system.parameter_count - 1, 0, -1):
         options = [(g, member) for g, group in enumerate(groups) for member in group.options(kept[g])]
         places = [edges[g] + member for g, member in options]
         if not options:
@@ -81,8 +80,8 @@ def _eliminations(bench: Bench, space: Space, trial: Trial, poles: bool) -> Iter
         step = -rows[places[choice]] * (values[places[choice]] / variances[choice])
         values, move, rows = values + rows @ step, move + step, _without(rows, rows[places[choice]])
         kept[options[choice][0]].remove(options[choice][1])
-        optimism = (trial.held_out - trial.error) * count / size(system)
-        score = bench.criterion(trial.error + float(move @ move) + optimism, count)
+        optimism = (trial.held_out - trial.error) * count / system.parameter_count
+        score = bench.criterion(trial.error + float(move @ move) + optimism, count, system)
         if not score < bench.score(trial) + bench.price * count:
             return
         yield _Step(score, trial.x + root @ move, [list(members) for members in kept])
