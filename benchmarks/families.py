@@ -21,6 +21,7 @@ FAMILIES: dict[str, Family] = {
     "multisine": _RESONANT.replace(excitation="multisine"),
     "uniform": _RESONANT.replace(excitation="uniform"),
     "binary": _RESONANT.replace(excitation="binary"),
+    "held-binary": _RESONANT.replace(excitation="held-binary"),
     "off-centre": _RESONANT.replace(input_mean=1.0),
     "delayed": _RESONANT.replace(delay=4),
     "odd": _RESONANT.replace(degrees=(1, 3)),
@@ -31,6 +32,7 @@ FAMILIES: dict[str, Family] = {
     "long-back": _RESONANT.replace(memory=(2, 25)),
     "weak-branch": _RESONANT.replace(weakest=0.1),
     "low-noise": _RESONANT.replace(snr_db=60),
+    "low-noise-band-limited": _RESONANT.replace(excitation="band-limited", snr_db=40),
 }
 
 

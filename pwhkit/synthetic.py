@@ -1,6 +1,6 @@
 """Random systems, excitations and experiments. The defaults are the paper's experiment."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, get_args
 
 import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt, PositiveInt
@@ -17,7 +17,7 @@ from pwhkit._study.matching import matched, parameter_error
 __all__ = ["Experiment", "Family", "excitation", "matched", "parameter_error", "random_taps"]
 
 _FilterKind = Literal["exponential", "resonant", "dense"]
-_ExcitationKind = Literal["white", "uniform", "binary", "coloured", "band-limited", "multisine"]
+_ExcitationKind = Literal["white", "uniform", "binary", "held-binary", "coloured", "band-limited", "multisine"]
 _Seed = int | list[int] | np.random.Generator | np.random.SeedSequence
 
 
@@ -39,15 +39,15 @@ def random_taps(kind: _FilterKind, memory: int, seed: _Seed = 0) -> Array:
     if kind == "dense":
         taps = rng.standard_normal(len(lags))
         return np.asarray(taps * (1.4 / np.linalg.norm(taps)))
-    raise PwhkitError(unknown_name("kind of filter", kind, ("exponential", "resonant", "dense")))
+    raise PwhkitError(unknown_name("kind of filter", kind, get_args(_FilterKind)))
 
 
 def excitation(kind: _ExcitationKind, samples: int, seed: _Seed = 0, *, level: float = 0.7) -> Array:
     """Draw a zero-mean input whose standard deviation is `level`.
 
-    white, uniform and binary samples are independent. coloured is Gaussian with a pole at 0.8. band-limited
-    is Gaussian with nothing above a quarter of the sample rate. multisine is one period with equal
-    amplitudes and random phases up to 0.4 of the sample rate.
+    white, uniform and binary samples are independent. held-binary holds each level for three samples.
+    coloured is Gaussian with a pole at 0.8. band-limited is Gaussian with nothing above a quarter of the sample
+    rate. multisine is one period with equal amplitudes and random phases up to 0.4 of the sample rate.
     """
     require_memory(4 * samples, f"An input of {samples} samples", "Ask for fewer")
     rng = np.random.default_rng(seed)
@@ -57,6 +57,8 @@ def excitation(kind: _ExcitationKind, samples: int, seed: _Seed = 0, *, level: f
         return rng.uniform(-level * 3**0.5, level * 3**0.5, samples)
     if kind == "binary":
         return rng.choice([-level, level], samples)
+    if kind == "held-binary":
+        return np.repeat(excitation("binary", samples // 3 + 1, rng, level=level), 3)[:samples]
     if kind == "coloured":
         return lfilter(np.array([0.6]), np.array([1, -0.8]), rng.normal(0, level, samples + 100))[100:]
     if kind in ("band-limited", "multisine"):
@@ -65,8 +67,7 @@ def excitation(kind: _ExcitationKind, samples: int, seed: _Seed = 0, *, level: f
         if kind == "band-limited":
             spectrum *= rng.rayleigh(0.5**0.5, lines)
         return np.fft.irfft(np.append(0, spectrum), samples) * float(level * samples / (2 * lines) ** 0.5)
-    known = ("white", "uniform", "binary", "coloured", "band-limited", "multisine")
-    raise PwhkitError(unknown_name("excitation", kind, known))
+    raise PwhkitError(unknown_name("excitation", kind, get_args(_ExcitationKind)))
 
 
 class Experiment(NamedTuple):

@@ -98,7 +98,7 @@ def test_systems_are_frozen():
     assert System(**system.model_dump(mode="json")) == system
 
 
-@pytest.mark.parametrize("kind", ["white", "uniform", "binary", "coloured", "band-limited", "multisine"])
+@pytest.mark.parametrize("kind", ["white", "uniform", "binary", "held-binary", "coloured", "band-limited", "multisine"])
 def test_excitations_have_the_level_asked_for(kind):
     u = excitation(kind, 50_000, level=2.0)
     assert (u.std(), u.mean()) == pytest.approx((2.0, 0.0), abs=0.08)

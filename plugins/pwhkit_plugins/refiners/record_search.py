@@ -56,7 +56,7 @@ class RecordSearch:
             log.info("Searching for a better fit: start %d", starts + 1)
             before, agrees = self._best, self._search_afresh(None if starts == 1 else rng)
             if fruitless < rounds and self._gain(before, self._best) <= self._margin:
-                any(self._try(system) > self._margin for system in self._bold_moves(rng, shift=not fruitless))
+                any(self._try(system) > self._margin for system in self._bold_moves(rng, first_round=not fruitless))
             if self._gain(before, self._best) > self._margin / 4:
                 self._improve()
             starts, agreeing, fruitless = starts + 1, agreeing + agrees, fruitless + 1
@@ -91,15 +91,19 @@ class RecordSearch:
             if found.cost > worthwhile or self._try(surrogate.system(found.x)) <= self._margin / 4:
                 return
 
-    def _bold_moves(self, rng: np.random.Generator, shift: bool) -> Iterator[System]:
-        """Yield the fit with a branch shifted, or with a branch started anew from a random front filter."""
+    def _bold_moves(self, rng: np.random.Generator, first_round: bool) -> Iterator[System]:
+        """Yield the fit with a branch shifted or started anew; in later rounds, also with all started anew."""
         surrogate, problem = self._surrogate, self._surrogate.problem
-        if shift:
+        fitted = problem.blocks(surrogate.start).front
+        if first_round:
             yield from map(surrogate.system, propose_shifts(problem, surrogate.start, most_lost=0.15))
-        for branch in 3 * list(range(problem.shape.branches)):
-            front = problem.blocks(surrogate.start).front.copy()
+        for branch in 3 * list(range(len(fitted))):
+            front = fitted.copy()
             front[branch] = rng.standard_normal(front.shape[1])
             yield surrogate.system(problem.from_fronts(front))
+        in_band = problem.metric[: fitted.shape[1], : fitted.shape[1]]
+        for _ in range(0 if first_round else 3):
+            yield surrogate.system(problem.from_fronts(rng.standard_normal(fitted.shape) @ in_band))
 
     def _try(self, system: System) -> float:
         """Descend from a system, keep the result if it is better, and return its gain."""

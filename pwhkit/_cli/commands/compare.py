@@ -56,7 +56,8 @@ def command(
     degrees: fit_options.Degrees = None,
     filters: Annotated[str | None, _option("KIND", "exponential (the default), resonant or dense.")] = None,
     excitation: Annotated[
-        str | None, _option("KIND", "white (the default), uniform, binary, coloured, band-limited or multisine.")
+        str | None,
+        _option("KIND", "white (the default), uniform, binary, held-binary, coloured, band-limited or multisine."),
     ] = None,
     seed: fit_options.Seed = None,
     timeout: Annotated[float | None, _option("SECONDS", "A run that takes longer has failed. Default: 300.")] = None,
