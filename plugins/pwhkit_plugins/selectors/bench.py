@@ -8,18 +8,17 @@ import numpy as np
 from pwhkit import Array, Branch, OutputProblem, Record, System
 from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
 from pwhkit_plugins.selectors.criterion import (
-    cancellation,
     cross_validated,
     drift_allowance,
     independent_samples,
     liberties,
-    overhang,
     price,
 )
+from pwhkit_plugins.selectors.fragility import fragility
 from pwhkit_plugins.selectors.lags import depends_on_input
 from pwhkit_plugins.selectors.stretch import excited_stretch
 
-_EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
+EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
 _COMPACTNESS = 1e-3  # the least price of a parameter, while the residual is model error and not noise
 _LONG = 40_000  # samples from which steps are dear, and starts are already good
 _TESTABLE = 60  # independent samples of the output, below which a residual can hide much structure
@@ -51,7 +50,7 @@ class Trial(NamedTuple):
 
     @property
     def is_exact(self) -> bool:
-        return self.error < _EXACT
+        return self.error < EXACT
 
 
 class OutOfTimeError(Exception):
@@ -87,6 +86,7 @@ class Bench:
         self._calibrated_at = np.inf
         self.variety = independent_samples([record.y[skip:] - record.y.mean() for record in records])
         """The number of independent samples in the output."""
+        self.varied = self.variety >= min(_TESTABLE, self.samples / 2)
 
     def sketch(self, samples: int) -> "Bench":
         """Return a bench for rough work on a stretch of about this length, at this one's price or more."""
@@ -128,7 +128,7 @@ class Bench:
         problem = OutputProblem(system, self.records, skip=skip, estimate_states=slow, hold_delay=True)
         bar = np.inf
         if rival is not None:
-            error = max(rival.error, 2 * rival.problem.cost(rival.x) * rival.problem.variance) + _EXACT
+            error = max(rival.error, 2 * rival.problem.cost(rival.x) * rival.problem.variance) + EXACT
             bar = (
                 error
                 * np.exp(self.price * (rival.system.parameter_count - system.parameter_count + spare))
@@ -150,8 +150,7 @@ class Bench:
         residuals = [-residual[self.skip - problem.skip :] for residual in problem.residuals(x)]
         system, error = problem.system(x), sum(float(r @ r) for r in residuals) / self.samples
         rise, root = (0.0, None) if self._report is None else cross_validated(problem, x)
-        fragility = overhang(system, self.records) + cancellation(system, self.records)
-        doubt = drift_allowance(system, self.samples) + self.price * fragility
+        doubt = drift_allowance(system, self.samples) + self.price * fragility(system, self.records, self.varied)
         return Trial(system, error, (error + rise) * float(np.exp(doubt)), converged, residuals, problem, x, root)
 
     def criterion(self, error: float, parameters: int, like: System) -> float:
@@ -161,7 +160,7 @@ class Bench:
         parameters near the output's variety.
         """
         size = parameters * (1 + (parameters / self.variety) ** 2) + 2 * len(like.branches)
-        return float(np.log(error + _EXACT)) + self.price * size + min(self.price, _LIBERTY_PRICE) * liberties(like)
+        return float(np.log(error + EXACT)) + self.price * size + min(self.price, _LIBERTY_PRICE) * liberties(like)
 
     def score(self, trial: Trial | Outcome | None) -> float:
         if trial is None:
@@ -184,8 +183,7 @@ class Bench:
             return False
         if trial.is_exact:
             return True
-        testable = self.variety >= min(_TESTABLE, self.samples / 2)
-        return testable and not depends_on_input(self.records, trial.residuals, self.skip)
+        return self.varied and not depends_on_input(self.records, trial.residuals, self.skip)
 
     def signals(self, branch: Branch) -> tuple[Array, Array]:
         """Return what enters and leaves a branch's nonlinearity, on the scored samples."""
@@ -194,9 +192,9 @@ class Bench:
 
     def _calibrate(self, trial: Trial) -> None:
         """Take the price from the best predictor so far, whose residual is the nearest to the noise."""
-        if trial.held_out + _EXACT >= 0.97 * self._calibrated_at:
+        if trial.held_out + EXACT >= 0.97 * self._calibrated_at:
             return
-        self._calibrated_at = trial.held_out + _EXACT
+        self._calibrated_at = trial.held_out + EXACT
         independent = self.samples if trial.is_exact else independent_samples(trial.residuals)
         least = price(self.samples)
         if trial.is_exact or not self.is_settled(trial):

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit import Array, Nonlinearity, OutputProblem, Record, System
+from pwhkit import Array, Nonlinearity, OutputProblem, System
 from pwhkit_plugins.nonlinearities import Spline
 
 _BLOCKS = 10
 _MOST_DRIFT = 0.5
-_SAMPLED = 4_000
 _LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
 
 
@@ -43,32 +42,6 @@ def drift_allowance(system: System, samples: int) -> float:
     poles = [np.roots(block.a) for branch in system.branches for block in (branch.front, branch.back)]
     time_constants = 1 / np.maximum(1 - np.abs(np.concatenate([[], *poles])), 1e-12) - 1
     return float(np.minimum(2 * time_constants / samples, _MOST_DRIFT).sum())
-
-
-def cancellation(system: System, records: Sequence[Record]) -> float:
-    """Return the charge, in parameters, for branches that are much larger than their sum.
-
-    They cancel only on inputs like the fitted one.
-    """
-    if len(system.branches) < 2:
-        return 0.0
-    u = records[0].u[:_SAMPLED]
-    outputs = np.array([branch.simulate(u)[len(u) // 4 :] for branch in system.branches])
-    return 4 * float(np.log(max(outputs.var(axis=1).sum() / (outputs.sum(axis=0).var() or 1.0), 1.0)))
-
-
-def overhang(system: System, records: Sequence[Record]) -> float:
-    """Return the charge, in parameters, for knots that a refitted gain has carried beyond the data.
-
-    Such a spline would go on as a cubic where it should be straight.
-    """
-    charge = 0.0
-    for branch in system.branches:
-        if isinstance(spline := branch.nonlinearity, Spline):
-            v = np.concatenate([branch.front.apply(record.u) for record in records])
-            beyond = max(v.min() - spline.positions[0], spline.positions[-1] - v.max()) / (np.ptp(v) or 1.0)
-            charge += 40 * float(np.clip(beyond - 0.05, 0, 1))
-    return charge
 
 
 def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit import Branch, Filter, Request, System, time_left
-from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.selectors.bench import Bench, Trial
 from pwhkit_plugins.selectors.edits import filters, with_branch
 from pwhkit_plugins.selectors.fir_starts import FirStarts
@@ -15,7 +14,7 @@ from pwhkit_plugins.selectors.lags import Window
 from pwhkit_plugins.selectors.linear import linear_models
 from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.reduction import reduced, twins
-from pwhkit_plugins.selectors.shapes import converted, polynomial
+from pwhkit_plugins.selectors.shapes import converted, starting_function
 from pwhkit_plugins.selectors.space import Space
 from pwhkit_plugins.selectors.tuning import conformed, thinned, tuned
 
@@ -37,9 +36,7 @@ class Explorer:
         self._rng = np.random.default_rng(request.seed)
         self._u = max((record.u for record in self._sketch().records), key=len)
         self._linear: list[Trial] = []
-        smooth = polynomial(5 if bench.samples >= 2_000 else 3)
-        given = space.function if isinstance(space.function, Polynomial) else smooth
-        self._function = given.with_parameters(np.zeros(len(given.degrees)))
+        self._function = starting_function(bench, space)
         self.fir = FirStarts(bench, space, request, window)
 
     def run(self, most_branches: int) -> None:
@@ -55,7 +52,6 @@ class Explorer:
                 continue
             found = self._extend(count, previous)
             if space.branches is None:
-                # The model without branches comes late, so that a search cut short never ends with it.
                 rival = previous or bench.best(
                     bench.fit(_NOTHING), *(t for t in self._linear if space.allows(t.system))
                 )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pwhkit import Array, Branch, Filter, System
-from pwhkit_plugins.selectors.bench import Bench, Trial, reach
+from pwhkit_plugins.selectors.bench import EXACT, Bench, Trial, reach
 from pwhkit_plugins.selectors.edits import assemble, filters, with_branch, with_filter
 from pwhkit_plugins.selectors.probe import Probe
 from pwhkit_plugins.selectors.reduction import drives, shifted_fit
@@ -88,7 +88,7 @@ def _lower(bench: Bench, space: Space, place: tuple[int, int], trial: Trial) -> 
         {pair for pair in sizes if 0 < sum(pair) < zeros + poles}, key=lambda pair: (sum(pair), pair)
     ):
         # The other blocks make up for much of what an imitation misses, so far more is risked than is saved.
-        affordable = trial.error * min(30 * bench.price * (zeros + poles - sum(smaller)), 1.0)
+        affordable = (trial.error + EXACT) * min(30 * bench.price * (zeros + poles - sum(smaller)), 1.0)
         for later in sorted(shifts, key=abs):
             bench.meter.spent += len(drive)
             imitation, missed = shifted_fit(block, drive, *smaller, later)

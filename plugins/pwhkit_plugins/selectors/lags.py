@@ -56,7 +56,7 @@ def response_window(records: Sequence[Record]) -> Window | None:
     # A slow rise is noticed late, and a slow input blurs the lags.
     covariance = input_statistics(records, min(lags, 500))[1]
     blur = int(np.argmax(np.append(covariance, 0.0) < 0.5 * covariance[0]))
-    first = max(onset - (last - onset) // 10 - 2 * blur, 0)
+    first = max(onset - (last - onset) // 10 - 2 * blur - 2, 0)
     return Window(int(first), int(onset), int(last), evidence[:, run].sum(axis=1))
 
 

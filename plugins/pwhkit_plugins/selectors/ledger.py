@@ -21,7 +21,8 @@ class Ledger:
 
     def add(self, bench: Bench, trial: Trial) -> None:
         """Enter a trial, if it is of a form that the user allows."""
-        if not self._allows(trial.system):
+        # A search that is cut short must not end with "offset only" for want of anything else.
+        if not self._allows(trial.system) or not (trial.system.branches or self.best):
             return
         page, description = self._pages.setdefault(bench, {}), describe(trial.system, self._delay)
         if description not in page or trial.held_out < page[description].held_out:

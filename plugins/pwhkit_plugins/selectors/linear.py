@@ -25,9 +25,9 @@ def linear_models(bench: Bench, space: Space, window: Window, allowance: float) 
         return bench.fit(System(branches=(branch,)), iterations=15)
 
     taps = max(min(width + 3, _LONGEST_FIR, bench.skip - window.first), 1)
-    fir = fit(Filter(b=np.full(taps, 1e-3 / taps)), window.first)
     record, starts = max(bench.records, key=len), []
     kept = min(max(4_000, 10 * width), len(record) - window.onset)
+    fir = fit(rational_fit(record.u[:kept], record.y[window.first :][:kept], taps - 1, 0)[0], window.first)
     delays = np.unique(np.linspace(window.first, window.onset, 4).astype(int)).tolist()
     for order in (order for order in _ORDERS if space.poles and 10 * order <= kept):
         options = {

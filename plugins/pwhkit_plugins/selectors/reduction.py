@@ -18,7 +18,7 @@ def rational_fit(
     """Return a stable filter that maps x close to y, and the share of y's variance that it misses.
 
     Steiglitz and McBride's iteration: solve A y = B x by least squares, with both signals filtered by the last
-    1 / A. It begins with poles at `decay`. An offset and the initial state are solved for alongside.
+    1 / A. It begins with poles at `decay`. An offset and the state of the poles are solved for alongside.
     """
     from scipy.signal import lfilter
 
@@ -27,7 +27,7 @@ def rational_fit(
     a = np.pad(np.atleast_1d(np.poly([decay] * min(poles, 2))), (0, max(poles - 2, 0)))
     for step in range(iterations if poles else 0, -1, -1):
         fx, fy, constant, ringing = lfilter([1.0], a, signals)
-        rows = [*_lagged(fx, 0, zeros + 1), constant, *_lagged(ringing, 0, max(zeros, poles))]
+        rows = [*_lagged(fx, 0, zeros + 1), constant, *_lagged(ringing, 0, max(zeros, poles) if poles else 0)]
         columns = np.array(rows + _lagged(-fy, 1, poles) if step else rows).T
         sizes = np.linalg.norm(columns, axis=0) + 1e-300
         solution = np.linalg.lstsq(columns / sizes, fy if step else y, rcond=1e-13)[0] / sizes

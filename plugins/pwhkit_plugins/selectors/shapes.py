@@ -28,10 +28,19 @@ def shape_moves(bench: Bench, space: Space, branches: int) -> Iterator[Move]:
     if space.kind is None and not space.sizes_only:
         for index in range(branches):
             yield partial(_simpler, bench, index, Saturation())
-            yield partial(_simpler, bench, index, polynomial(_HIGHEST_DEGREE))
+            yield partial(_simpler, bench, index, _polynomial(_HIGHEST_DEGREE))
 
 
-def polynomial(top: int) -> Polynomial:
+def starting_function(bench: Bench, space: Space) -> Nonlinearity:
+    """Return the smooth function, as yet zero, with which new branches are tried on an input of variance 1."""
+    if isinstance(space.function, Polynomial):
+        return space.function.with_parameters(np.zeros(len(space.function.degrees)))
+    if not bench.varied and space.may_choose(Spline):
+        return Spline.through(np.linspace(-1.5, 1.5, 4), np.zeros(4))
+    return _polynomial(_HIGHEST_DEGREE if bench.samples >= 2_000 else 3)
+
+
+def _polynomial(top: int) -> Polynomial:
     """Return a polynomial of all degrees up to `top`, with zero coefficients."""
     return Polynomial(degrees=tuple(range(1, top + 1)), coefficients=(0.0,) * top)
 
@@ -48,7 +57,7 @@ def _raised(bench: Bench, trial: Trial) -> System | None:
     system = trial.system
     for index, branch in enumerate(system.branches):
         if isinstance(branch.nonlinearity, Polynomial) and len(branch.nonlinearity.degrees) < _HIGHEST_DEGREE:
-            system = with_function(system, index, polynomial(_HIGHEST_DEGREE), *bench.signals(branch))
+            system = with_function(system, index, _polynomial(_HIGHEST_DEGREE), *bench.signals(branch))
     return None if system is trial.system else system
 
 
