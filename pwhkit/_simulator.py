@@ -6,11 +6,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from pwhkit._errors import PwhkitError
-from pwhkit._io.export import system_of
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array, as_vector
 from pwhkit._schema.filter import Filter
-from pwhkit._schema.result import Result
+from pwhkit._schema.result import Result, system_of
 from pwhkit._schema.system import System
 
 

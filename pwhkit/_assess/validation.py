@@ -21,7 +21,7 @@ from pwhkit._plugin.structure import Structure
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, as_records
-from pwhkit._schema.result import Diagnostics, Result
+from pwhkit._schema.result import Diagnostics, Result, system_of
 from pwhkit._schema.system import System
 from pwhkit._schema.validation import Validation
 
@@ -33,9 +33,7 @@ def validate(model: Result | System, u: Any, y: Any = None, *, skip: int | None 
     default is the model's memory, or a tenth of the record if it rings for longer. With 0, the run starts from rest.
     A bare system has no linear model beside it and no range to leave: a result holds those.
     """
-    if not isinstance(model, Result | System):
-        raise PwhkitError(f"Expected a Result or a System, not a {type(model).__name__}. Open a file with pwhkit.load.")
-    system, fitted = (model.system, model.diagnostics) if isinstance(model, Result) else (model, None)
+    system, fitted = system_of(model), model.diagnostics if isinstance(model, Result) else None
     records, linear = as_records(u, y), fitted.linear_model if fitted else None
     if not all(branch.front.is_stable and branch.back.is_stable for branch in system.branches):
         raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")

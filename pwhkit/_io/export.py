@@ -9,7 +9,7 @@ from pwhkit._io.atomic import PathLike, as_path, replacing, require_writable
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._plugin.exporter import Exporter
-from pwhkit._schema.result import Result
+from pwhkit._schema.result import Result, system_of
 from pwhkit._schema.system import System
 
 
@@ -19,16 +19,6 @@ def export(model: Result | System, path: PathLike, *, to: Choice) -> tuple[Path,
     An exporter may write further files beside `path`. All are written, or none.
     """
     return write_all(exported(model, path, to))
-
-
-def system_of(model: Result | System) -> System:
-    """Return the system of a model given in either form."""
-    if not isinstance(model, Result | System):
-        raise PwhkitError(
-            f"Expected a Result or a System, but got a {type(model).__name__}. "
-            "To read a model file, use pwhkit.load(path)."
-        )
-    return model.system if isinstance(model, Result) else model
 
 
 def data_files(model: Result | System) -> list[str]:

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PluginError, PwhkitError, PwhkitWarning
@@ -18,23 +17,15 @@ from pwhkit._plugin.choice import Chain, Choice, resolve, resolve_chain
 from pwhkit._plugin.stages import Backend, Initializer
 from pwhkit._problem.kernel_problem import Problem
 from pwhkit._resources import single_threaded_blas, time_left
-from pwhkit._schema.base import Array, Schema, as_vector
+from pwhkit._schema.base import Array, as_vector
 from pwhkit._schema.decomposition import Decomposition, Solution, Start
 from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._schema.sizes import generator, whole_number
 
 if TYPE_CHECKING:
     import xarray
 
 log = logging.getLogger("pwhkit")
-
-
-class _Effort(Schema):
-    starts: PositiveInt | None
-    seed: NonNegativeInt | None
-
-    @classmethod
-    def _label(cls) -> str:
-        return "The decomposition"
 
 
 def decompose(
@@ -55,11 +46,11 @@ def decompose(
     in the paper's cost; by default the cost is weighed as an output error. `starts` is an upper limit, and
     defaults to the initializer's own.
     """
-    effort = _Effort(starts=starts, seed=seed)
+    rng, starts = generator(seed), None if starts is None else whole_number(starts, "starts", 1)
     chosen, chain = resolve(Initializer, initializer), resolve_chain(backend)
     with single_threaded_blas():
         problem = Problem(kernels, branches=branches, memory=memory, structure=structure, weights=weights)
-        found = solve_problem(problem, chosen, chain, effort.starts, np.random.default_rng(effort.seed or 0))
+        found = solve_problem(problem, chosen, chain, starts, rng)
     return found.replace(system=found.system.canonical())
 
 

@@ -11,6 +11,7 @@ from pwhkit._pipeline.estimate import first_willing, input_statistics, run_estim
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.standardize import require_excitation
+from pwhkit._plugin.nonlinearity import Nonlinearity
 from pwhkit._plugin.stages import Estimator
 from pwhkit._plugin.structure import Shape
 from pwhkit._problem.constraint import structure_memory
@@ -21,7 +22,7 @@ from pwhkit._resources import memory_limit, single_threaded_blas
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 from pwhkit._schema.refinement import Fit, Search
-from pwhkit._schema.system import System
+from pwhkit._schema.system import Branch, System
 
 _COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
 
@@ -58,11 +59,25 @@ def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], N
         if request.refiner is None:
             agreeing = sum(s.cost is not None and s.cost <= found.cost * 1.001 + 1e-14 for s in found.starts)
             return Fit(system=found.system, starts=len(found.starts), agreeing=agreeing, search=search)
-        start = system_from_wiener(found.system, function, records) if orthogonal or not series else found.system
+        if orthogonal or not series:
+            start = system_from_wiener(found.system, function, records)
+        else:
+            start = _with_all_degrees(found.system, function)
         if keep is not None:
             keep(Fit(system=start, converged=False, search=search))
         refined = run_refiner(request.refiner, request.structure, _all_taps_free(start), records, rng)
     return Fit(**dict(refined), search=search)
+
+
+def _with_all_degrees(system: System, polynomial: Nonlinearity) -> System:
+    """Give back the degrees that a weight of zero kept out of the decomposition."""
+
+    def completed(branch: Branch) -> Branch:
+        known = branch.nonlinearity.power_series() or {}
+        coefficients = np.array([known.get(degree, 0.0) for degree in polynomial.power_series() or ()])
+        return branch.replace(nonlinearity=polynomial.with_parameters(coefficients))
+
+    return system.replace(branches=tuple(map(completed, system.branches)))
 
 
 def _all_taps_free(system: System) -> System:

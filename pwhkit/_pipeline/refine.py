@@ -16,23 +16,25 @@ from pwhkit._plugin.structure import Structure
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.record import Record, Records, as_records
 from pwhkit._schema.refinement import Refinement
+from pwhkit._schema.result import Result, system_of
+from pwhkit._schema.sizes import generator
 from pwhkit._schema.system import System
 
 log = logging.getLogger("pwhkit")
 
 
 def refine(
-    system: System,
+    model: Result | System,
     records: Records,
     *,
     refiner: Choice = _defaults.REFINER,
     structure: Choice = _defaults.STRUCTURE,
     seed: int | None = 0,
 ) -> Refinement:
-    """Fit a system to records, starting from its present values and keeping its sizes and kinds."""
+    """Fit a model to records, starting from its present values and keeping its sizes and kinds."""
     chosen = resolve(Refiner, refiner), resolve(Structure, structure)
     with single_threaded_blas():
-        found = run_refiner(*chosen, system, as_records(records), np.random.default_rng(seed or 0))
+        found = run_refiner(*chosen, system_of(model), as_records(records), generator(seed))
     return found.replace(system=found.system.canonical())
 
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyBboxPatch
 
 from pwhkit._assess.summary import filter_text
-from pwhkit._io.export import system_of
 from pwhkit._report import style
 from pwhkit._report.subject import Model, channel_label, inner_range, shown_taps
 from pwhkit._schema.base import Array
+from pwhkit._schema.result import system_of
 
 # In inches, which are also the units of the axes.
 _WIDTH, _ROW, _BOX = 10.0, 1.2, (1.8, 0.95)

@@ -8,13 +8,12 @@ from matplotlib.figure import Figure
 
 from pwhkit._assess.validation import validate
 from pwhkit._errors import PwhkitError
-from pwhkit._io.export import system_of
 from pwhkit._report import style
 from pwhkit._report.responses import draw_band
 from pwhkit._report.subject import Model, channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, Records, as_records
-from pwhkit._schema.result import Result
+from pwhkit._schema.result import Result, system_of
 from pwhkit._schema.uncertainty import Band
 from pwhkit._schema.validation import Assessment, Validation
 

@@ -8,7 +8,7 @@ from typing import Any
 from pwhkit._assess.summary import filter_text, source_text
 from pwhkit._assess.validation import validate
 from pwhkit._io.atomic import PathLike, as_path, require_writable, write_text
-from pwhkit._io.export import data_files, system_of
+from pwhkit._io.export import data_files
 from pwhkit._report import fit
 from pwhkit._report.diagram import block_diagram
 from pwhkit._report.html import render
@@ -17,7 +17,7 @@ from pwhkit._report.responses import branch
 from pwhkit._report.subject import Model, channel_label
 from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.record import Records, as_records
-from pwhkit._schema.result import Result
+from pwhkit._schema.result import Result, system_of
 from pwhkit._schema.validation import Validation
 
 

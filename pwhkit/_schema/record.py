@@ -86,7 +86,7 @@ def as_records(u: Any, y: Any = None) -> tuple[Record, ...]:
     records = tuple(u) if isinstance(u, list | tuple) else (u,)
     if not records or not all(isinstance(record, Record) for record in records):
         raise PwhkitError(
-            "Expected an input and an output array, a Record, or a list of Records, but got one "
+            "Expected an input and an output array, a Record, or a list of pwhkit.Record(u=..., y=...), but got one "
             f"{type(u).__name__}. To read a file, use pwhkit.read(path)."
         )
     rates = sorted(record.sample_rate for record in records if record.sample_rate)

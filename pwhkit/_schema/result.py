@@ -4,6 +4,7 @@ from typing import Literal, Self, TypeAlias
 
 from pydantic import FiniteFloat, model_validator
 
+from pwhkit._errors import PwhkitError
 from pwhkit._io.atomic import PathLike
 from pwhkit._schema.base import Schema
 from pwhkit._schema.recipe import Recipe
@@ -77,3 +78,13 @@ class Result(Schema):
         from pwhkit._report.notebook import result_html
 
         return result_html(self)
+
+
+def system_of(model: Result | System) -> System:
+    """Return the system of a model given in either form."""
+    if not isinstance(model, Result | System):
+        raise PwhkitError(
+            f"Expected a Result or a System, but got a {type(model).__name__}. "
+            "To read a model file, use pwhkit.load(path)."
+        )
+    return model.system if isinstance(model, Result) else model

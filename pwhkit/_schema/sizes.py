@@ -1,10 +1,13 @@
-"""Field types for the sizes of a model."""
+"""Checks of the sizes of a model, and of seeds."""
 
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Annotated, Any, TypeAlias
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
+
+from pwhkit._errors import PwhkitError
 
 
 def _pair(value: Any) -> Any:
@@ -30,3 +33,15 @@ Pair: TypeAlias = Annotated[tuple[NonNegativeInt, NonNegativeInt], BeforeValidat
 Degrees: TypeAlias = Annotated[
     tuple[Annotated[int, Field(ge=0, le=30)], ...], BeforeValidator(_several), AfterValidator(_positive_and_sorted)
 ]
+
+
+def whole_number(value: Any, name: str, least: int = 0) -> int:
+    """Return an argument that must be an integer of at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise PwhkitError(f"{name} must be a whole number of at least {least}, but is {value!r:.80}.")
+    return int(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Return the random generator of a seed. No seed means seed 0."""
+    return np.random.default_rng(0 if seed is None else whole_number(seed, "seed"))

@@ -18,6 +18,7 @@ from pwhkit._schema.base import Array, Schema, as_vector
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.kernel_set import KernelSet, kernels_of_branches
 from pwhkit._schema.record import Labelled
+from pwhkit._schema.sizes import whole_number
 
 if TYPE_CHECKING:
     import xarray
@@ -154,7 +155,7 @@ class System(Labelled):
                     f"{branch.nonlinearity.kind!r}. Identify with degrees given, or use estimate_kernels."
                 )
             terms.append((branch.front.impulse_response(), branch.back.impulse_response(), series))
-        kernels = kernels_of_branches(terms, self.memory() if memory is None else memory)
+        kernels = kernels_of_branches(terms, self.memory() if memory is None else whole_number(memory, "memory"))
         offset = self.offset + float(kernels.pop(0, 0.0))
         return KernelSet(kernels=kernels, offset=offset, sample_rate=self.sample_rate).to_dataset()
 

@@ -107,6 +107,20 @@ def test_mistakes_are_named(u, y, options, message):
         pwhkit.identify(u, y, **SIZES | options)
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: EXPERIMENT.system.kernels(-1), "memory must be"),
+        (lambda: pwhkit.refine(EXPERIMENT.system, EXPERIMENT.record, seed=-1), "seed must be"),
+        (lambda: pwhkit.refine("model.json", EXPERIMENT.record), "pwhkit.load"),
+        (lambda: pwhkit.decompose(EXPERIMENT.system.kernels(), branches=1, memory=3, starts=0), "starts must be"),
+    ],
+)
+def test_mistakes_in_the_single_stages_are_named(call, message):
+    with pytest.raises(PwhkitError, match=message):
+        call()
+
+
 def test_values_given_without_names_are_explained():
     with pytest.raises(PwhkitError, match="by name: parameters"):
         pwhkit.Solution(np.ones(3))

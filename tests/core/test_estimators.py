@@ -74,6 +74,13 @@ def test_iterative_declines_degrees_that_a_binary_input_entangles(mean, degrees)
         pwhkit.estimate_kernels(record, memory=4, degrees=degrees, estimator="iterative")
 
 
+@pytest.mark.parametrize("estimator", ["ls", "regularized", "iterative"])
+def test_the_noise_variance_is_reported(estimator):
+    experiment = Family(memory=(2, 2)).experiment()
+    found = pwhkit.estimate_kernels(experiment.record, memory=4, degrees=(2, 3), estimator=estimator)
+    assert found.attrs["noise_variance"] == pytest.approx(experiment.noise_variance, rel=0.15)
+
+
 def test_the_estimator_is_chosen_by_what_the_data_support_and_is_named():
     record = Family(memory=(3, 3), samples=1000).experiment().record
     chosen = [pwhkit.estimate_kernels(r, memory=6, degrees=(2, 3)).attrs["estimator"] for r in (record, record[:90])]

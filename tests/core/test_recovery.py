@@ -115,6 +115,13 @@ def test_identify_says_which_kernels_it_used_and_fits_the_other_degrees():
     assert_same_blocks(result.system, experiment.system, 1e-8)
 
 
+def test_a_degree_without_weight_is_left_to_the_refiner():
+    family = NOISE_FREE.replace(branches=1)
+    experiment = family.experiment()
+    result = pwhkit.identify(experiment.record, **sizes(family), weights={2: 1.0, 3: 0.0})
+    assert_same_blocks(pwhkit.refine(result, experiment.record).system, experiment.system, 1e-8)
+
+
 def test_the_result_depends_on_the_seed_alone_and_leaves_the_process_as_it_was():
     record = RESONANT.experiment().record
     state, threads = np.random.get_state()[1].copy(), threadpool_info()  # noqa: NPY002

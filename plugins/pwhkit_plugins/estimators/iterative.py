@@ -68,4 +68,7 @@ class Iterative(Estimator):
             previous, held_out = energy, error
             if energy < 1e-28 or time_left() <= 0:
                 break
-        return as_volterra(kernels, autocovariance, units, degrees)
+        found = as_volterra(kernels, autocovariance, units, degrees)
+        if fitted.all():
+            return found
+        return found.assign_attrs(noise_variance=held_out / int(np.sum(~fitted)) * units.output_scale**2)
