@@ -36,6 +36,7 @@ class Explorer:
         self._rng = np.random.default_rng(request.seed)
         self._u = max((record.u for record in self._sketch().records), key=len)
         self._linear: list[Trial] = []
+        self._orders = (1, 2, 3, 4) if bench.varied else (1, 2)  # of new filters
         self._function = starting_function(bench, space)
         self.fir = FirStarts(bench, space, request, window)
 
@@ -115,7 +116,7 @@ class Explorer:
     def _reductions(self, system: System) -> list[System]:
         """Return the system with its FIR branches reduced to IIR filters of a few orders."""
         space, systems = self._space, []
-        for order in [space.order] if space.order else [space.on_sides(order) for order in (2, 3, 4)]:
+        for order in [space.order] if space.order else [space.on_sides(order) for order in self._orders[-3:]]:
             branches = [
                 reduced(branch, self._u, order, space.free_delay)
                 if all(block.is_fir for block in filters(branch))
@@ -147,7 +148,7 @@ class Explorer:
         if len(base.branches) != count - 1:
             return []
         tries = int(np.ceil(8 * self._effort))
-        pairs = random_filters(base.branches, self._space, window.width, 20 * tries, self._rng)
+        pairs = random_filters(base.branches, self._space, window.width, self._orders, 20 * tries, self._rng)
         known = base.branches or [trial.system.branches[0] for trial in self._linear[-1:]]
         delays = [window.first, *([branch.front.delay for branch in known] or [window.onset])]
         return self._extended(base, [(int(self._rng.choice(delays)), pair) for pair in pairs], tries)

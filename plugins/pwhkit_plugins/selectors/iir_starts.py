@@ -1,6 +1,6 @@
 """IIR branches to start from: splits of a linear model, and random filters."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def _product(factors: Iterable[Array]) -> Array:
 
 
 def random_filters(
-    known: Iterable[Branch], space: Space, width: int, count: int, rng: np.random.Generator
+    known: Iterable[Branch], space: Space, width: int, orders: Sequence[int], count: int, rng: np.random.Generator
 ) -> Iterator[list[Filter]]:
     """Yield pairs of filters, each random or taken from a known branch. `width` is the response's length."""
     pairs = [filters(branch) for branch in known]
@@ -51,7 +51,7 @@ def random_filters(
         pair = [GAIN, GAIN]
         for side in space.sides:
             reuse = pairs and rng.random() < 0.25
-            order = space.order[side] if space.order else int(rng.integers(1, 5))
+            order = space.order[side] if space.order else int(rng.choice(orders))
             pair[side] = pairs[rng.integers(len(pairs))][side] if reuse else _random_filter(order, width, rng)
         yield pair
 
