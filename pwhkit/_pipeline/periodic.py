@@ -80,4 +80,4 @@ def _unsettled_periods(y: Array) -> int:
     for first in range(count - 1):
         if (np.cumsum(np.square(y[first] - y[-1])) <= limit * lengths).all():
             return first
-    return count - 1
+    return len(y) - 1

@@ -193,7 +193,7 @@ class OutputProblem:
             *coordinates.back.sensitivities(),
         )
         columns = (*places[:2], places.nonlinearity, places.back_numerator, places.back_denominator)
-        return [block @ np.eye(self.size)[place] for block, place in zip(blocks, columns, strict=True)]
+        return [block @ np.eye(self.size)[place.astype(int)] for block, place in zip(blocks, columns, strict=True)]
 
     def _expand(self, x: Array) -> Array:
         if self._constraint is None:

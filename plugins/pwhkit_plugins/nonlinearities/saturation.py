@@ -84,7 +84,7 @@ class Saturation(Nonlinearity):
 
     def _argument(self, v: Array) -> Array:
         """Return the argument of g for each sample, and last for v = 0."""
-        return self.gain * np.append(v, 0.0) + self.bias
+        return np.asarray(self.gain * np.append(v, 0.0) + self.bias)
 
 
 def _curve(x: Array, hardness: float) -> Array:

@@ -115,7 +115,7 @@ class Spline(Nonlinearity):
 
         A knot without a jump can be left out.
         """
-        return np.diff(_basis(self._positions())[0], axis=0)
+        return np.asarray(np.diff(_basis(self._positions())[0], axis=0))
 
     def describe(self) -> str:
         positions = self._positions()

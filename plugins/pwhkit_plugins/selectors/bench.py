@@ -151,6 +151,8 @@ class Bench:
         system, error = problem.system(x), sum(float(r @ r) for r in residuals) / self.samples
         rise, root = (0.0, None) if self._report is None else cross_validated(problem, x)
         doubt = drift_allowance(system, self.samples) + self.price * fragility(system, self.records, self.varied)
+        if slow:
+            doubt += _state_reliance(problem, x)
         return Trial(system, error, (error + rise) * float(np.exp(doubt)), converged, residuals, problem, x, root)
 
     def criterion(self, error: float, parameters: int, like: System) -> float:
@@ -211,6 +213,15 @@ def least_skip(records: Sequence[Record], wanted: int) -> int:
 def reach(system: System) -> int:
     """Return the largest lag that the numerators of a branch span together."""
     return max((len(branch.front.b) + len(branch.back.b) - 2 for branch in system.branches), default=0)
+
+
+def _state_reliance(problem: OutputProblem, x: Array) -> float:
+    """Return a charge for initial states that still prop up the fit in the second half of the records."""
+    plain = np.append(x[: problem.model_size], problem.start[problem.model_size :])
+    without, fitted = (
+        sum(float(np.square(r[len(r) // 2 :]).sum()) for r in problem.residuals(at)) for at in (plain, x)
+    )
+    return float(np.clip(np.log((without + EXACT) / (fitted + EXACT)), 0.0, 2.0))
 
 
 def _with_states(problem: OutputProblem) -> Array:

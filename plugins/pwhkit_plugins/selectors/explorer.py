@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit import Branch, Filter, Request, System, time_left
+from pwhkit_plugins.nonlinearities import Spline
 from pwhkit_plugins.selectors.bench import Bench, Trial
 from pwhkit_plugins.selectors.edits import filters, with_branch
 from pwhkit_plugins.selectors.fir_starts import FirStarts
@@ -14,17 +15,18 @@ from pwhkit_plugins.selectors.lags import Window
 from pwhkit_plugins.selectors.linear import linear_models
 from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.reduction import reduced, twins
-from pwhkit_plugins.selectors.shapes import converted, starting_function
+from pwhkit_plugins.selectors.shapes import converted, finer, starting_function
 from pwhkit_plugins.selectors.space import Space
 from pwhkit_plugins.selectors.tuning import conformed, thinned, tuned
 
 log = logging.getLogger("pwhkit")
 
 # Work, in the units of `Meter`, at an effort of 1.
-_EXPLORING = 10e6
+_EXPLORING = 13e6
 _TUNING = 2e6
 _SKETCH_SAMPLES = 3_000
 _CLOSE = 8  # parameters' worth by which a model may trail, and still be tuned
+_HOPEFUL = 10  # times the leader's error
 _NOTHING = System(branches=())
 
 
@@ -76,10 +78,14 @@ class Explorer:
         fir = None
         if previous is None or previous.system.is_fir or not settled:
             fir = self._fir(count, [system for system in starts if system.is_fir], fresh=not settled)
+            if count == 1 and not self.fir.holds(fir):
+                self.fir.lengthen()
         pool = [fir] if space.order is None else []
         if space.poles and not (settled and fir is not None and space.order is None):
-            starts = [system for start in starts + ([fir.system] if fir else []) for system in self._reductions(start)]
-            iir = self._race(starts + self._splits(count) + self._twins(previous))
+            # Starts that owe nothing to the previous model race apart, or its tuned parts would hide their merit.
+            fresh = self._race(([] if fir is None else self._reductions(fir.system)) + self._splits(count))
+            iir = self._race([system for start in starts for system in self._reductions(start)] + self._twins(previous))
+            pool.append(fresh)
             leader = bench.best(*pool, iir)
             if not (settled or bench.is_settled(leader) or (leader is fir and self.fir.holds(fir))):
                 iir = bench.best(iir, self._race(self._random(count, previous)))
@@ -89,8 +95,17 @@ class Explorer:
 
     def _best_tuned(self, pool: Sequence[Trial], rival: Trial | None) -> Trial | None:
         bench, space, best = self._bench, self._space, None
-        for trial in bench.ranked([pruned(bench, space, conformed(bench, space, trial)) for trial in pool]):
-            if bench.score(trial) > min(bench.score(rival), bench.score(best) + _CLOSE * bench.price):
+        pool = [conformed(bench, space, trial) for trial in pool]
+        if len(pool) > 1 and space.may_choose(Spline) and not bench.is_settled(pool[0]):
+            # The filters can be compared only once the nonlinearity no longer hides their error.
+            close = [trial for trial in pool if trial.error < _HOPEFUL * pool[0].error]
+            pool = bench.ranked(bench.best(trial, bench.fit(finer(bench, trial), iterations=12)) for trial in close)
+        pool = bench.ranked(pruned(bench, space, trial) for trial in pool)
+        for place, trial in enumerate(pool):
+            close = bench.score(trial) <= bench.score(best) + _CLOSE * bench.price
+            # The leader may be stuck. With one branch that is to be expected, and no cause for a second opinion.
+            second = place == 1 and len(trial.system.branches) > 1 and not trial.system.is_fir and bench.varied
+            if bench.score(trial) > bench.score(rival) or not (close or (second and not bench.is_settled(best))):
                 break
             best = bench.best(best, tuned(bench, space, trial, self._effort * _TUNING))
         return best

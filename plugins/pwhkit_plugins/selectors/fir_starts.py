@@ -21,17 +21,21 @@ class FirStarts:
 
     def __init__(self, bench: Bench, space: Space, request: Request, window: Window) -> None:
         self._bench, self._space, self._window = bench, space, window
-        self._request, self._memory = request, space.memory or self._roomy_memory()
+        self._request, self._memory = request, space.memory or self._roomy_memory(window.width)
         self.search: Search | None = None
         """What the last successful fit said of its kernels."""
         self.refusal: DeclinedError | None = None
 
-    def _roomy_memory(self) -> tuple[int, int]:
-        """Return a memory that should hold the response, however it is shared between the filters."""
+    def _roomy_memory(self, width: float) -> tuple[int, int]:
+        """Return a memory that should hold a response of this width, however it is shared between the filters."""
         sides = max(len(self._space.sides), 1)
-        wanted = int(self._window.width * (0.65 if sides == 2 else 1.0)) + 2
+        wanted = int(width * (0.65 if sides == 2 else 1.0)) + 2
         longest = min(_LONGEST_MEMORY, self._bench.skip - self._window.first, max(int(self._bench.variety / 2), 16))
         return self._space.on_sides(min(wanted, longest // sides))
+
+    def lengthen(self) -> None:
+        """Allow more memory from now on, unless the user gave it."""
+        self._memory = self._space.memory or self._roomy_memory(1.7 * self._window.width)
 
     def holds(self, trial: Trial | None) -> bool:
         """Whether every filter of a pruned model ends within the memory that it was given."""

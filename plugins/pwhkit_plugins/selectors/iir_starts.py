@@ -29,7 +29,7 @@ def pole_splits(linear: Branch, space: Space, count: int, rng: np.random.Generat
 def _factors(coefficients: Array) -> list[Array]:
     """Return a polynomial's real factors of first and second order."""
     return [
-        np.poly([root, root.conjugate()] if root.imag else [root]).real
+        np.poly([root, root.conjugate()] if root.imag else [root]).real.astype(float)
         for root in np.roots(coefficients)
         if root.imag >= 0
     ]

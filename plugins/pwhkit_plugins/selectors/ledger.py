@@ -31,7 +31,8 @@ class Ledger:
         leader = min(page, key=lambda name: bench.score(page[name]))
         if page[leader] is not self.best:
             self.best = page[leader]
-            log.info("Best of %d models: %.3g %% error with %s", len(page), 100 * self.best.error**0.5, leader)
+            percent, count = 100 * self.best.error**0.5, self.best.system.parameter_count
+            log.info("Best of %d models so far: %.3g %% error with %d parameters", len(page), percent, count)
             self._on_best()
 
     def candidates(self, output_scale: float) -> tuple[Candidate, ...]:
@@ -60,7 +61,9 @@ def _branch(branch: Branch, delay: int) -> str:
     function, delay = branch.nonlinearity, delay + branch.front.delay
     middle = function.kind
     if isinstance(function, Polynomial):
-        middle = "linear" if function.degrees == (1,) else f"degrees {','.join(map(str, function.degrees))}"
+        top = len(function.degrees)
+        listed = f"1-{top}" if top > 2 and max(function.degrees) == top else ",".join(map(str, function.degrees))
+        middle = "linear" if listed == "1" else f"degrees {listed}"
     elif isinstance(function, Spline):
         middle = f"spline {len(function.positions)}"
     return "[" + ", ".join(part for part in (f"delay {delay}" * (delay > 0), front, middle, back) if part) + "]"

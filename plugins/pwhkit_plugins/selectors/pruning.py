@@ -36,10 +36,11 @@ def pruned(bench: Bench, space: Space, trial: Trial, rival: Trial | None = None)
     """Return the trial without what does not pay its price. Nothing is refitted that cannot beat `rival`."""
     if not trial.system.branches:
         return trial
-    # The quadratic model may not hold all the way. It is least sure of poles, so they are spared on a retry.
+    # The quadratic model may not hold all the way. Retries spare the poles, of which it is least sure, and
+    # then the filters altogether.
     tried = []
-    for poles, share in ((True, 1.0), (False, 1.0), (False, 0.5)):
-        path = list(_eliminations(bench, space, trial, poles))
+    for boldness, share in ((2, 1.0), (1, 1.0), (1, 0.5), (0, 1.0)):
+        path = list(_eliminations(bench, space, trial, boldness))
         if not path:
             break
         step = path[int(share * min(range(len(path)), key=lambda index: path[index].score))]
@@ -53,13 +54,13 @@ def pruned(bench: Bench, space: Space, trial: Trial, rival: Trial | None = None)
     return trial
 
 
-def _eliminations(bench: Bench, space: Space, trial: Trial, poles: bool) -> Iterator[_Step]:
+def _eliminations(bench: Bench, space: Space, trial: Trial, boldness: int) -> Iterator[_Step]:
     """Yield ever smaller models, each time without the quantity that is cheapest to lose."""
     problem, system = trial.problem, trial.system
     groups = [
         group
         for index, branch in enumerate(system.branches)
-        for group in _groups(branch, problem.sensitivities(index), space, poles)
+        for group in _groups(branch, problem.sensitivities(index), space, boldness)
     ]
     if (root := trial.root) is None:
         return
@@ -91,11 +92,16 @@ def _without(rows: Array, direction: Array) -> Array:
     return np.asarray(rows - np.outer(rows @ direction, direction / (direction @ direction + 1e-300)))
 
 
-def _groups(branch: Branch, rows: list[Array], space: Space, with_poles: bool) -> list[_Group]:
-    """Return five groups, in the order of `OutputProblem.sensitivities`."""
+def _groups(branch: Branch, rows: list[Array], space: Space, boldness: int) -> list[_Group]:
+    """Return five groups, in the order of `OutputProblem.sensitivities`.
+
+    A `boldness` of 1 lets the numerators shrink, and 2 the denominators too.
+    """
     front, back = filters(branch)
-    taps: Literal["none", "last", "ends"] = "none" if not space.free_filters else "ends" if space.free_delay else "last"
-    poles: Literal["none", "last"] = "last" if space.free_filters and with_poles else "none"
+    taps: Literal["none", "last", "ends"] = (
+        "none" if not (space.free_filters and boldness) else "ends" if space.free_delay else "last"
+    )
+    poles: Literal["none", "last"] = "last" if space.free_filters and boldness > 1 else "none"
     function = branch.nonlinearity
     static = _Group(function.parameters(), rows[2], "none", 0)
     if isinstance(function, Polynomial) and space.may_choose(Polynomial):

@@ -24,7 +24,7 @@ def shape_moves(bench: Bench, space: Space, branches: int) -> Iterator[Move]:
     if space.may_choose(Polynomial):
         yield partial(_raised, bench)
     if space.may_choose(Spline):
-        yield partial(_finer, bench)
+        yield partial(finer, bench)
     if space.kind is None and not space.sizes_only:
         for index in range(branches):
             yield partial(_simpler, bench, index, Saturation())
@@ -61,15 +61,15 @@ def _raised(bench: Bench, trial: Trial) -> System | None:
     return None if system is trial.system else system
 
 
-def _finer(bench: Bench, trial: Trial) -> System:
+def finer(bench: Bench, trial: Trial) -> System:
     """Make each function a spline; give each spline a knot between any two, and at the ends of the data."""
     system = trial.system
     for index, branch in enumerate(system.branches):
         function, (v, w) = branch.nonlinearity, bench.signals(branch)
         if isinstance(function, Spline):
             positions = _more_knots(np.array(function.positions), np.sort(v))
-            finer = branch.replace(nonlinearity=Spline.through(positions, function(positions)))
-            system = with_branch(system, index, finer)
+            refined = branch.replace(nonlinearity=Spline.through(positions, function(positions)))
+            system = with_branch(system, index, refined)
         else:
             knots = int(np.clip(len(v) // (5 * _SAMPLES_PER_PIECE), 4, _FIRST_KNOTS))
             system = with_function(system, index, Spline(knots=knots), v, w)
