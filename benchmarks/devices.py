@@ -100,7 +100,8 @@ def run(name: str, folder: Path, seed: int) -> None:
     print(f"  test RMSE   {' and '.join(f'{error:.3g}' for error in errors)} {benchmark.unit}".rstrip())
     print(f"  published   {benchmark.published}")
     print(f"  model       {chosen.description}: {result.system.parameter_count} parameters, in {seconds:.0f} s")
-    print(f"  verdict     {result.verdict.headline}", flush=True)
+    doubts = [finding.reason for finding in result.verdict.findings if finding.doubtful]
+    print(" ".join([f"  verdict     {result.verdict.status}.", *doubts]), flush=True)
 
 
 def main() -> None:

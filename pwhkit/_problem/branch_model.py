@@ -34,7 +34,7 @@ class BranchCoordinates:
     def __init__(self, branch: Branch, hold_delay: bool) -> None:
         self.branch = branch
         self.front = FilterCoordinates(branch.front, hold_delay)
-        self.back = FilterCoordinates(branch.back, hold_delay)
+        self.back = FilterCoordinates(branch.back, hold_delay, after=self.front.delay)
 
     def start(self, level: float | None) -> Parts:
         """Return the branch's own parameters; with a `level`, also the states that this input settles to."""

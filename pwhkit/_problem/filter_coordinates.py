@@ -18,9 +18,11 @@ class FilterCoordinates:
     parallel, so an IIR filter's coefficients move in a basis that makes those copies orthonormal.
     """
 
-    def __init__(self, start: Filter, hold_delay: bool) -> None:
+    def __init__(self, start: Filter, hold_delay: bool, after: int = 0) -> None:
         self.start = start = start if start.a[0] == 1 else start.scaled(1.0)
         self.delay = start.delay if hold_delay or not start.is_fir else 0
+        self.onset = after + self.delay
+        """When the record's first sample, delayed by `after` on its way here, arrives: the time of the state."""
         self.poles = len(start.a) - 1
         taps = start.b[self.delay :]
         self.numerator, self.denominator = taps, np.zeros(self.poles)
@@ -49,13 +51,13 @@ class FilterCoordinates:
 
     def state_rows(self, ringing: Array, first: int, stop: int) -> Array:
         """Return the free responses that span the initial state, from the impulse response of 1 / A."""
-        return self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, 0, self.poles, first, stop))
+        return self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, self.onset, self.poles, first, stop))
 
     def run(self, b: Array, a: Array, radius: float, signal: Array, state: Array) -> Array:
         """Filter a signal, and add the free response from `state` if there is one. `radius` is the slowest pole's."""
         output = lfilter(b, a, signal)
         if len(state):
-            output += free_response(a, radius, self._denominator_basis @ state, len(signal))
+            output[self.onset :] += free_response(a, radius, self._denominator_basis @ state, len(signal) - self.onset)
         return output
 
     def sensitivities(self) -> tuple[Array, Array]:
@@ -66,7 +68,7 @@ class FilterCoordinates:
 
     def steady_state(self, level: float) -> Array:
         """Return the state that a constant input `level` would have left, as far as the poles hold it."""
-        b, a = self.start.b, self.start.a
+        b, a = self.start.b[self.delay :], self.start.a
         held = b.sum() / a.sum() * level
         length = max(len(b), self.poles)
         missing = held * np.cumsum(np.pad(a, (0, length)))[:length] - level * np.cumsum(np.pad(b, (0, length)))[:length]

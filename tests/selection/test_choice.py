@@ -58,6 +58,7 @@ def test_purely_even_or_odd_without_noise(degree):
 def test_a_linear_system_is_one_linear_branch():
     result = pwhkit.identify(measure(lambda u: 3 + signal.lfilter(*signal.butter(2, 0.2), u), noise=0.03))
     assert [set(branch.nonlinearity.power_series()) for branch in result.system.branches] == [{1}]
+    assert sizes(result.system.branches[0].back) == (0, 0)
 
 
 @pytest.mark.parametrize("pole", [0.0, 0.8])

@@ -4,6 +4,7 @@ from scipy import signal
 
 import pwhkit
 from pwhkit import Branch, Filter, OutputProblem, System
+from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
 from pwhkit_plugins.nonlinearities import Polynomial, Saturation
 from pwhkit_plugins.selectors.criterion import cross_validated
 from pwhkit_plugins.selectors.lags import response_window
@@ -80,3 +81,13 @@ def test_twins_alias_less_than_one_branch():
     continuous = low.apply(signal.resample_poly(branch.nonlinearity(oversampled), 1, 8, window=("kaiser", 12)))
     single, double = branch.simulate(u), sum(half.simulate(u) for half in twins(branch, u, True))
     assert np.std((double - continuous)[100:-100]) < 0.3 * np.std((single - continuous)[100:-100])
+
+
+def test_initial_states_act_after_a_long_delay():
+    system = one_branch(signal.butter(1, 0.02))
+    front = system.branches[0].front
+    system = system.replace(branches=[system.branches[0].replace(front=front.replace(b=np.pad(front.b, (400, 0))))])
+    problem = OutputProblem(system, measure(system.simulate, noise=0.0, mean=1.0), estimate_states=True)
+    found = levenberg_marquardt(problem, problem.start)
+    assert problem.cost(problem.start) > 1e-6
+    assert found.cost < 1e-16

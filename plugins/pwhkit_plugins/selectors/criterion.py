@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit import Array, Nonlinearity, OutputProblem, System
+from pwhkit import Array, Branch, OutputProblem, System
 from pwhkit_plugins.nonlinearities import Spline
+from pwhkit_plugins.selectors.edits import filters
 
 _BLOCKS = 10
 _MOST_DRIFT = 0.5
@@ -14,13 +15,16 @@ _LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a bloc
 
 def liberties(system: System) -> int:
     """Return a charge, in parameters, for the choice of the nonlinearities."""
-    return sum(_liberty(branch.nonlinearity) for branch in system.branches)
+    return sum(_liberty(branch) for branch in system.branches)
 
 
-def _liberty(function: Nonlinearity) -> int:
+def _liberty(branch: Branch) -> int:
     """Return the charge for a curve: its kind, its knots, and high powers, which explode beyond the data."""
+    function = branch.nonlinearity
     top = max(function.power_series() or (0,))
-    return 0 if top == 1 else 2 + 2 * isinstance(function, Spline) + max(top - 3, 0)
+    if top == 1:  # a linear branch needs only one filter
+        return int(all(len(block.b) + len(block.a) > 2 for block in filters(branch)))
+    return 2 + 2 * isinstance(function, Spline) + max(top - 3, 0)
 
 
 def price(independent: float) -> float:

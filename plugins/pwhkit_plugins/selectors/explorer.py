@@ -98,8 +98,8 @@ class Explorer:
         pool = [conformed(bench, space, trial) for trial in pool]
         if len(pool) > 1 and space.may_choose(Spline) and not bench.is_settled(pool[0]):
             # The filters can be compared only once the nonlinearity no longer hides their error.
-            close = [trial for trial in pool if trial.error < _HOPEFUL * pool[0].error]
-            pool = bench.ranked(bench.best(trial, bench.fit(finer(bench, trial), iterations=12)) for trial in close)
+            hopeful = [trial for trial in pool if trial.error < _HOPEFUL * pool[0].error]
+            pool = bench.ranked(bench.best(trial, bench.fit(finer(bench, trial), iterations=12)) for trial in hopeful)
         pool = bench.ranked(pruned(bench, space, trial) for trial in pool)
         for place, trial in enumerate(pool):
             close = bench.score(trial) <= bench.score(best) + _CLOSE * bench.price

@@ -12,7 +12,7 @@ from scipy.linalg import solve_toeplitz
 
 from pwhkit import Array, Record, input_statistics
 
-_PRODUCTS: tuple[list[tuple[int, ...]], ...] = (
+_PRODUCTS: tuple[Sequence[tuple[int, ...]], ...] = (
     [(0,)],
     [(0, lag) for lag in range(6)],
     [(0, second, third) for third in range(3) for second in range(third + 1)] + [(0, 0, 3), (0, 1, 3), (0, 3, 3)],
