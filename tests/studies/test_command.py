@@ -140,7 +140,7 @@ def test_a_newer_format_and_a_wrong_folder_are_named(place):
 
 
 def test_a_folder_of_format_version_1_opens():
-    results = pwhkit.load_study(PLUGIN_FILE.with_name("format-1"))
+    results = pwhkit.load_study(PLUGIN_FILE.parents[1] / "release" / "format-1" / "study")
     assert dict(results.success.sizes) == {
         "snr_db": 2,
         "system": 2,

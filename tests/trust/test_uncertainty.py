@@ -67,9 +67,10 @@ def test_the_covariance_is_the_sandwich_of_brute_force(system, noise):
         return np.array([*energies, *delays, *(b.nonlinearity(0.0) for b in branches)])
 
     free = null_space(differences(held, layout.values), rcond=1e-7)
-    inverse = free @ np.linalg.pinv(
-        differences(lambda x: layout.system(x).simulate(record.u)[skip:], layout.values) @ free
-    )
+    # The state before a record is unknown, so the step from 0 to f(0) at its start is no information.
+    settled = np.pad(record.u, (200, 0))
+    jacobian = differences(lambda x: layout.system(x).simulate(settled)[200 + skip :], layout.values)
+    inverse = free @ np.linalg.pinv(jacobian @ free)
     colour = (0.9 if noise is COLOURED else 0.0) ** np.arange(len(record) - skip)
     expected = np.diag(inverse @ toeplitz(found.diagnostics.rmse**2 * colour) @ inverse.T) ** 0.5
     errors = list(found.uncertainty.standard_errors.values())
