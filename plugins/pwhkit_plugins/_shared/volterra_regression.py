@@ -125,7 +125,8 @@ class Monomials:
             if delay:
                 before, columns = self._edges[delay - 1], parents[first - len(top) :]
                 block = block[:count].take(columns - before, axis=1)
-                block += (ends[before : before + count] * signs) @ ends[columns].T
+                # Not BLAS: its threads would go on spinning, and slow down the factorization that follows.
+                block += np.einsum("ie,ej->ij", ends[before : before + count] * signs, ends[columns].T.copy())
             centred = block - means[first : first + count, None] * means[first:]
             gram[first : first + count, first:], gram[first:, first : first + count] = centred, centred.T
         return gram
