@@ -6,12 +6,13 @@ import logging
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from math import isfinite
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pwhkit import _defaults
-from pwhkit._errors import DeclinedError, PluginError, PwhkitError, PwhkitWarning
+from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Chain, Choice, resolve, resolve_chain
 from pwhkit._plugin.stages import Backend, Initializer
@@ -64,7 +65,10 @@ def solve_problem(
     """Run the starts and keep the best. Failed starts are warned of; if all fail, that is an error."""
     outcomes: list[Start] = []
     best: tuple[float, Array] | None = None
-    for outcome, x in run_starts(problem, initializer, backends, starts, rng):
+    for backend in backends:
+        require_consent(backend, problem)
+    for drawn in draw_starts(problem, initializer, starts, rng):
+        outcome, x = solve_start(problem, drawn, backends)
         outcomes.append(outcome)
         if x is not None and outcome.cost is not None and (best is None or outcome.cost < best[0]):
             best = outcome.cost, x
@@ -78,16 +82,19 @@ def solve_problem(
     return Decomposition(system=problem.system(best[1]), cost=best[0], starts=tuple(outcomes))
 
 
-def run_starts(
-    problem: Problem,
-    initializer: Initializer,
-    backends: Sequence[Backend],
-    starts: int | None,
-    rng: np.random.Generator,
-) -> Iterator[tuple[Start, Array | None]]:
-    """Yield each start's outcome, with its parameters unless it failed."""
-    for plugin in (initializer, *backends):
-        require_consent(plugin, problem)
+class Drawn(NamedTuple):
+    """A start, or else why the initializer failed to give it, and the time that it took."""
+
+    x: Array | None
+    seconds: float
+    message: str = ""
+
+
+def draw_starts(
+    problem: Problem, initializer: Initializer, starts: int | None, rng: np.random.Generator
+) -> Iterator[Drawn]:
+    """Yield an initializer's starts, checked and timed."""
+    require_consent(initializer, problem)
     stream: Iterator[Any] | None = None
     count, exhausted = starts or initializer.default_starts, object()
     for number in range(count):
@@ -104,36 +111,46 @@ def run_starts(
                 if np.isscalar(proposed):
                     raise PwhkitError("it gave a number for a start. Yield each vector, rather than return it.")
                 start = _checked(proposed, problem, "its start")
-            outcome, x = _solve(problem, start, backends)
-        except DeclinedError:
-            raise
         except PluginError as error:
-            yield Start(status="failed", message=str(error), seconds=time.perf_counter() - began), None
+            yield Drawn(None, time.perf_counter() - began, str(error))
         else:
-            yield outcome.replace(seconds=time.perf_counter() - began), x
+            yield Drawn(start, time.perf_counter() - began)
 
 
-def _solve(problem: Problem, x: Array, backends: Sequence[Backend]) -> tuple[Start, Array]:
-    history, counts = [problem.cost(x)], []
-    for backend in backends:
-        with blame(backend), np.errstate(all="ignore"):
-            solution = backend.solve(problem, x.copy())
-            if not isinstance(solution, Solution):
-                raise PwhkitError(f"it must return a pwhkit.Solution, not a {type(solution).__name__}.")
-            x = _checked(solution.parameters, problem, "its solution")
-            cost = problem.cost(x)
-            if not np.isfinite(cost):
-                raise PwhkitError(f"the cost of its solution is {cost}.")
-        history += [*(value for value in solution.history[1:-1] if np.isfinite(value)), cost]
-        counts.append(solution.iterations)
+def solve_start(problem: Problem, drawn: Drawn, backends: Sequence[Backend]) -> tuple[Start, Array | None]:
+    """Run the backends in turn. Return the start's outcome, with its parameters unless it failed."""
+    if (x := drawn.x) is None:
+        return Start(status="failed", message=drawn.message, seconds=drawn.seconds), None
+    began = time.perf_counter() - drawn.seconds
+    try:
+        history, counts = [problem.cost(x)], []
+        for backend in backends:
+            solution, cost = _checked_solution(problem, x, backend)
+            x = solution.parameters
+            history += [*filter(isfinite, solution.history[1:-1]), cost]
+            counts.append(solution.iterations)
+    except PluginError as error:
+        return Start(status="failed", message=str(error), seconds=time.perf_counter() - began), None
     outcome = Start(
         status="converged" if solution.converged else "stopped",
         cost=cost,
         iterations=None if None in counts else sum(count or 0 for count in counts),
         history=tuple(history),
+        seconds=time.perf_counter() - began,
         message=solution.message,
     )
     return outcome, x
+
+
+def _checked_solution(problem: Problem, start: Array, backend: Backend) -> tuple[Solution, float]:
+    with blame(backend), np.errstate(all="ignore"):
+        solution = backend.solve(problem, start.copy())
+        if not isinstance(solution, Solution):
+            raise PwhkitError(f"it must return a pwhkit.Solution, not a {type(solution).__name__}.")
+        cost = problem.cost(_checked(solution.parameters, problem, "its solution"))
+        if not isfinite(cost):
+            raise PwhkitError(f"the cost of its solution is {cost}.")
+    return solution, cost
 
 
 def _checked(values: Any, problem: Problem, what: str) -> Array:

@@ -8,18 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 import numpy as np
-from pydantic import SkipValidation
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
-from pwhkit._pipeline.decompose import run_starts
+from pwhkit._pipeline.decompose import Drawn, draw_starts, solve_start
 from pwhkit._pipeline.estimate import first_willing, run_estimator
 from pwhkit._plugin.base import require_consent
 from pwhkit._plugin.choice import resolve_chain
-from pwhkit._plugin.stages import Backend, Initializer
-from pwhkit._problem.kernel_problem import Problem
-from pwhkit._schema.base import Array
-from pwhkit._schema.decomposition import Solution, Start
+from pwhkit._plugin.stages import Initializer
 from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.record import Record
 from pwhkit._study.plan import Plan
@@ -31,7 +27,6 @@ Stage = Literal["estimate", "replay", "run", ""]
 
 _FRESH_SAMPLES = 4_000
 _INPUT_STREAM, _START_STREAM = 1, 2
-_IDLE_GENERATOR = np.random.default_rng(0)  # for a start that is already drawn
 
 
 def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepared | Run:
@@ -53,34 +48,13 @@ def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepar
         seconds = time.perf_counter() - began
         announce("")
         problem = plan.problem(family, kernels)
-        reference = (
-            None
-            if truth is None
-            else _solved(problem, problem.parameters(truth), resolve_chain(_defaults.BACKEND))[0].cost
-        )
+        reference = None
+        if truth is not None:
+            from_truth = Drawn(problem.parameters(truth), 0.0)
+            reference = solve_start(problem, from_truth, resolve_chain(_defaults.BACKEND))[0].cost
     except PwhkitError as error:
         return _unable(error)
     return Prepared(kernels=kernels, truth=truth, reference_cost=reference, seconds=seconds)
-
-
-class _Unmoved(Backend):
-    """Lets `run_starts` draw, check and time a start without solving it."""
-
-    @classmethod
-    def _label(cls) -> str:
-        return "The initializer's start"
-
-    def solve(self, problem: Problem, start: Array) -> Solution:
-        return Solution(parameters=start)
-
-
-class _Drawn(Initializer):
-    """Lets `run_starts` solve a start that was drawn before."""
-
-    start: SkipValidation[Array]
-
-    def starts(self, problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
-        yield self.start
 
 
 class Trial:
@@ -108,33 +82,33 @@ class Trial:
             _seed_globals(*self._seed, self._position)
             self._position += 1
             try:
-                drawn, x, repeated = next(self._draws, (None, None, False))
+                drawn, repeated = next(self._draws, (None, False))
             except PwhkitError as error:
                 self._refusal = _unable(error)
         if self._refusal is not None:
             return self._refusal
         if drawn is None:
             return Run("absent")
-        if x is None:
+        if drawn.x is None:
             return Run("failed", drawn.message, drawn.seconds, drawn.seconds)
         try:
-            solved, x = _solved(self._problem, x, self._chain)
+            solved, x = solve_start(self._problem, drawn, self._chain)
         except DeclinedError as error:
             return _unable(error)
-        run = Run(solved.status, solved.message, drawn.seconds + solved.seconds, drawn.seconds, repeated=repeated)
+        run = Run(solved.status, solved.message, solved.seconds, drawn.seconds, repeated=repeated)
         return run if x is None else self._scorer.scored(run, solved, x)
 
-    def _draw_all(self, initializer: Initializer, count: int) -> Iterator[tuple[Start, Array | None, bool]]:
+    def _draw_all(self, initializer: Initializer, count: int) -> Iterator[tuple[Drawn, bool]]:
         """Yield each start, and whether the very same one came before."""
         self._problem = self._plan.problem(self._family, self._prepared.kernels)
         self._scorer = Scorer(self._problem, self._prepared, self._test_records())
         for backend in self._chain:
             require_consent(backend, self._problem)
-        for drawn, x in run_starts(self._problem, initializer, [_Unmoved()], count, self._rng):
+        for drawn in draw_starts(self._problem, initializer, count, self._rng):
             known = len(self._seen)
-            if x is not None:
-                self._seen.add(hashlib.blake2b(x.tobytes(), digest_size=12).digest())
-            yield drawn, x, len(self._seen) == known
+            if drawn.x is not None:
+                self._seen.add(hashlib.blake2b(drawn.x.tobytes(), digest_size=12).digest())
+            yield drawn, len(self._seen) == known
 
     def _test_records(self) -> Sequence[Record]:
         """Return the truth's noise-free answer to a new input, or else the user's records."""
@@ -142,10 +116,6 @@ class Trial:
             return self._plan.data if isinstance(self._plan.data, tuple) else ()
         u = self._family.input([*self._seed, _INPUT_STREAM], _FRESH_SAMPLES + sum(self._family.memory))
         return [Record(u=u, y=self._prepared.truth.simulate(u))]
-
-
-def _solved(problem: Problem, start: Array, backends: Sequence[Backend]) -> tuple[Start, Array | None]:
-    return next(run_starts(problem, _Drawn(start=start), backends, 1, _IDLE_GENERATOR))
 
 
 def _unable(error: PwhkitError) -> Run:

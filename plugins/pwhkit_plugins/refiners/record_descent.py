@@ -7,12 +7,13 @@ import numpy as np
 
 from pwhkit import Array, OutputProblem, Record, Structure, System
 from pwhkit_plugins._shared.levenberg_marquardt import LeastSquaresProblem, levenberg_marquardt
+from pwhkit_plugins._shared.stretch import excited_stretch
 
 _STRETCH = 20_000
 _LAGS = 10
 
 
-class Descent(NamedTuple):
+class LocalFit(NamedTuple):
     """A local minimum of the output error."""
 
     system: System
@@ -52,7 +53,7 @@ class Descender(NamedTuple):
     max_iterations: int
     hold_delay: bool
 
-    def descend(self, system: System, rival: float = np.inf) -> Descent:
+    def descend(self, system: System, rival: float = np.inf) -> LocalFit:
         """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `rival`."""
         problem = OutputProblem(system, self.records, self.structure, hold_delay=self.hold_delay)
         x = _with_static_fit(problem) if self.max_iterations else problem.start
@@ -64,20 +65,14 @@ class Descender(NamedTuple):
             x, left = found.x, left - len(found.history) + 1
             if not found.converged or left <= 0:
                 break
-        return Descent(problem.system(x), problem.cost(x), problem.residuals(x), found.converged)
+        return LocalFit(problem.system(x), problem.cost(x), problem.residuals(x), found.converged)
 
     def stretch(self, system: System) -> "Descender | None":
         """Return the same on the liveliest stretch of the records, if they are much longer than that."""
         length = max(_STRETCH, 20 * system.memory(), 100 * system.parameter_count)
         if sum(map(len, self.records)) < 3 * length:
             return None
-        pieces = [
-            record[first : first + length]
-            for record in self.records
-            for first in range(0, max(len(record) - length, 0) + 1, length)
-        ]
-        pieces.sort(key=lambda piece: -float(piece.u.var()))
-        return self._replace(records=pieces[: int(np.searchsorted(np.cumsum(list(map(len, pieces))), length)) + 1])
+        return self._replace(records=excited_stretch(self.records, length))
 
 
 def _tolerance(residuals: Sequence[Array]) -> float:

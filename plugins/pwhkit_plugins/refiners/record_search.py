@@ -14,7 +14,7 @@ from pwhkit import Refinement, System, time_left
 from pwhkit_plugins._shared.branch_proposals import propose_shifts
 from pwhkit_plugins._shared.branch_search import BranchSearch
 from pwhkit_plugins._shared.cross_correlation import FEW_LEVELS, input_shape
-from pwhkit_plugins.refiners.record_descent import Descender, Descent
+from pwhkit_plugins.refiners.record_descent import Descender, LocalFit
 from pwhkit_plugins.refiners.surrogate import Surrogate
 
 log = logging.getLogger("pwhkit")
@@ -26,7 +26,7 @@ _MOST_MOVES = 20
 class RecordSearch:
     """The best fit so far, and the searches that try to beat it."""
 
-    def __init__(self, best: Descent, descender: Descender, degrees: tuple[int, ...]) -> None:
+    def __init__(self, best: LocalFit, descender: Descender, degrees: tuple[int, ...]) -> None:
         self._best, self._descender, self._degrees = best, descender, degrees
         self._samples = sum(map(len, best.residuals))
         self._leftover = 0.0
@@ -114,7 +114,7 @@ class RecordSearch:
             self._best = trial
         return gain
 
-    def _gain(self, before: Descent, after: Descent) -> float:
+    def _gain(self, before: LocalFit, after: LocalFit) -> float:
         return self._samples * (1 - after.cost / before.cost)
 
     def _finished(self) -> bool:

@@ -25,7 +25,7 @@ from pwhkit import (
     system_from_wiener,
 )
 from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate
-from pwhkit_plugins.refiners.record_descent import Descent
+from pwhkit_plugins.refiners.record_descent import LocalFit
 
 _NODES, _WEIGHTS = hermegauss(24)
 _MOST_VALUES = 8e6
@@ -49,7 +49,9 @@ def surrogate_degrees(system: System) -> tuple[int, ...]:
 class Surrogate:
     """The stand-in around one fit, and the way back from its parameters to a system."""
 
-    def __init__(self, fit: Descent, records: Sequence[Record], structure: Structure, degrees: tuple[int, ...]) -> None:
+    def __init__(
+        self, fit: LocalFit, records: Sequence[Record], structure: Structure, degrees: tuple[int, ...]
+    ) -> None:
         self._system, self._records = fit.system, records
         front = np.array([branch.front.b for branch in fit.system.branches])
         back = np.array([branch.back.b for branch in fit.system.branches])

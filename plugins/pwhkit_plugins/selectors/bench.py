@@ -7,6 +7,7 @@ import numpy as np
 
 from pwhkit import Array, Branch, OutputProblem, Record, System
 from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
+from pwhkit_plugins._shared.stretch import excited_stretch
 from pwhkit_plugins.selectors.criterion import (
     cross_validated,
     drift_allowance,
@@ -16,7 +17,6 @@ from pwhkit_plugins.selectors.criterion import (
 )
 from pwhkit_plugins.selectors.fragility import fragility
 from pwhkit_plugins.selectors.lags import depends_on_input
-from pwhkit_plugins.selectors.stretch import excited_stretch
 
 EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
 _COMPACTNESS = 1e-3  # the least price of a parameter, while the residual is model error and not noise

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import PwhkitError, Record, Standardized
+from pwhkit_plugins._shared.stretch import excited_stretch
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
-from pwhkit_plugins.selectors.stretch import excited_stretch
 
 _FEWEST_SAMPLES = 40
 _SURVEYED_SAMPLES = 100_000

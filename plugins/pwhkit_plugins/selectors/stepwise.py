@@ -7,6 +7,7 @@ from contextlib import suppress
 from pydantic import Field
 
 from pwhkit import Fit, PwhkitError, Record, Request, Search, Selector, Standardized, System, fit_fir, refine, time_left
+from pwhkit_plugins._shared.stretch import excited_stretch
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
 from pwhkit_plugins.selectors.bench import Bench, Meter, OutOfTimeError, least_skip, reach
@@ -15,7 +16,6 @@ from pwhkit_plugins.selectors.explorer import Explorer
 from pwhkit_plugins.selectors.ledger import Ledger
 from pwhkit_plugins.selectors.plan import Plan, make_plan
 from pwhkit_plugins.selectors.space import Space
-from pwhkit_plugins.selectors.stretch import excited_stretch
 from pwhkit_plugins.selectors.tuning import tuned
 
 log = logging.getLogger("pwhkit")
