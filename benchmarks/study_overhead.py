@@ -2,8 +2,9 @@
 
 The baseline is a plain loop over the same kernels and starts, in as many processes as the study has workers, with
 the libraries already loaded. It stores nothing. It is timed with and without its scoring, for which it calls the
-public functions. The study is timed from the call to the last file of its report. Run this on an idle machine.
-Memory is sampled with psutil, which comes with the extra `dask`.
+public functions, before and after the study, since a machine's speed drifts. The study is timed from the call to the
+last file of its report. It is also set against the seconds that it records for its own runs, which no drift affects.
+Run this on an idle machine. Memory is sampled with psutil, which comes with the extra `dask`.
 """
 
 import argparse
@@ -65,7 +66,7 @@ def baseline(study, workers):
 
 
 def sampled_study(study, workers):
-    """Return the costs, the seconds, and the megabytes of this process and its workers while runs came in."""
+    """Return the results, the seconds, and the megabytes of this process and its workers while runs came in."""
     this, megabytes, ended = psutil.Process(), [], threading.Event()
 
     def sample(table, summary):
@@ -81,7 +82,7 @@ def sampled_study(study, workers):
         finally:
             ended.set()
             sampler.join()
-    return results.cost.values.ravel(), seconds, megabytes
+    return results, seconds, megabytes
 
 
 def resident_megabytes(process):
@@ -96,12 +97,14 @@ def measure(name, runs, workers):
     """Print one study's row."""
     study = pwhkit.Study(**{"initializers": "random", "samples": 2_000, "starts": STARTS} | STUDIES[name])
     study = study.replace(systems=max(runs // (STARTS * len(study.backends)), 1))
-    expected, solving, scoring = baseline(study, workers)
-    costs, seconds, megabytes = sampled_study(study, workers)
+    expected, *before = baseline(study, workers)
+    results, seconds, megabytes = sampled_study(study, workers)
+    solving, scoring = np.mean([before, baseline(study, workers)[1:]], axis=0)
+    costs, own = results.cost.values.ravel(), float(results.seconds.sum()) / workers
     if not np.allclose(costs, expected, rtol=1e-6):
         raise SystemExit("The study and the plain loop did not make the same runs.")
     tenth = len(megabytes) // 10
-    overheads = [f"{100 * (seconds / plain - 1):+.1f} %" for plain in (solving + scoring, solving)]
+    overheads = [f"{100 * (seconds / plain - 1):+.1f} %" for plain in (solving + scoring, solving, own)]
     growth = f"{megabytes[-tenth - 1] - megabytes[tenth]:+.1f} MB of {megabytes[tenth]:.0f}" if tenth else "too short"
     print_row([f"`{name}`", len(costs), f"{1e3 * workers * solving / len(costs):.1f} ms", *overheads, growth])
 
@@ -113,7 +116,8 @@ def main():
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--workers", type=int, default=cpu_count())
     options = parser.parse_args()
-    print_header("study", "runs", "a run", "over solving and scoring", "over solving alone", "memory growth")
+    against = ("over solving and scoring", "over solving alone", "over the runs' own seconds")
+    print_header("study", "runs", "a run", *against, "memory growth")
     for name in options.studies:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             pool.submit(measure, name, options.runs, options.workers).result()
