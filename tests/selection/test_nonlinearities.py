@@ -57,6 +57,13 @@ def test_spline_fits_an_input_with_few_levels(v):
     assert np.std(Spline(knots=8).fitted(v, 3 * v)(v) - 3 * v) < 1e-9
 
 
+@pytest.mark.parametrize("kind", ["polynomial", "spline", "saturation"])
+@pytest.mark.parametrize("v", [np.repeat([-0.7, 0.7], 50), np.full(100, 0.7)], ids=["binary", "constant"])
+def test_no_kind_fits_rounding_errors_where_the_input_does_not_vary(kind, v):
+    fitted = pwhkit.plugin("nonlinearity", kind).fitted(v, 3 * v + 1)
+    assert np.abs(fitted(np.linspace(-1, 1, 9))).max() < 100
+
+
 @pytest.mark.parametrize("fields", [{"positions": (0, 1), "values": (1,)}, {"positions": (1, 0), "values": (0, 1)}])
 def test_a_damaged_spline_is_refused(fields):
     with pytest.raises(pwhkit.PwhkitError, match="spline"):

@@ -48,8 +48,10 @@ class Polynomial(Nonlinearity):
     def fitted(self, v: Array, w: Array) -> Self:
         shaped = self if self.degrees else self.replace(degrees=(1, 2, 3))
         powers = shaped.gradient(v)
+        rounding = 1e-12 * np.linalg.norm(powers, axis=0)
         powers -= powers.mean(axis=0)
-        sizes = np.linalg.norm(powers, axis=0) + 1e-300
+        sizes = np.linalg.norm(powers, axis=0)
+        sizes[sizes <= rounding] = np.inf  # a power that is constant on v, as v² is on a binary signal, stays zero
         return shaped.with_parameters(np.linalg.lstsq(powers / sizes, w, rcond=1e-10)[0] / sizes)
 
     def rescaled(self, input_gain: float, output_gain: float) -> Self:

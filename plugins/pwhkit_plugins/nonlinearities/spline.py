@@ -88,6 +88,8 @@ class Spline(Nonlinearity):
         grid = np.linspace(low, high, 1000)
         share = np.linspace(0, 1, len(grid)) + np.searchsorted(ordered, grid) / len(v)
         positions = np.interp(np.linspace(share[0], share[-1], len(self._positions())), share, grid)
+        if not ordered[-1] - ordered[0] > 1e-9 * abs(ordered[0]):  # a fit would only follow rounding errors
+            return self.through(positions, np.zeros(len(positions)))
         line = self.through(positions, positions * np.cov(v, w)[0, 1] / (v.var(ddof=1) or 1.0))
         columns = line.gradient(v)
         # Where there are no data, the correction is zero and the straight line remains.
