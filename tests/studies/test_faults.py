@@ -64,7 +64,7 @@ def test_every_kind_of_fault_costs_only_its_own_run(tmp_path):
     backends = [Faulty(fault=fault) for fault in (*faults, "decline", "none")]
     with pytest.warns(pwhkit.PwhkitWarning) as caught:
         found = pwhkit.compare(backends=backends, timeout=2, workers=1, out=tmp_path, **SMALL | {"systems": 1})
-    assert len(caught) == 5
+    assert sum(warning.category is pwhkit.PwhkitWarning for warning in caught) == 5
     table = {row["backend"].partition("=")[2]: row for row in rows(tmp_path / "runs.csv")}
     for fault, words in faults.items():
         assert (table[fault]["status"], table[fault]["success"]) == ("failed", "False")
