@@ -4,7 +4,7 @@ Each takes a `Result` or a `System`; data is a `Record` or a list of them. The f
 save one with `figure.savefig(path)`, or leave it as a notebook cell's value.
 """
 
-from pwhkit._report.diagram import block_diagram
+from pwhkit._display.diagram import block_diagram
 from pwhkit._report.fit import output, residual_spectrum, residual_tests
 from pwhkit._report.kernel_maps import kernels
 from pwhkit._report.responses import branch

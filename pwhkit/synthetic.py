@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt, PositiveInt
 
 from pwhkit._errors import PwhkitError, unknown_name
+from pwhkit._pwh.model.matching import matched, parameter_error
+from pwhkit._pwh.model.system import System
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, Schema
 from pwhkit._schema.filter import lfilter
 from pwhkit._schema.record import Record
 from pwhkit._schema.sizes import Degrees, Pair
-from pwhkit._schema.system import System
-from pwhkit._study.matching import matched, parameter_error
 
 __all__ = ["Experiment", "Family", "excitation", "matched", "parameter_error", "random_taps"]
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pwhkit._assess.linearization import Linearization
+from pwhkit._assess.uncertainty import Uncertainty
+from pwhkit._model.nonlinearity import Nonlinearity
+from pwhkit._model.parameters import GAINS, SIDES, Parameters, Side, name
+from pwhkit._numerics.tensors import shift_matrix
 from pwhkit._plugin.base import blame
-from pwhkit._plugin.nonlinearity import Nonlinearity
-from pwhkit._problem.tensors import shift_matrix
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
-from pwhkit._schema.parameters import GAINS, SIDES, Parameters, Side, name
-from pwhkit._schema.uncertainty import Uncertainty
 
 
 class Covariance:

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import toeplitz
 
-from pwhkit._assess.noise import Noise, lagged_products
-from pwhkit._problem.tensors import toeplitz
+from pwhkit._assess.noise import Noise
+from pwhkit._numerics.signals import lagged_products
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter, lfilter
 from pwhkit._schema.record import Record
-from pwhkit._schema.system import System
 
 _MOST_TAPS, _HIGHEST_ORDER, _RATIONAL_SAMPLES, _PASSES = 512, 8, 20_000, 8
 _ONE: Array = np.ones(1)

@@ -7,13 +7,13 @@ import numpy as np
 
 from pwhkit._assess.descent import descend
 from pwhkit._assess.noise import Noise
-from pwhkit._plugin.structure import Blocks, Shape, Structure
-from pwhkit._problem.constraint import Constraint
-from pwhkit._problem.output_problem import OutputProblem
+from pwhkit._fitting.output_problem import OutputProblem
+from pwhkit._model.parameters import SIDES, Parameters
+from pwhkit._pwh.model.constraint import Constraint
+from pwhkit._pwh.model.structure import Blocks, Shape, Structure
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
-from pwhkit._schema.parameters import SIDES, Parameters
 from pwhkit._schema.record import Record
-from pwhkit._schema.system import System
 
 _ROUNDING = 1e-14  # eigenvalues of the equilibrated JᵀJ below this share of the largest count as zero
 

@@ -5,18 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pwhkit._numerics.signals import autocovariance
 from pwhkit._schema.base import Array
-
-
-def lagged_products(first: Array, second: Array, lags: int) -> Array:
-    """Return Σ_t first[t] second[t − k] for k below `lags`, for signals of one length."""
-    return np.correlate(np.append(first, np.zeros(lags - 1)), second, "valid")
-
-
-def autocovariance(signals: Sequence[Array], lags: int) -> Array:
-    """Return the biased autocovariance about each signal's own mean, pooled over the signals."""
-    centred = (signal - signal.mean() for signal in signals)
-    return np.asarray(sum(lagged_products(part, part, lags) for part in centred) / sum(map(len, signals)))
 
 
 def autoregression(covariance: Array, samples: int, penalty: float) -> tuple[Array, float]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pwhkit._assess.initial_state import settled
+from pwhkit._fitting.initial_state import settled
+from pwhkit._pipeline.result import Diagnostics, Range
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Labelled
-from pwhkit._schema.result import Diagnostics, Range
-from pwhkit._schema.system import System
 
 
 def _signals(system: System, inputs: Sequence[Array]) -> Iterator[Array]:

@@ -5,15 +5,17 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
-from pwhkit._assess.noise import Noise, autocovariance, autoregression, lagged_products
-from pwhkit._assess.stretches import FEWEST_SAMPLES, Stretches, chance, chi_square_tail
+from pwhkit._assess.noise import Noise, autoregression
+from pwhkit._assess.stretches import FEWEST_SAMPLES, Stretches, chance
+from pwhkit._assess.validation import ResidualTest
+from pwhkit._numerics.signals import autocovariance, lagged_products
 from pwhkit._plugin.base import blame
+from pwhkit._pwh.model.system import Branch, System
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import lfilter
 from pwhkit._schema.record import Record
-from pwhkit._schema.system import Branch, System
-from pwhkit._schema.validation import ResidualTest
 
 LEVEL = 0.005  # of each test
 ROUNDING = 1e-6  # a residual below this share of the output is the arithmetic's, and passes every test
@@ -98,7 +100,7 @@ def _whiteness(noise: Noise) -> ResidualTest:
     """The Ljung-Box test."""
     count, later = noise.samples, noise.correlation[1:]
     statistic = count * (count + 2) * float(np.sum(later**2 / (count - 1 - np.arange(len(later)))))
-    return _outcome(chi_square_tail(statistic, len(later)), noise.correlation, 1.96 / count**0.5)
+    return _outcome(chdtrc(len(later), statistic), noise.correlation, 1.96 / count**0.5)
 
 
 def _cross_correlation(

@@ -5,11 +5,11 @@ from math import log10
 
 import numpy as np
 
-from pwhkit._assess.initial_state import free_run
+from pwhkit._assess.validation import Score
+from pwhkit._fitting.initial_state import free_run
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
-from pwhkit._schema.system import System
-from pwhkit._schema.validation import Score
 
 
 def output_spread(records: Sequence[Record], skip: int) -> float:

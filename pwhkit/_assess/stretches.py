@@ -6,10 +6,11 @@ random signs is known from the products themselves, so no model of the noise or 
 """
 
 from collections.abc import Sequence
-from math import erfc, sqrt
+from math import sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import chdtrc, ndtr
 
 from pwhkit._schema.base import Array
 
@@ -76,23 +77,12 @@ class Stretches:
 def chance(sums: Array, sizes: Sequence[int] = ()) -> float:
     """Return a p-value for these sums: of the largest alone, of all together, and of the first `sizes` together."""
     unit = sums / np.linalg.norm(sums, axis=0).clip(1e-300)
-    found = [unit.shape[1] * 2 * normal_tail(float(np.abs(unit.sum(axis=0)).max()))]
+    found = [unit.shape[1] * 2 * float(ndtr(-np.abs(unit.sum(axis=0)).max()))]
     for size in (*sizes, unit.shape[1]):
         products = unit[:, :size] @ unit[:, :size].T
         np.fill_diagonal(products, 0.0)
         second, third = float(np.square(products).sum()), float((products @ products * products).sum())
         if second > 0:  # Pearson's approximation of a quadratic form: a χ² with the same three moments
             freedom = min(second**3 / max(third, 1e-9 * second**1.5) ** 2, 1e6)
-            found.append(chi_square_tail(freedom + products.sum() * sqrt(freedom / second), freedom))
+            found.append(float(chdtrc(freedom, max(freedom + products.sum() * sqrt(freedom / second), 0.0))))
     return min(min(found) * len(found), 1.0)
-
-
-def normal_tail(z: float) -> float:
-    """Return the probability that a standard normal variable exceeds z."""
-    return 0.5 * erfc(z / sqrt(2))
-
-
-def chi_square_tail(value: float, freedom: float) -> float:
-    """Return the probability that χ² exceeds a value, by the Wilson-Hilferty cube root."""
-    spread = 2 / (9 * freedom)
-    return normal_tail((float(np.cbrt(value / freedom)) - 1 + spread) / sqrt(spread))

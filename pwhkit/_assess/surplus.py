@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit._assess.linearization import Linearization
-from pwhkit._schema.parameters import SIDES
-from pwhkit._schema.system import Branch
+from pwhkit._model.parameters import SIDES
+from pwhkit._pwh.model.system import Branch
 
 
 class Contribution(NamedTuple):

@@ -7,8 +7,8 @@ from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.residual_tests import ROUNDING
 from pwhkit._assess.surplus import chance_gain, contributions, likeness
-from pwhkit._schema.parameters import SIDES
-from pwhkit._schema.result import Diagnostics
+from pwhkit._model.parameters import SIDES
+from pwhkit._pipeline.result import Diagnostics
 from pwhkit._schema.verdict import Finding, Verdict
 
 _RICHER = "Try more branches, a longer memory or a richer nonlinearity, or leave the sizes to be chosen."

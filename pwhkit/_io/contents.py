@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError, unknown_name
-from pwhkit._io.atomic import PathLike
 from pwhkit._io.axes import Axis, as_axis, stated_rate
 from pwhkit._io.formats import run_reader
 from pwhkit._io.signal import Signal

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from pwhkit._disk.atomic import PathLike, as_path, replacing, require_writable
 from pwhkit._errors import PwhkitError
-from pwhkit._io.atomic import PathLike, as_path, replacing, require_writable
+from pwhkit._io.exporter import Exporter
+from pwhkit._pipeline.result import Result, system_of
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._plugin.exporter import Exporter
-from pwhkit._schema.result import Result, system_of
-from pwhkit._schema.system import System
+from pwhkit._pwh.model.system import System
 
 
 def export(model: Result | System, path: PathLike, *, to: Choice) -> tuple[Path, ...]:

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from pwhkit._disk.text import preview
 from pwhkit._errors import PluginError, PwhkitError
-from pwhkit._io.text import preview
+from pwhkit._io.reader import Reader
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._plugin.reader import Reader
 from pwhkit._plugin.registry import registry
 from pwhkit._schema.channel import Channel
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from pwhkit._disk.atomic import PathLike, as_path, replacing
 from pwhkit._errors import PwhkitError
-from pwhkit._io.atomic import PathLike, as_path, replacing
 from pwhkit._resources import require_memory
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set
 

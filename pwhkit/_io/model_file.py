@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from pwhkit._disk.atomic import PathLike, write_text
+from pwhkit._disk.document import parse_json, read_document, readable_json
 from pwhkit._errors import PwhkitError
-from pwhkit._io.atomic import PathLike, write_text
-from pwhkit._io.document import parse_json, read_document, readable_json
+from pwhkit._model.nonlinearity import Nonlinearity
+from pwhkit._pipeline.result import Result
 from pwhkit._plugin.base import blame
-from pwhkit._plugin.nonlinearity import Nonlinearity
-from pwhkit._schema.result import Result
-from pwhkit._schema.system import System
+from pwhkit._pwh.model.system import System
 
 _FORMAT_VERSION = Result.model_fields["format_version"].default
 _MOST_POLES = 500  # finding them takes time that grows with the cube

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.atomic import PathLike
 from pwhkit._io.contents import Contents
 from pwhkit._io.signal import Signal, Timing
 from pwhkit._plugin.choice import Choice

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pwhkit._disk.atomic import as_path
+from pwhkit._disk.document import parse_toml, read_document
 from pwhkit._errors import PwhkitError, unknown_name
-from pwhkit._io.atomic import as_path
-from pwhkit._io.document import parse_toml, read_document
 from pwhkit._io.model_file import parse_model
 from pwhkit._schema.recipe import Recipe
 

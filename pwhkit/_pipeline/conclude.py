@@ -12,15 +12,15 @@ from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.ranges import ranges
 from pwhkit._assess.residual_tests import examine
 from pwhkit._assess.score import free_run_score, output_spread, score
+from pwhkit._assess.validation import Score
 from pwhkit._assess.verdict import Judge
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning
+from pwhkit._fitting.refinement import Fit
 from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.result import Diagnostics, Result
+from pwhkit._pwh.model.system import System
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.record import Record
-from pwhkit._schema.refinement import Fit
-from pwhkit._schema.result import Diagnostics, Result
-from pwhkit._schema.system import System
-from pwhkit._schema.validation import Score
 from pwhkit._schema.verdict import Finding, Verdict
 
 log = logging.getLogger("pwhkit")

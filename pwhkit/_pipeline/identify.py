@@ -6,18 +6,18 @@ from typing import Any
 
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._fitting.refinement import Fit
+from pwhkit._fitting.standardize import require_excitation
 from pwhkit._pipeline.conclude import conclude
-from pwhkit._pipeline.fir import fit_fir
 from pwhkit._pipeline.periodic import Averaged, average_periods, find_period
 from pwhkit._pipeline.request import Request
-from pwhkit._pipeline.standardize import require_excitation
+from pwhkit._pipeline.result import Result
+from pwhkit._pipeline.roles import Selector
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Chain, Choice, resolve
-from pwhkit._plugin.selector import Selector
+from pwhkit._pwh.stages.fir import fit_fir
 from pwhkit._resources import single_threaded_blas, time_left, time_limit
 from pwhkit._schema.record import Record, as_records
-from pwhkit._schema.refinement import Fit
-from pwhkit._schema.result import Result
 
 _STOPPED = {
     "interrupt": "The search was interrupted, and this is the best model found until then.",

@@ -7,18 +7,18 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
-from pwhkit._pipeline.standardize import Standardized
+from pwhkit._fitting.refinement import Refinement
+from pwhkit._fitting.standardize import Standardized
+from pwhkit._pipeline.result import Result, system_of
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._plugin.linear_structure import LinearStructure
-from pwhkit._plugin.stages import Refiner
-from pwhkit._plugin.structure import Structure
+from pwhkit._pwh.kernels.roles import Refiner
+from pwhkit._pwh.model.linear_structure import LinearStructure
+from pwhkit._pwh.model.structure import Structure
+from pwhkit._pwh.model.system import System
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.record import Record, Records, as_records
-from pwhkit._schema.refinement import Refinement
-from pwhkit._schema.result import Result, system_of
 from pwhkit._schema.sizes import generator
-from pwhkit._schema.system import System
 
 log = logging.getLogger("pwhkit")
 

@@ -10,15 +10,15 @@ from pydantic import InstanceOf
 
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
+from pwhkit._model.nonlinearity import Nonlinearity
+from pwhkit._pipeline.roles import Selector
 from pwhkit._plugin.choice import resolve, resolve_chain
-from pwhkit._plugin.nonlinearity import Nonlinearity
 from pwhkit._plugin.registry import ROLES, registry
-from pwhkit._plugin.selector import Selector
-from pwhkit._plugin.stages import Backend, Estimator, Initializer, Refiner
-from pwhkit._plugin.structure import Structure
+from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer, Refiner
+from pwhkit._pwh.model.structure import Structure
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.recipe import Recipe, Settings
 from pwhkit._schema.record import Record
-from pwhkit._schema.system import System
 from pwhkit._version import __version__
 
 _SINGLE_ROLES = ("nonlinearity", "estimator", "initializer", "structure", "refiner", "selector")

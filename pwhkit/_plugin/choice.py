@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from pwhkit._errors import PluginError, PwhkitError
 from pwhkit._plugin.base import Plugin, blame
 from pwhkit._plugin.registry import registry
-from pwhkit._plugin.stages import Backend
+from pwhkit._pwh.kernels.roles import Backend
 
 Choice: TypeAlias = str | Mapping[str, Any] | Plugin
 Chain: TypeAlias = Choice | Sequence[Choice]

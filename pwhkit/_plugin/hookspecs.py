@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pluggy
 
-from pwhkit._plugin.exporter import Exporter
-from pwhkit._plugin.nonlinearity import Nonlinearity
-from pwhkit._plugin.reader import Reader
-from pwhkit._plugin.selector import Selector
-from pwhkit._plugin.stages import Backend, Estimator, Initializer, Refiner
-from pwhkit._plugin.structure import Structure
+from pwhkit._io.exporter import Exporter
+from pwhkit._io.reader import Reader
+from pwhkit._model.nonlinearity import Nonlinearity
+from pwhkit._pipeline.roles import Selector
+from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer, Refiner
+from pwhkit._pwh.model.structure import Structure
 
 hookspec = pluggy.HookspecMarker("pwhkit")
 hookimpl = pluggy.HookimplMarker("pwhkit")

@@ -13,8 +13,8 @@ from typing import NamedTuple, Self
 
 import pluggy
 
+from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning, unknown_name
-from pwhkit._io.atomic import PathLike, as_path
 from pwhkit._plugin import hookspecs
 from pwhkit._plugin.base import Plugin, cause
 from pwhkit._plugin.plugin_file import import_file

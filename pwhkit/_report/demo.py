@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from pwhkit._display import style
 from pwhkit._pipeline.identify import identify
-from pwhkit._report import style
-from pwhkit._schema.result import Result
-from pwhkit._schema.system import System
-from pwhkit._study.matching import matched
+from pwhkit._pipeline.result import Result
+from pwhkit._pwh.model.matching import matched
+from pwhkit._pwh.model.system import System
 from pwhkit.synthetic import Experiment, Family
 
 _SHOWN = slice(100, 200)

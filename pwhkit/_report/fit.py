@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pwhkit._assess.validation import validate
+from pwhkit._assess.uncertainty import Band
+from pwhkit._assess.validation import Assessment, Validation
+from pwhkit._display import style
 from pwhkit._errors import PwhkitError
-from pwhkit._report import style
+from pwhkit._pipeline.result import Result, system_of
+from pwhkit._pipeline.validate import validate
 from pwhkit._report.responses import draw_band
 from pwhkit._report.subject import Model, channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, Records, as_records
-from pwhkit._schema.result import Result, system_of
-from pwhkit._schema.uncertainty import Band
-from pwhkit._schema.validation import Assessment, Validation
 
 _CLOSE_UP, _COLUMNS, _LONGEST_RUN_UP = 200, 1500, 20_000
 _MEASURED, _MODELLED, _RESIDUAL = style.FAINT, style.colour(0), style.colour(1)

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import factorial
 
-from pwhkit._report import style
+from pwhkit._display import style
+from pwhkit._pipeline.result import system_of
+from pwhkit._pwh.model.system import System
 from pwhkit._report.subject import Model, inner_range, reach, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import as_kernel_set
-from pwhkit._schema.result import system_of
-from pwhkit._schema.system import System
 
 _MOST_LAGS, _LONGEST_SPAN = 160, 20_000
 

@@ -5,20 +5,20 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from pwhkit._assess.summary import filter_text, source_text
-from pwhkit._assess.validation import validate
-from pwhkit._io.atomic import PathLike, as_path, require_writable, write_text
+from pwhkit._assess.validation import Validation
+from pwhkit._disk.atomic import PathLike, as_path, require_writable, write_text
+from pwhkit._display.diagram import block_diagram
+from pwhkit._display.html import render
+from pwhkit._display.summary import filter_text, source_text
 from pwhkit._io.export import data_files
+from pwhkit._pipeline.result import Result, system_of
+from pwhkit._pipeline.validate import validate
 from pwhkit._report import fit
-from pwhkit._report.diagram import block_diagram
-from pwhkit._report.html import render
 from pwhkit._report.kernel_maps import is_polynomial, kernels
 from pwhkit._report.responses import branch
 from pwhkit._report.subject import Model, channel_label
 from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.record import Records, as_records
-from pwhkit._schema.result import Result, system_of
-from pwhkit._schema.validation import Validation
 
 
 def report(model: Model, path: PathLike, data: Records | None = None) -> Path:

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pwhkit._assess.uncertainty import Band, Uncertainty
+from pwhkit._display import style
 from pwhkit._errors import PwhkitError
-from pwhkit._report import style
+from pwhkit._model.parameters import Side
+from pwhkit._pipeline.result import Result, system_of
 from pwhkit._report.subject import Model, frequency_axis, inner_range, shown_lags, shown_taps, time_axis, with_unit
 from pwhkit._schema.base import Array
-from pwhkit._schema.parameters import Side
-from pwhkit._schema.result import Result, system_of
-from pwhkit._schema.uncertainty import Band, Uncertainty
 
 _POINTS, _SHOWN_DB, _FEW_TAPS = 400, 80, 40
 

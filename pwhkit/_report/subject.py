@@ -4,10 +4,10 @@ from math import floor, log10
 
 import numpy as np
 
+from pwhkit._pipeline.result import Result, system_of
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
-from pwhkit._schema.result import Result, system_of
-from pwhkit._schema.system import System
 
 Model = Result | System
 

@@ -3,9 +3,10 @@
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from pwhkit._schema.base import Array, Schema, Vector
+from pwhkit._schema.sizes import whole_number
 
 _LONGEST_RESPONSE = 200_000
 
@@ -35,6 +36,15 @@ class Filter(Schema):
     b: Vector
     a: Vector = Field(default_factory=lambda: np.ones(1), validate_default=True)
 
+    _delay: int | None = PrivateAttr(default=None)
+
+    @classmethod
+    def from_taps(cls, taps: Any, a: Any = (1.0,), delay: int = 0) -> Self:
+        """Return the filter z^−delay · taps(z) / a(z). A leading zero of `taps` is a coefficient like any other."""
+        block = cls(b=np.append(np.zeros(whole_number(delay, "A filter's delay")), taps), a=a)
+        block._delay = int(delay)
+        return block
+
     @model_validator(mode="after")
     def _is_causal(self) -> Self:
         if not len(self.b) or not len(self.a) or self.a[0] == 0:
@@ -53,8 +63,18 @@ class Filter(Schema):
 
     @property
     def delay(self) -> int:
-        """The pure delay in samples: the leading coefficients of `b` that are exactly zero."""
-        return int(np.argmax(self.b != 0))
+        """The pure delay in samples, which fitting holds: as given to `from_taps`, or else the leading zeros of `b`."""
+        stated = self._delay
+        return int(np.argmax(self.b != 0)) if stated is None else stated
+
+    @property
+    def taps(self) -> Array:
+        """The coefficients of `b` that follow the delay."""
+        return self.b[self.delay :]
+
+    def delayed(self, samples: int) -> Self:
+        """Return the filter with a longer delay, or with a shorter one for negative `samples`."""
+        return self.from_taps(self.taps, self.a, self.delay + samples)
 
     def memory(self, tolerance: float = 1e-6) -> int:
         """Return the largest lag; for an IIR filter, the lag at which the slowest pole is at `tolerance`."""
@@ -79,4 +99,4 @@ class Filter(Schema):
 
     def scaled(self, gain: float) -> "Filter":
         """Return the filter times `gain`, with `a[0] = 1`."""
-        return Filter(b=self.b * gain / self.a[0] + 0.0, a=self.a / self.a[0])
+        return Filter.from_taps(self.taps * gain / self.a[0] + 0.0, self.a / self.a[0], self.delay)

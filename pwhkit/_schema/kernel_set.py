@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, FiniteFloat, PositiveInt, model_validator
 
 from pwhkit._errors import PwhkitError
-from pwhkit._problem.tensors import shift_matrix, sum_of_powers
+from pwhkit._numerics.tensors import shift_matrix, sum_of_powers
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, Schema, Tensor, Vector, as_array
 

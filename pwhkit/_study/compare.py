@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
+from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.atomic import PathLike, as_path
 from pwhkit._schema.base import Schema
 from pwhkit._study.cluster import Lanes, dask_lanes, local_lanes
 from pwhkit._study.dataset import as_dataset

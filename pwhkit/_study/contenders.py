@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pwhkit._plugin.base import Plugin
 from pwhkit._plugin.choice import resolve, resolve_chain
-from pwhkit._plugin.stages import Backend, Estimator, Initializer
-from pwhkit._plugin.structure import Structure
+from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer
+from pwhkit._pwh.model.structure import Structure
 from pwhkit._study.design import Study
 from pwhkit._study.user_code import without_addresses
 

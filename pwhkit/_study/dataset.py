@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwhkit._plugin.structure import Blocks
+from pwhkit._pwh.model.matching import Yardstick
+from pwhkit._pwh.model.structure import Blocks
 from pwhkit._study.design import SWEEPS
-from pwhkit._study.matching import Yardstick
 from pwhkit._study.records import ITERATIONS, STUDY_FORMAT_VERSION, Manifest, Run
 from pwhkit._study.success import succeeded, success_rate
 from pwhkit._study.tables import AXES, MEASURES, sweep_values

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, PercentFormatter
 
-from pwhkit._report import style
+from pwhkit._display import style
 from pwhkit._study.ranking import Contender, Ranking, value_text
 from pwhkit._study.records import ITERATIONS
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwhkit._errors import PwhkitError
-from pwhkit._pipeline.standardize import require_excitation
-from pwhkit._plugin.structure import Shape
-from pwhkit._problem.kernel_problem import Problem, require_room
+from pwhkit._fitting.standardize import require_excitation
+from pwhkit._pwh.kernels.kernel_problem import Problem, require_room
+from pwhkit._pwh.model.structure import Shape
 from pwhkit._resources import require_memory
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set, require_kernel_memory
 from pwhkit._schema.record import Record, as_records

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, PositiveInt
 
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Schema
 from pwhkit._schema.kernel_set import KernelSet
-from pwhkit._schema.system import System
 from pwhkit._study.design import Study
 
 STUDY_FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pwhkit._io.atomic import replacing, write_text
-from pwhkit._report.html import render
+from pwhkit._disk.atomic import replacing, write_text
+from pwhkit._display.html import render
 from pwhkit._study import store as files
 from pwhkit._study.design import SWEEPS
 from pwhkit._study.figures import MOST_DRAWN, figures, proxy_measure

@@ -8,12 +8,12 @@ from math import isfinite
 
 import numpy as np
 
-from pwhkit._plugin.structure import Blocks
-from pwhkit._problem.kernel_problem import Problem
+from pwhkit._pwh.kernels.kernel_problem import Problem
+from pwhkit._pwh.model.matching import Yardstick, as_blocks
+from pwhkit._pwh.model.structure import Blocks
 from pwhkit._schema.base import Array
-from pwhkit._schema.decomposition import Start
 from pwhkit._schema.record import Record
-from pwhkit._study.matching import Yardstick, as_blocks
+from pwhkit._schema.solution import Start
 from pwhkit._study.records import ITERATIONS, Prepared, Run
 
 

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from pydantic import TypeAdapter
 
+from pwhkit._disk.atomic import PathLike, as_path, replacing, require_writable, write_text
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.atomic import PathLike, as_path, replacing, require_writable, write_text
 from pwhkit._study.dataset import as_dataset, gather, planned
 from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run
 from pwhkit._study.success import succeeded

@@ -1,8 +1,8 @@
 """A study written as TOML."""
 
+from pwhkit._disk.atomic import PathLike
+from pwhkit._disk.document import parse_toml, read_document
 from pwhkit._errors import PwhkitError
-from pwhkit._io.atomic import PathLike
-from pwhkit._io.document import parse_toml, read_document
 from pwhkit._study.design import Study
 
 

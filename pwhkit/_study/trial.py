@@ -11,11 +11,11 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
-from pwhkit._pipeline.decompose import Drawn, draw_starts, solve_start
-from pwhkit._pipeline.estimate import first_willing, run_estimator
 from pwhkit._plugin.base import require_consent
 from pwhkit._plugin.choice import resolve_chain
-from pwhkit._plugin.stages import Initializer
+from pwhkit._pwh.kernels.roles import Initializer
+from pwhkit._pwh.stages.decompose import Drawn, draw_starts, solve_start
+from pwhkit._pwh.stages.estimate import first_willing, run_estimator
 from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.record import Record
 from pwhkit._study.plan import Plan

@@ -8,7 +8,7 @@ import xarray
 from pydantic import BaseModel
 
 from pwhkit._errors import PwhkitError
-from pwhkit._problem.kernel_problem import Problem
+from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._schema.base import Array, as_array
 
 _STEP = 1e-6

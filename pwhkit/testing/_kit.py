@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Sequence
 from pathlib import Path
 
+from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PwhkitError
-from pwhkit._io.atomic import PathLike, as_path
 from pwhkit._plugin.base import Plugin, blame
 from pwhkit._plugin.choice import resolve
 from pwhkit._plugin.registry import ROLES

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pwhkit._plugin.structure import Blocks, Shape
-from pwhkit._problem.constraint import structure_memory
+from pwhkit._pwh.model.constraint import structure_memory
+from pwhkit._pwh.model.structure import Blocks, Shape
 from pwhkit._schema.base import Array, as_vector
 from pwhkit.testing._compare import require, require_close, require_derivative, require_shape
 from pwhkit.testing._contract import Case, Contract

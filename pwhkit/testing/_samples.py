@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
-from pwhkit._schema.system import System
 from pwhkit.synthetic import excitation
 
 MEMORY, DEGREES = (3, 2), (2, 3)

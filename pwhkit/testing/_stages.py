@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from pwhkit import _defaults
-from pwhkit._pipeline.estimate import run_estimator
+from pwhkit._fitting.output_problem import OutputProblem
+from pwhkit._fitting.refinement import Fit
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
 from pwhkit._plugin.choice import resolve
-from pwhkit._plugin.structure import Structure
-from pwhkit._problem.kernel_problem import Problem
-from pwhkit._problem.output_problem import OutputProblem
-from pwhkit._schema.decomposition import Solution
+from pwhkit._pwh.kernels.kernel_problem import Problem
+from pwhkit._pwh.model.structure import Structure
+from pwhkit._pwh.stages.estimate import run_estimator
 from pwhkit._schema.kernel_set import KernelSet
-from pwhkit._schema.refinement import Fit
+from pwhkit._schema.solution import Solution
 from pwhkit.testing._compare import require, require_shape
 from pwhkit.testing._contract import Case, Contract
 from pwhkit.testing._samples import DEGREES, MEMORY, perturbed, sample_records, sample_system

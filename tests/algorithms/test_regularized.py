@@ -7,8 +7,8 @@ from scipy.stats import multivariate_normal
 import pwhkit
 from algorithms.systems import kernel_error
 from pwhkit.synthetic import Family
-from pwhkit_plugins._shared.kernel_posterior import Dual, Primal
-from pwhkit_plugins._shared.kernel_prior import Prior
+from pwhkit_plugins.estimators._posterior import Dual, Primal
+from pwhkit_plugins.estimators._prior import Prior
 
 SHORT = Family(memory=(3, 3), samples=300)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
+from pwhkit.numerics import levenberg_marquardt
 
 
 class Residual:

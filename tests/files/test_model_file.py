@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pwhkit
-from pwhkit._io.document import LARGEST_DOCUMENT, parse_json, readable_json
+from pwhkit._disk.document import LARGEST_DOCUMENT, parse_json, readable_json
 from pwhkit_plugins.nonlinearities import Polynomial
 
 

@@ -7,8 +7,8 @@ import pytest
 import pwhkit
 from outputs.models import HOSTILE, SYSTEMS, Formula, chain, polynomial
 from pwhkit import Filter, plots
+from pwhkit._display.style import png
 from pwhkit._report.kernel_maps import model_maps
-from pwhkit._report.style import png
 
 
 @pytest.fixture(scope="module")

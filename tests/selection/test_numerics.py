@@ -4,11 +4,11 @@ from scipy import signal
 
 import pwhkit
 from pwhkit import Branch, Filter, OutputProblem, System
-from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
+from pwhkit.numerics import levenberg_marquardt, rational_fit
 from pwhkit_plugins.nonlinearities import Polynomial, Saturation
 from pwhkit_plugins.selectors.criterion import cross_validated
 from pwhkit_plugins.selectors.lags import response_window
-from pwhkit_plugins.selectors.reduction import rational_fit, twins
+from pwhkit_plugins.selectors.reduction import twins
 from selection.devices import BACK, FRONT, clipper, measure
 
 

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import pwhkit
-from pwhkit._study.matching import parameter_error
+from pwhkit._pwh.model.matching import parameter_error
 from pwhkit.synthetic import Family
 from studies.checks import PLUGIN_FILE, assert_same_results, rows
 from studies.contenders import SMALL, Faulty, Global

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pwhkit
-from pwhkit._study.matching import as_blocks, matched, parameter_error
+from pwhkit._pwh.model.matching import as_blocks, matched, parameter_error
 from pwhkit.synthetic import Family
 
 DEGREES = (2, 3)

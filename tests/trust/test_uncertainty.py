@@ -8,7 +8,7 @@ from scipy.linalg import null_space, toeplitz
 
 import pwhkit
 from pwhkit import PwhkitError
-from pwhkit._schema.parameters import Parameters
+from pwhkit._model.parameters import Parameters
 from trust.fitting import COLOURED, FAMILY, WHITE, judged, measure, polynomial, rational, refitted
 
 TRUTH = FAMILY.system(0)

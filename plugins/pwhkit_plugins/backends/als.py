@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pwhkit import Array, Backend, Problem, Solution
-from pwhkit_plugins._shared.block_updates import Groups, block_step, parameter_groups
-from pwhkit_plugins._shared.descent import Descent
+from pwhkit.numerics import Descent, Groups, block_step, parameter_groups
 
 _HALVINGS = 12
 

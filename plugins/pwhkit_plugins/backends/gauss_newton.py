@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from pwhkit import Array, Backend, Problem, Solution
-from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
+from pwhkit.numerics import levenberg_marquardt
 
 
 class GaussNewton(Backend):

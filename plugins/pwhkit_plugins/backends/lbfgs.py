@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pwhkit import Array, Backend, Problem, Solution
-from pwhkit_plugins._shared.descent import Descent
+from pwhkit.numerics import Descent
 
 
 class Lbfgs(Backend):

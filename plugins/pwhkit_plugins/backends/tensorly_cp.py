@@ -3,9 +3,7 @@
 from pydantic import Field
 
 from pwhkit import Array, Backend, Problem, Solution
-from pwhkit_plugins._shared.descent import Descent
-from pwhkit_plugins._shared.front_choice import choose_fronts, complete, distinct_fronts
-from pwhkit_plugins._shared.unstructured_cp import UnstructuredCp, cp_refusal
+from pwhkit.numerics import Descent, UnstructuredCp, choose_fronts, complete_fronts, cp_refusal, distinct_fronts
 
 
 class Tensorly(Backend):
@@ -29,7 +27,7 @@ class Tensorly(Backend):
         x, descent = start, Descent(start, problem.cost(start), self.max_iterations, self.tolerance)
         while descent.running:
             factor, weights = cp.fit(cp.factor(problem.blocks(x).front[:count]), self.sweeps, 1e-12)
-            x = complete(problem, cp.nearest_fronts(factor, weights))
+            x = complete_fronts(problem, cp.nearest_fronts(factor, weights))
             if problem.cost(x) > 0.9 * descent.cost:  # the columns may have changed places
                 x = min(x, choose_fronts(problem, cp.candidates(factor, 1)), key=problem.cost)
             descent.record(x, problem.cost(x))

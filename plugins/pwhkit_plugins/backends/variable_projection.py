@@ -4,9 +4,15 @@ import numpy as np
 from pydantic import Field
 
 from pwhkit import Array, Backend, Blocks, Problem, Solution
-from pwhkit_plugins._shared.block_updates import Indices, block_step, parameter_groups, solve_semidefinite
-from pwhkit_plugins._shared.descent import Descent
-from pwhkit_plugins._shared.levenberg_marquardt import Minimum, levenberg_marquardt
+from pwhkit.numerics import (
+    Descent,
+    Indices,
+    Minimum,
+    block_step,
+    levenberg_marquardt,
+    parameter_groups,
+    solve_semidefinite,
+)
 
 _RELAXED_TOLERANCE = 1e-3
 _RELAXED_FLOOR = 1e-10  # the relaxed cost is a difference of two terms near 0.5, and has no digits left below this

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pwhkit import Array, Estimator, KernelSet, Record, Standardized, input_statistics, volterra_kernels
-from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, input_shape, wiener_estimate
+from pwhkit.numerics import HIGHEST_DEGREE, input_shape, wiener_estimate
 
 if TYPE_CHECKING:
     import xarray

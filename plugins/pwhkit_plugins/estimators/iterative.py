@@ -8,13 +8,7 @@ from pydantic import Field
 from scipy.linalg import toeplitz
 
 from pwhkit import Array, Estimator, Record, Standardized, input_statistics, time_left
-from pwhkit_plugins._shared.cross_correlation import (
-    FEW_LEVELS,
-    input_shape,
-    wiener_energy,
-    wiener_estimate,
-    wiener_output,
-)
+from pwhkit.numerics import EXACT, FEW_LEVELS, input_shape, is_off_centre, wiener_energy, wiener_estimate, wiener_output
 from pwhkit_plugins.estimators.correlation import as_volterra, why_too_high
 
 if TYPE_CHECKING:
@@ -35,9 +29,7 @@ class Iterative(Estimator):
 
     def declines(self, records: Sequence[Record], memory: int, degrees: tuple[int, ...]) -> str | None:
         # It fits every lower degree and drops those not asked for. That fails where they stand in for each other.
-        mean, autocovariance = input_statistics(records, 0)
-        off_centre = mean**2 > 0.04 * autocovariance[0]
-        entangled = set(range(degrees[-1], 0, -1 if off_centre else -2)) - set(degrees)
+        entangled = set(range(degrees[-1], 0, -1 if is_off_centre(records) else -2)) - set(degrees)
         if entangled and input_shape(records)[1] < FEW_LEVELS:
             return (
                 f"an input of few levels cannot tell degree {degrees[-1]} from degree {min(entangled)}. "
@@ -66,7 +58,7 @@ class Iterative(Estimator):
                 break
             kernels = [kernel + step * d for kernel, d in zip(kernels, direction, strict=True)]
             previous, held_out = energy, error
-            if energy < 1e-28 or time_left() <= 0:
+            if energy < EXACT**2 or time_left() <= 0:
                 break
         found = as_volterra(kernels, autocovariance, units, degrees)
         if fitted.all():

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.linalg import lapack
 
 from pwhkit import Array, Estimator, KernelSet, Record, Standardized, too_large
-from pwhkit_plugins._shared.volterra_regression import Monomials, monomial_count
+from pwhkit.numerics import Monomials, monomial_count
 
 if TYPE_CHECKING:
     import xarray

@@ -8,9 +8,9 @@ from pydantic import Field
 from scipy.linalg import toeplitz
 
 from pwhkit import Array, Estimator, Record, Standardized, input_statistics, too_large
-from pwhkit_plugins._shared.kernel_posterior import Dual, Primal
-from pwhkit_plugins._shared.kernel_prior import PriorKind, rescale, tune
-from pwhkit_plugins._shared.volterra_regression import monomial_count
+from pwhkit.numerics import monomial_count
+from pwhkit_plugins.estimators._posterior import Dual, Primal
+from pwhkit_plugins.estimators._prior import PriorKind, rescale, tune
 
 if TYPE_CHECKING:
     import xarray

@@ -21,8 +21,7 @@ from pydantic import Field
 from scipy.linalg import eig
 
 from pwhkit import Array, Initializer, Problem, time_left, too_large
-from pwhkit_plugins._shared.front_choice import choose_fronts, complete, distinct_fronts
-from pwhkit_plugins._shared.kernel_stack import stack
+from pwhkit.numerics import choose_fronts, complete_fronts, distinct_fronts, stack_kernels
 
 _NEGLIGIBLE = 1e-13  # of the largest singular value or diagonal: what rounding leaves of a zero
 _EXACT = 1e-18
@@ -57,10 +56,10 @@ class Algebraic(Initializer):
     def starts(self, problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
         taps = problem.shape.front_taps
         if taps == 1:
-            yield complete(problem, np.ones((1, 1)))
+            yield complete_fronts(problem, np.ones((1, 1)))
             return
         found = []
-        for fronts in _candidate_sets(_Conditions(stack(problem.targets), taps, distinct_fronts(problem))):
+        for fronts in _candidate_sets(_Conditions(stack_kernels(problem.targets), taps, distinct_fronts(problem))):
             placed = [np.pad(p, (delay, taps - len(p) - delay)) for p in fronts for delay in range(taps - len(p) + 1)]
             found.append(choose_fronts(problem, np.array(placed)))
             if problem.cost(found[-1]) < _EXACT or time_left() <= 0:

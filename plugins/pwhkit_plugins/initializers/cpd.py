@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pwhkit import Array, Initializer, Problem
-from pwhkit_plugins._shared.front_choice import choose_fronts, distinct_fronts
-from pwhkit_plugins._shared.unstructured_cp import UnstructuredCp, cp_refusal
+from pwhkit.numerics import UnstructuredCp, choose_fronts, cp_refusal, distinct_fronts
 
 
 class Cpd(Initializer):

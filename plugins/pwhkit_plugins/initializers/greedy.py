@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwhkit import Array, Initializer, Problem
-from pwhkit_plugins._shared.branch_search import BranchSearch
+from pwhkit.numerics import BranchSearch
 
 
 class Greedy(Initializer):

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from pwhkit import Array, Initializer, KernelSet, Problem, wiener_kernels
-from pwhkit_plugins._shared.front_choice import choose_fronts
+from pwhkit.numerics import choose_fronts
 
 _OPERATING_POINTS = (0.0, -1.0, 1.0)  # the input's mean, in standard deviations
 _NEGLIGIBLE = 1e-10  # the kernels have an energy of 1

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from pwhkit import Array, Blocks, Filter, Initializer, Problem, System, load
-from pwhkit_plugins._shared.block_updates import block_step, parameter_groups
-from pwhkit_plugins._shared.branch_proposals import propose_branches
+from pwhkit.numerics import block_step, parameter_groups, propose_branches
 
 
 class Warm(Initializer):

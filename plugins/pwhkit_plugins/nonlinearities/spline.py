@@ -136,18 +136,13 @@ def _basis(positions: tuple[float, ...]) -> Array:
 
     Piece 0 is the line to the left, about the first knot. Piece i + 1 starts at knot i.
     """
-    count, widths = len(positions), np.diff(positions)[:, None]
-    secants = np.diff(np.eye(count), axis=0) / widths
-    inner = widths[1:-1, 0]
-    coupling = np.diag(2 * (widths[1:, 0] + widths[:-1, 0]))
-    bends = np.zeros((count, count))
-    if count > 2:
-        bends[1:-1] = np.linalg.solve(coupling + np.diag(inner, 1) + np.diag(inner, -1), 6 * np.diff(secants, axis=0))
+    from scipy.interpolate import CubicSpline
+
+    count = len(positions)
+    cardinal = CubicSpline(positions, np.eye(count), bc_type="natural")
     table = np.zeros((4, count + 1, count))
-    table[0, 1:-1] = np.diff(bends, axis=0) / (6 * widths)
-    table[1, 1:] = bends / 2
-    table[2, 1:-1] = secants - widths * (2 * bends[:-1] + bends[1:]) / 6
-    table[2, -1] = secants[-1] + widths[-1] * bends[-2] / 6
+    table[:, 1:-1] = cardinal.c
+    table[2, -1] = cardinal(positions[-1], 1)
     table[3, 1:] = np.eye(count)
     table[2:, 0] = table[2:, 1]
     piece, distance = _locate(positions, np.zeros(1))

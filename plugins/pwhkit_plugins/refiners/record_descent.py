@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import Array, OutputProblem, Record, Structure, System
-from pwhkit_plugins._shared.levenberg_marquardt import LeastSquaresProblem, levenberg_marquardt
-from pwhkit_plugins._shared.stretch import excited_stretch
+from pwhkit.numerics import LeastSquaresProblem, effective_samples, excited_stretch, levenberg_marquardt
 
 _STRETCH = 20_000
-_LAGS = 10
 
 
 class LocalFit(NamedTuple):
@@ -82,9 +80,8 @@ def _tolerance(residuals: Sequence[Array]) -> float:
     residual is mostly model error, and a long crawl to trim a ten-thousandth of that helps nobody.
     """
     samples, longest = sum(map(len, residuals)), max(residuals, key=len)[:_STRETCH]
-    products = np.correlate(np.append(longest, np.zeros(_LAGS)), longest)
-    colour = 2 * max(float(np.sum(np.square(products[1:] / (products[0] or 1.0)))) - 2 * _LAGS / len(longest), 0.0)
-    return 0.1 / samples + 2e-4 * colour / (1 + colour) if np.isfinite(colour) else 0.1 / samples
+    predictable = 1 - effective_samples([longest]) / len(longest)
+    return 0.1 / samples + 2e-4 * predictable if np.isfinite(predictable) else 0.1 / samples
 
 
 def _with_static_fit(problem: OutputProblem) -> Array:

@@ -11,15 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pwhkit import Refinement, System, time_left
-from pwhkit_plugins._shared.branch_proposals import propose_shifts
-from pwhkit_plugins._shared.branch_search import BranchSearch
-from pwhkit_plugins._shared.cross_correlation import FEW_LEVELS, input_shape
+from pwhkit.numerics import EXACT, FEW_LEVELS, BranchSearch, input_shape, propose_shifts
 from pwhkit_plugins.refiners.record_descent import Descender, LocalFit
 from pwhkit_plugins.refiners.surrogate import Surrogate
 
 log = logging.getLogger("pwhkit")
 
-_EXACT = 1e-22
 _MOST_MOVES = 20
 
 
@@ -118,4 +115,4 @@ class RecordSearch:
         return self._samples * (1 - after.cost / before.cost)
 
     def _finished(self) -> bool:
-        return self._best.cost < _EXACT or time_left() <= 0
+        return self._best.cost < EXACT or time_left() <= 0

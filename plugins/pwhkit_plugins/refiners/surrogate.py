@@ -24,12 +24,11 @@ from pwhkit import (
     multiply_modes,
     system_from_wiener,
 )
-from pwhkit_plugins._shared.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate
+from pwhkit.numerics import HIGHEST_DEGREE, SPECTRAL_FLOOR, wiener_energy, wiener_estimate
 from pwhkit_plugins.refiners.record_descent import LocalFit
 
 _NODES, _WEIGHTS = hermegauss(24)
 _MOST_VALUES = 8e6
-_UNEXCITED = 1e-4  # the floor that `input_statistics` puts under the input's spectrum
 
 
 def surrogate_degrees(system: System) -> tuple[int, ...]:
@@ -70,7 +69,7 @@ class Surrogate:
         # The model's kernels are cleared of what lies outside the input's band: the records never chose it.
         covariance = toeplitz(autocovariance)
         power, directions = np.linalg.eigh(covariance / autocovariance[0])
-        in_band = (directions * (1 - (_UNEXCITED / np.maximum(power, _UNEXCITED)) ** 4)) @ directions.T
+        in_band = (directions * (1 - (SPECTRAL_FLOOR / np.maximum(power, SPECTRAL_FLOOR)) ** 4)) @ directions.T
         kernels = {d: multiply_modes(own[f"h{d}"].values, in_band) - level * excess[d] for d in degrees}
         self.problem = Problem(
             KernelSet(kernels=kernels, input_autocovariance=autocovariance),
@@ -81,7 +80,7 @@ class Surrogate:
         self.start = self.problem.parameters(model)
         self.unit = 0.5 * (level / self.problem.scale) ** 2 / samples
         """The cost that one parameter gains when it is fitted to noise."""
-        entries = sum(comb(int(np.sum(power > 3 * _UNEXCITED)) + d - 1, d) for d in degrees)
+        entries = sum(comb(int(np.sum(power > 3 * SPECTRAL_FLOOR)) + d - 1, d) for d in degrees)
         energy = samples * wiener_energy(excess[1:], covariance)
         self.leftover = max(energy - 1.2 * entries - 6 * (2 * entries) ** 0.5, 0.0)
         """By how many units the residual's kernels clearly exceed those of white noise."""

@@ -6,19 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import Array, Branch, OutputProblem, Record, System
-from pwhkit_plugins._shared.levenberg_marquardt import levenberg_marquardt
-from pwhkit_plugins._shared.stretch import excited_stretch
+from pwhkit.numerics import EXACT, effective_samples, excited_stretch, levenberg_marquardt
 from pwhkit_plugins.selectors.criterion import (
     cross_validated,
     drift_allowance,
-    independent_samples,
     liberties,
     price,
 )
 from pwhkit_plugins.selectors.fragility import fragility
 from pwhkit_plugins.selectors.lags import depends_on_input
 
-EXACT = 1e-12  # a mean square error, relative to the output's variance, below which only size counts
 _COMPACTNESS = 1e-3  # the least price of a parameter, while the residual is model error and not noise
 _LONG = 40_000  # samples from which steps are dear, and starts are already good
 _TESTABLE = 60  # independent samples of the output, below which a residual can hide much structure
@@ -84,7 +81,7 @@ class Bench:
         self.samples = sum(len(record) - skip for record in records)
         self.price = price(self.samples)
         self._calibrated_at = np.inf
-        self.variety = independent_samples([record.y[skip:] - record.y.mean() for record in records])
+        self.variety = effective_samples([record.y[skip:] - record.y.mean() for record in records])
         """The number of independent samples in the output."""
         self.varied = self.variety >= min(_TESTABLE, self.samples / 2)
 
@@ -197,7 +194,7 @@ class Bench:
         if trial.held_out + EXACT >= 0.97 * self._calibrated_at:
             return
         self._calibrated_at = trial.held_out + EXACT
-        independent = self.samples if trial.is_exact else independent_samples(trial.residuals)
+        independent = self.samples if trial.is_exact else effective_samples(trial.residuals)
         least = price(self.samples)
         if trial.is_exact or not self.is_settled(trial):
             # Model error is a function of the input, and has no more variety than the output, however white it looks.

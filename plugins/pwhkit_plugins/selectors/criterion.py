@@ -1,7 +1,5 @@
 """The parts of a model's score: the price of a parameter, and the optimism of an error on fitted samples."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pwhkit import Array, Branch, OutputProblem, System
@@ -30,15 +28,6 @@ def _liberty(branch: Branch) -> int:
 def price(independent: float) -> float:
     """Return what a parameter must gain, beyond the 2 / n that cross-validation takes: half of BIC's log(n) / n."""
     return max(float(np.log(independent)) / 2, 2.0) / independent
-
-
-def independent_samples(residuals: Sequence[Array]) -> float:
-    """Return n / Σ ρ(k)²: what the samples are worth to a regressor that is as coloured as the residual."""
-    residual = np.concatenate(residuals)
-    lags = min(len(residual) // 10, 200)
-    covariance = np.correlate(np.append(residual, np.zeros(lags)), residual)
-    squares = np.square(covariance[1:] / (covariance[0] or 1.0))
-    return len(residual) / max((1 + 2 * float(squares.sum())) / (1 + 2 * lags / len(residual)), 1.0)
 
 
 def drift_allowance(system: System, samples: int) -> float:

@@ -10,17 +10,15 @@ _FITTED_SAMPLES = 4_000
 
 def filters(branch: Branch) -> list[Filter]:
     """Return the front filter without its delay, and the back filter."""
-    return [branch.front.replace(b=branch.front.b[branch.front.delay :]), branch.back]
+    return [branch.front.delayed(-branch.front.delay), branch.back]
 
 
 def assemble(delay: int, pair: list[Filter], function: Nonlinearity) -> Branch:
-    """Undo `filters`. A leading zero that is not part of `delay` is nudged, so that it stays a parameter."""
-    front, back = (_undelayed(block) for block in pair)
-    return Branch(front=front.replace(b=np.pad(front.b, (delay, 0))), nonlinearity=function, back=back)
-
-
-def _undelayed(block: Filter) -> Filter:
-    return block if block.b[0] else block.replace(b=np.append(1e-12 * np.abs(block.b).max(), block.b[1:]))
+    """Undo `filters`. Every coefficient of the pair is a parameter, also a leading zero."""
+    front, back = pair
+    return Branch(
+        front=Filter.from_taps(front.b, front.a, delay), nonlinearity=function, back=Filter.from_taps(back.b, back.a)
+    )
 
 
 def with_filter(branch: Branch, side: int, block: Filter, later: int = 0) -> Branch:

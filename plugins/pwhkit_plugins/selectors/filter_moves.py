@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from pwhkit import Array, Branch, Filter, System
-from pwhkit_plugins.selectors.bench import EXACT, Bench, Trial, reach
+from pwhkit.numerics import EXACT
+from pwhkit_plugins.selectors.bench import Bench, Trial, reach
 from pwhkit_plugins.selectors.edits import assemble, filters, with_branch, with_filter
 from pwhkit_plugins.selectors.probe import Probe
 from pwhkit_plugins.selectors.reduction import drives, shifted_fit

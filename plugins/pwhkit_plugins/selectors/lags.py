@@ -4,13 +4,13 @@ The input is whitened, and the signal is correlated with it and with its short p
 Without dependence, the squared correlations of one degree at one lag sum to a chi-square variable.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 from pwhkit import Array, Record, input_statistics
+from pwhkit.numerics import whitened_inputs
 
 _PRODUCTS: tuple[Sequence[tuple[int, ...]], ...] = (
     [(0,)],
@@ -79,7 +79,7 @@ def _evidence(records: Sequence[Record], signals: Sequence[Array], lags: int) ->
     from scipy.special import chdtri
 
     sums = [np.zeros((len(products), 2 * lags)) for products in _PRODUCTS]
-    for white, signal in zip(_whitened(records), signals, strict=True):
+    for white, signal in zip(map(_tamed, whitened_inputs(records, _WHITENING_ORDER)), signals, strict=True):
         size = next_fast_len(len(signal) + lags, real=True)
         spectrum = rfft(_tamed(signal), size)
         for total, products in zip(sums, _PRODUCTS, strict=True):
@@ -103,16 +103,6 @@ def _evidence(records: Sequence[Record], signals: Sequence[Array], lags: int) ->
         threshold = 1.2 * low / chdtri(freedom, 0.5) * chdtri(freedom, _FALSE_ALARM / (3 * lags))
         evidence.append(np.where(chi > threshold, chi, 0.0)[:lags])
     return np.array(evidence)
-
-
-def _whitened(records: Sequence[Record]) -> Iterator[Array]:
-    order = min(_WHITENING_ORDER, min(map(len, records)) // 8)
-    mean, covariance = input_statistics(records, order)
-    predictor = solve_toeplitz(covariance[:-1] + np.eye(1, order)[0] * 1e-300, covariance[1:])
-    for record in records:
-        white = np.convolve(record.u - mean, np.append(1.0, -predictor))[: len(record)]
-        white[:order] = 0.0
-        yield _tamed(white)
 
 
 def _tamed(signal: Array) -> Array:

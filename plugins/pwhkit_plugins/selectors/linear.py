@@ -3,11 +3,11 @@
 import numpy as np
 
 from pwhkit import Filter, System
+from pwhkit.numerics import rational_fit
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.selectors.bench import Bench, Trial
 from pwhkit_plugins.selectors.edits import GAIN, assemble
 from pwhkit_plugins.selectors.lags import Window
-from pwhkit_plugins.selectors.reduction import rational_fit
 from pwhkit_plugins.selectors.space import Space
 from pwhkit_plugins.selectors.tuning import tuned
 

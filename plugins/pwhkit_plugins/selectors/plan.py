@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import PwhkitError, Record, Standardized
-from pwhkit_plugins._shared.stretch import excited_stretch
+from pwhkit.numerics import excited_stretch, is_off_centre
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
 
@@ -48,6 +48,5 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
     window, shortest = Window(first - delay, onset - delay, last - delay, energy), shortest - delay
     skip = max(int(1.5 * window.last) + 12, min(shortest // 16, 100))
     skip = max(min(skip, shortest // 6, _LONGEST_SKIP), window.first + fixed + 2 * (space.memory is None))
-    off_centre = abs(survey.input_shift) > 0.1 * survey.input_scale
-    centre = off_centre and (space.function is None or space.function.shifted(1.0) is not None)
+    centre = is_off_centre(records) and (space.function is None or space.function.shifted(1.0) is not None)
     return Plan(delay, window, max(samples, min(20 * window.last, 50_000)), skip, centre)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pydantic import Field
 
 from pwhkit import Fit, PwhkitError, Record, Request, Search, Selector, Standardized, System, fit_fir, refine, time_left
-from pwhkit_plugins._shared.stretch import excited_stretch
+from pwhkit.numerics import excited_stretch
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
 from pwhkit_plugins.selectors.bench import Bench, Meter, OutOfTimeError, least_skip, reach

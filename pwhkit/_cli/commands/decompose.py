@@ -7,7 +7,7 @@ import typer
 
 import pwhkit
 from pwhkit._cli import fit_options, suffixes, terminal
-from pwhkit._io.atomic import require_writable
+from pwhkit._disk.atomic import require_writable
 
 _ARGUMENTS = ("branches", "memory", "initializer", "backend", "structure", "weights", "starts", "seed")
 _STARTS_SHOWN = 10
@@ -29,8 +29,8 @@ def command(
 ) -> None:
     """Decompose Volterra kernels into branches. It needs --branches and --memory."""
     flags = fit_options.given(**locals())
-    from pwhkit._io.kernel_model import as_result
     from pwhkit._io.recipe_file import read_recipe
+    from pwhkit._pwh.stages.kernel_model import as_result
 
     options = fit_options.given(**read_recipe(recipe).arguments) | flags if recipe else flags
     arguments = fit_options.as_arguments({key: options[key] for key in _ARGUMENTS if key in options})
@@ -54,7 +54,7 @@ def command(
 
 
 def _print_summary(found: "pwhkit.Decomposition", result: "pwhkit.Result") -> None:
-    from pwhkit._assess.summary import system_text
+    from pwhkit._display.summary import system_text
 
     facts = result.diagnostics
     print(f"Cost {found.cost:.4g}: the model leaves {100 - facts.fit_percent:.3g} % of the kernels' weighted norm.")

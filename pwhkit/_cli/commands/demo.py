@@ -17,7 +17,7 @@ def command(
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Run the paper's experiment: simulate a system, identify it, and draw both."""
-    from pwhkit._io.atomic import replacing, require_writable
+    from pwhkit._disk.atomic import replacing, require_writable
     from pwhkit._report.demo import draw, run
 
     if out.suffix.lower() not in _FORMATS:

@@ -22,7 +22,7 @@ def command(
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Write a model as code for another tool."""
-    from pwhkit._io.atomic import require_writable
+    from pwhkit._disk.atomic import require_writable
     from pwhkit._io.export import exported, write_all
     from pwhkit._plugin.choice import resolve
 

@@ -10,7 +10,7 @@ import typer
 import pwhkit
 from pwhkit import _defaults
 from pwhkit._cli import data_options, fit_options, suffixes, terminal
-from pwhkit._io.atomic import require_writable
+from pwhkit._disk.atomic import require_writable
 
 if TYPE_CHECKING:
     from pwhkit._io.recipe_file import Instructions

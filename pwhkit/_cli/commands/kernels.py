@@ -8,7 +8,7 @@ import typer
 
 import pwhkit
 from pwhkit._cli import data_options, fit_options, suffixes, terminal
-from pwhkit._io.atomic import require_writable
+from pwhkit._disk.atomic import require_writable
 
 
 def command(

@@ -23,7 +23,7 @@ def command(
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Write one self-contained HTML page on a model, and on its fit to DATA if that is given."""
-    from pwhkit._io.atomic import require_writable
+    from pwhkit._disk.atomic import require_writable
     from pwhkit._report.page import write_report
 
     require_writable(out, model, data, output_data)

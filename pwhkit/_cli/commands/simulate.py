@@ -10,7 +10,7 @@ import typer
 
 import pwhkit
 from pwhkit._cli import data_options, suffixes, terminal
-from pwhkit._io.atomic import replacing, require_writable
+from pwhkit._disk.atomic import replacing, require_writable
 from pwhkit._io.csv_text import text_cell
 
 _ROWS_AT_A_TIME = 10_000

@@ -1,0 +1,1 @@
+"""Reading text files, and writing files whole or not at all."""

@@ -1,0 +1,1 @@
+"""Text, HTML and the block diagram: what a result shows of itself."""

@@ -1,0 +1,1 @@
+"""A model and records as a minimization problem, under an objective."""

@@ -1,0 +1,122 @@
+"""One filter as free parameters, and the signals that its derivatives are made of."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pwhkit._numerics.tensors import shift_matrix
+from pwhkit._schema.base import Array
+from pwhkit._schema.filter import Filter, lfilter
+
+_ONE = np.ones(1)
+_DECAY = 60.0  # nepers, after which a free response counts as over
+
+
+class FilterCoordinates:
+    """The numerator and denominator of a filter, as vectors that an optimiser can move.
+
+    FIR taps are their own coordinates. At a high sample rate the delayed copies of 1 / A(z) are almost
+    parallel, so an IIR filter's coefficients move in a basis that makes those copies orthonormal.
+    """
+
+    def __init__(self, start: Filter, hold_delay: bool, after: int = 0) -> None:
+        self.start = start = start if start.a[0] == 1 else start.scaled(1.0)
+        self.delay = start.delay if hold_delay or not start.is_fir else 0
+        self.onset = after + self.delay
+        """When the record's first sample, delayed by `after` on its way here, arrives: the time of the state."""
+        self.poles = len(start.a) - 1
+        taps = start.b[self.delay :]
+        self.numerator, self.denominator = taps, np.zeros(self.poles)
+        if self.poles:
+            ringing = Filter(b=_ONE, a=start.a).impulse_response(min(start.memory(1e-3), 20_000) + len(taps))
+            self._numerator_basis = _orthonormalizer(ringing, len(taps))
+            self._denominator_basis = _orthonormalizer(ringing, self.poles)
+            self.numerator = np.asarray(np.linalg.solve(self._numerator_basis, taps), dtype=float)
+
+    def coefficients(self, numerator: Array, denominator: Array) -> tuple[Array, Array]:
+        """Return `b` and `a`."""
+        a = self.start.a
+        if self.poles:
+            numerator = self._numerator_basis @ numerator
+            a = a + np.append(0.0, self._denominator_basis @ denominator)
+        return (np.append(np.zeros(self.delay), numerator) if self.delay else numerator), a
+
+    def numerator_rows(self, source: Array, first: int, stop: int) -> Array:
+        """Return the output's derivatives by the numerator, from the input passed through 1 / A."""
+        rows = _delayed(source, self.delay, len(self.numerator), first, stop)
+        return self._numerator_basis.T @ np.ascontiguousarray(rows) if self.poles else rows
+
+    def denominator_rows(self, source: Array, first: int, stop: int) -> Array:
+        """Return the output's derivatives by the denominator, from the output passed through 1 / A."""
+        return -self._denominator_basis.T @ np.ascontiguousarray(_delayed(source, 1, self.poles, first, stop))
+
+    def state_rows(self, ringing: Array, first: int, stop: int) -> Array:
+        """Return the free responses that span the initial state, from the impulse response of 1 / A."""
+        return self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, self.onset, self.poles, first, stop))
+
+    def run(self, b: Array, a: Array, radius: float, signal: Array, state: Array) -> Array:
+        """Filter a signal, and add the free response from `state` if there is one. `radius` is the slowest pole's."""
+        output = lfilter(b, a, signal)
+        if len(state):
+            output[self.onset :] += free_response(a, radius, self._denominator_basis @ state, len(signal) - self.onset)
+        return output
+
+    def sensitivities(self) -> tuple[Array, Array]:
+        """Return the derivatives of `b` (after the delay) by the numerator, and of `a[1:]` by the denominator."""
+        if self.poles:
+            return self._numerator_basis, self._denominator_basis
+        return np.eye(len(self.numerator)), np.zeros((0, 0))
+
+    def steady_state(self, level: float) -> Array:
+        """Return the state that a constant input `level` would have left, as far as the poles hold it."""
+        b, a = self.start.b[self.delay :], self.start.a
+        held = b.sum() / a.sum() * level
+        length = max(len(b), self.poles)
+        missing = held * np.cumsum(np.pad(a, (0, length)))[:length] - level * np.cumsum(np.pad(b, (0, length)))[:length]
+        return np.asarray(np.linalg.solve(self._denominator_basis, missing[: self.poles]), dtype=float)
+
+
+def free_response(a: Array, radius: float, kick: Array, length: int) -> Array:
+    """Return the response of 1 / A to a few samples, cut off before it decays into slow subnormal numbers."""
+    alive = min(length, len(a) + int(_DECAY / -np.log(radius))) if 0 < radius < 1 else length
+    response = np.zeros(length)
+    response[: len(kick)] = kick[:length]
+    response[:alive] = lfilter(_ONE, a, response[:alive])
+    return response
+
+
+def _orthonormalizer(response: Array, count: int) -> Array:
+    """Return the combinations of `count` delayed copies of a response that are orthonormal."""
+    return np.asarray(np.linalg.inv(np.linalg.qr(shift_matrix(response, count, len(response) + count), "r")))
+
+
+def _delayed(signal: Array, delay: int, count: int, first: int, stop: int) -> Array:
+    """Return rows signal[t − delay − k] for k < count and first ≤ t < stop, with zeros before the start."""
+    low, high = first - delay - count + 1, stop - delay
+    piece = signal[max(low, 0) : max(high, 0)]
+    if low < 0:
+        piece = np.concatenate([np.zeros(high - low - len(piece)), piece])
+    return sliding_window_view(piece, stop - first)[::-1]
+
+
+def filter_rows(b: Array, a: Array, rows: Array, state: Array | None) -> tuple[Array, Array | None]:
+    """Filter each row, from rest or from the `state` that an earlier call returned.
+
+    An FIR filter has no state, and its first len(b) − 1 columns come out undefined. Its rows are filtered end
+    to end as one signal, cut into blocks, so that the work is two matrix products.
+    """
+    if len(a) > 1:
+        from scipy.signal import lfilter as filter_last_axis
+
+        rest = np.zeros((len(rows), max(len(a), len(b)) - 1))
+        filtered, state = filter_last_axis(b, a, rows, zi=rest if state is None else state)
+        return filtered, state
+    width = max(len(b) - 1, 16)
+    flat = rows.reshape(-1)
+    whole = len(flat) // width * width
+    blocks, band = flat[:whole].reshape(-1, width), shift_matrix(b, width, 2 * width).T
+    output = np.empty(len(flat))
+    head = np.matmul(blocks, band[:, :width], out=output[:whole].reshape(-1, width))
+    head[1:] += blocks[:-1] @ band[:, width:]
+    tail = max(whole - width, 0)
+    output[whole:] = np.convolve(flat[tail:], b)[whole - tail : len(flat) - tail]
+    return output.reshape(rows.shape), None

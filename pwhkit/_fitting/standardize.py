@@ -1,0 +1,81 @@
+"""Records in standard units, and systems carried to and from them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwhkit._errors import PwhkitError
+from pwhkit._numerics.wiener import smoothed
+from pwhkit._pwh.model.system import System
+from pwhkit._schema.base import Array
+from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._schema.record import Record, Records, as_records
+
+
+def _moments(signals: Sequence[Array]) -> tuple[float, float]:
+    count = sum(map(len, signals))
+    mean = sum(float(signal.sum()) for signal in signals) / count
+    return mean, float(np.sqrt(sum(float(np.square(signal - mean).sum()) for signal in signals) / count))
+
+
+def require_excitation(records: Sequence[Record]) -> None:
+    """Refuse records from which nothing can be identified."""
+    for signal, remedy in (("u", "Excite the system with noise or a multisine"), ("y", "Check the channel")):
+        values = [getattr(record, signal) for record in records]
+        low, high = min(v.min() for v in values), max(v.max() for v in values)
+        name = "input" if signal == "u" else "output"
+        if sum(map(len, values)) == 1:
+            raise PwhkitError("Too few samples: there is only one. Pass a whole recording.")
+        if high - low <= 1e-13 * abs(high):
+            raise PwhkitError(f"The {name} is constant ({high:g}), so there is nothing to identify. {remedy}.")
+        if not 1e-30 < max(high, -low) < 1e30:
+            raise PwhkitError(f"The {name} reaches {max(high, -low):g}, outside 1e-30 to 1e30. Change its unit.")
+
+
+class Standardized:
+    """Records with an output of mean 0 and variance 1, and an input of variance 1, centred if asked.
+
+    A system fitted to a centred input can be restored only if its nonlinearities can be `shifted`.
+    """
+
+    def __init__(self, records: Records, *, centre: bool = True) -> None:
+        given = as_records(records)
+        require_excitation(given)
+        mean, self.input_scale = _moments([record.u for record in given])
+        self.input_shift = mean if centre else 0.0
+        self.output_shift, self.output_scale = _moments([record.y for record in given])
+        self.records = tuple(
+            record.replace(
+                u=(record.u - self.input_shift) / self.input_scale, y=(record.y - self.output_shift) / self.output_scale
+            )
+            for record in given
+        )
+
+    def convert(self, system: System) -> System:
+        """Return a system in the data's units as one in standard units."""
+        system = _shifted(system, self.input_shift)
+        return system.replace(offset=system.offset - self.output_shift).rescaled(
+            self.input_scale, 1 / self.output_scale
+        )
+
+    def restore(self, system: System) -> System:
+        """Return a system in standard units as one in the data's units."""
+        system = system.rescaled(1 / self.input_scale, self.output_scale)
+        return _shifted(system.replace(offset=system.offset + self.output_shift), -self.input_shift)
+
+    def restore_kernels(self, standard: KernelSet) -> KernelSet:
+        """Return kernels in standard units as kernels in the data's. Undoing the centring fills lower degrees."""
+        kernels = {d: h * (self.output_scale / self.input_scale**d) for d, h in standard.kernels.items()}
+        offset = self.output_shift + self.output_scale * standard.offset
+        if self.input_shift:
+            kernels = smoothed(kernels, -self.input_shift, np.zeros((standard.memory + 1,) * 2))
+            offset += float(kernels.pop(0))
+        noise = standard.noise_variance and standard.noise_variance * self.output_scale**2
+        return KernelSet(kernels=kernels, offset=offset, noise_variance=noise)
+
+
+def _shifted(system: System, shift: float) -> System:
+    moved = system.shifted(shift) if shift else system
+    if moved is None:
+        raise PwhkitError("This system's nonlinearities cannot be shifted. Standardize with centre=False.")
+    return moved

@@ -1,1 +1,0 @@
-"""The two least-squares problems that solvers see: on kernels and on records."""

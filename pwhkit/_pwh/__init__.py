@@ -1,0 +1,1 @@
+"""The parallel Wiener-Hammerstein family: all that knows of branches."""

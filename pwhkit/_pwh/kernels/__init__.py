@@ -1,0 +1,1 @@
+"""The joint decomposition of kernels: its problem, its plugins' roles and the parts of their algorithms."""

@@ -1,0 +1,103 @@
+"""The moves of a search: new branches, and shifts of a front filter against its back filter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pwhkit._pwh.kernels.kernel_problem import Problem
+from pwhkit._pwh.model.structure import Blocks
+from pwhkit._schema.base import Array
+
+_SWEEPS = 6
+
+
+def propose_branches(problem: Problem, count: int, rng: np.random.Generator | None = None) -> list[Blocks]:
+    """Return up to `count` distinct branches, the most explanatory first.
+
+    Every diagonal window of a kernel is nearly a power of one front filter, so its leading eigenvector is a
+    candidate. All candidates are improved together by a few power iterations, and ranked by the energy that
+    they explain with the best back filter.
+    """
+    taps, lags = problem.shape.front_taps, problem.shape.back_taps
+    windows = {d: w for d, w in problem.windows.items() if d > 1} or problem.windows
+    values, vectors = np.linalg.eigh(problem.metric[:taps, :taps])
+    whiten = vectors / np.sqrt(np.maximum(values, 0) + 1e-2)
+    inverse = whiten @ whiten.T
+    if rng is None:
+        front = np.concatenate([_leading_vectors(w, whiten) for w in windows.values()])
+    else:
+        front = rng.standard_normal((max(2 * lags, 16), taps)) @ whiten.T
+    shift = np.arange(lags)[:, None, None] + np.arange(taps)[:, None]
+    overlaps = problem.metric[shift, np.arange(taps)].reshape(-1, taps)
+    difference = np.abs(np.arange(lags)[:, None] - np.arange(lags))
+    for sweep in range(_SWEEPS + 1):
+        rho = ((front @ overlaps.T).reshape(-1, lags, taps) @ front[:, :, None])[..., 0]
+        size = np.sqrt(np.maximum(rho[:, :1], 1e-300))
+        front, atoms = front / size, (rho / size**2)[:, difference]
+        partial = np.stack([_contract(w, front) for w in windows.values()])
+        projection = partial @ front[:, :, None]
+        grams = np.stack([atoms**d for d in windows]) + 1e-3 * np.eye(lags)
+        products = np.linalg.solve(grams, projection)
+        gain = (products * projection).sum(axis=(0, 2, 3))
+        if sweep == _SWEEPS:
+            break
+        pull = np.array(list(windows))[:, None, None] * (products.transpose(0, 1, 3, 2) @ partial)[:, :, 0]
+        keep = np.argsort(-gain, kind="stable")[: max(len(front) * 2 // 3, 8)]
+        front = (pull.sum(axis=0) @ inverse + 1e-100 * front)[keep]
+    single = problem.with_branches(1)
+    return [single.blocks(single.from_fronts(p[None])) for p in _distinct(front[np.argsort(-gain)], problem, count)]
+
+
+def _contract(windows: Array, front: Array) -> Array:
+    """Contract each window with each candidate on all axes but one: (candidates, lags, taps)."""
+    power = np.ones((len(front), 1))
+    for _ in range(windows.ndim - 2):
+        power = (power[:, :, None] * front[:, None, :]).reshape(len(front), -1)
+    return (power @ windows.reshape(-1, power.shape[1]).T).reshape(len(front), *windows.shape[:2])
+
+
+def _leading_vectors(windows: Array, whiten: Array) -> Array:
+    lags, taps = windows.shape[:2]
+    for _ in range(windows.ndim - 1):
+        windows = windows.reshape(lags, taps, -1).transpose(0, 2, 1) @ whiten
+    unfolded = windows.reshape(lags, taps, -1)
+    return np.asarray(np.linalg.eigh(unfolded @ unfolded.transpose(0, 2, 1))[1][:, :, -1] @ whiten.T)
+
+
+def _distinct(front: Array, problem: Problem, count: int) -> list[Array]:
+    weighted = front @ problem.metric[: front.shape[1], : front.shape[1]]
+    chosen = [0]
+    for index in range(1, len(front)):
+        if len(chosen) < count and np.abs(weighted[chosen] @ front[index]).max() < 0.9:
+            chosen.append(index)
+    return list(front[chosen])
+
+
+def propose_shifts(problem: Problem, x: Array, most_lost: float = 0.3) -> Iterator[Array]:
+    """Yield x with one front filter delayed and its back filter advanced, or the reverse, likeliest first.
+
+    Taps pushed off the ends are lost, so shifts that lose more than `most_lost` of the energy are left out.
+    The front filter becomes the one nearest to its shifted self on the input, which for a band-limited input
+    is not the truncated one.
+    """
+    blocks, taps = problem.blocks(x), problem.shape.front_taps
+    reach = min(taps, problem.shape.back_taps) - 1
+    correlation = problem.metric[0, np.abs(np.arange(1 - taps - reach, taps + reach))]
+    inverse = np.linalg.inv(problem.metric[:taps, :taps] + 1e-12 * np.eye(taps))
+    moves = []
+    for branch, (front, back) in enumerate(zip(blocks.front, blocks.back, strict=True)):
+        overlaps = sliding_window_view(np.convolve(correlation, front, "valid"), taps)[::-1]
+        shifted = overlaps @ inverse
+        kept = (shifted * overlaps).sum(axis=1)
+        for sign in (1, -1):
+            dropped = np.cumsum(np.square(back[::sign]))
+            lost = 1 - kept[reach::sign][1:] / (kept[reach] + 1e-300) + dropped[:reach] / (dropped[-1] + 1e-300)
+            for step in {1, 2, int(np.sum(lost <= 0.03)), int(np.sum(lost <= 0.15))}:
+                if 1 <= step <= reach and lost[step - 1] <= most_lost:
+                    moves.append((lost[step - 1] / step, branch, sign * step, shifted[reach + sign * step]))
+    for _, branch, step, moved in sorted(moves, key=lambda move: move[:3]):
+        front, back = blocks.front.copy(), blocks.back.copy()
+        front[branch], back[branch] = moved, np.roll(back[branch], -step)
+        back[branch, slice(-step, None) if step > 0 else slice(-step)] = 0.0
+        yield problem.pack(Blocks(front, back, blocks.coefficients))

@@ -1,0 +1,1 @@
+"""The family's model, `System`, and the structures that constrain it."""

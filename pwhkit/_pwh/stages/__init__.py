@@ -1,0 +1,1 @@
+"""The paper's method, stage by stage: estimate, decompose, refine."""

@@ -1,0 +1,131 @@
+"""The paper's method for given sizes: estimate kernels, decompose them, refine the result."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pwhkit import _defaults
+from pwhkit._errors import DeclinedError, PwhkitError
+from pwhkit._fitting.refinement import Fit, Search
+from pwhkit._fitting.standardize import require_excitation
+from pwhkit._model.nonlinearity import Nonlinearity
+from pwhkit._numerics.signals import is_off_centre
+from pwhkit._numerics.wiener import wiener_kernels
+from pwhkit._pipeline.refine import run_refiner
+from pwhkit._pipeline.request import Request
+from pwhkit._pwh.kernels.kernel_problem import Problem, require_room, working_values
+from pwhkit._pwh.kernels.roles import Estimator
+from pwhkit._pwh.kernels.wiener_system import system_from_wiener
+from pwhkit._pwh.model.constraint import structure_memory
+from pwhkit._pwh.model.structure import Shape
+from pwhkit._pwh.model.system import Branch, System
+from pwhkit._pwh.stages.decompose import solve_problem
+from pwhkit._pwh.stages.estimate import first_willing, run_estimator
+from pwhkit._resources import memory_limit, single_threaded_blas
+from pwhkit._schema.filter import Filter
+from pwhkit._schema.record import Record
+
+_COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
+
+
+def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], None] | None = None) -> Fit:
+    """Fit FIR filters for a request that gives the branches, the memory and the nonlinearity.
+
+    `keep` is handed the model before it is refined, so that an interrupt need not lose it.
+    """
+    function = request.function()
+    if request.branches is None or request.memory is None or function is None:
+        raise PwhkitError("fit_fir needs branches, memory, and degrees or a nonlinearity. Use identify.")
+    series = function.power_series()
+    if request.refiner is None and not series:
+        raise PwhkitError(f"Kernels give only polynomials, so a {function.name!r} needs a refiner. Name one.")
+    require_excitation(records)
+    memory = structure_memory(request.structure, request.memory)
+    shape = Shape(request.branches, memory[0] + 1, memory[1] + 1, len(series or function.parameters()))
+    require_room(shape, min(max(series or [2]), 2))
+    _require_samples(records, shape)
+    estimator, degrees = _plan(records, request, shape, tuple(sorted(series or ())))
+    kernels = run_estimator(estimator, records, sum(memory), degrees)
+    orthogonal = request.refiner is not None and request.weights is None
+    if orthogonal:
+        kernels = wiener_kernels(kernels)
+        kernels = kernels.model_copy(update={"kernels": {d: kernels.kernels[d] for d in degrees}})
+    rng = np.random.default_rng(request.seed)
+    with single_threaded_blas():
+        problem = Problem(
+            kernels, branches=shape.branches, memory=memory, structure=request.structure, weights=request.weights
+        )
+        found = solve_problem(problem, request.initializer, request.backend, request.starts, rng)
+        search = Search(estimator=estimator.name, kernel_degrees=degrees, decomposition_cost=found.cost)
+        if request.refiner is None:
+            agreeing = sum(s.cost is not None and s.cost <= found.cost * 1.001 + 1e-14 for s in found.starts)
+            return Fit(system=found.system, starts=len(found.starts), agreeing=agreeing, search=search)
+        if orthogonal or not series:
+            start = system_from_wiener(found.system, function, records)
+        else:
+            start = _with_all_degrees(found.system, function)
+        if keep is not None:
+            keep(Fit(system=start, converged=False, search=search))
+        refined = run_refiner(request.refiner, request.structure, _all_taps_free(start), records, rng)
+    return Fit(**dict(refined), search=search)
+
+
+def _with_all_degrees(system: System, polynomial: Nonlinearity) -> System:
+    """Give back the degrees that a weight of zero kept out of the decomposition."""
+
+    def completed(branch: Branch) -> Branch:
+        known = branch.nonlinearity.power_series() or {}
+        coefficients = np.array([known.get(degree, 0.0) for degree in polynomial.power_series() or ()])
+        return branch.replace(nonlinearity=polynomial.with_parameters(coefficients))
+
+    return system.replace(branches=tuple(map(completed, system.branches)))
+
+
+def _all_taps_free(system: System) -> System:
+    """A start has no pure delay, though it may have leading zeros by chance."""
+    branches = [b.replace(front=Filter.from_taps(b.front.b), back=Filter.from_taps(b.back.b)) for b in system.branches]
+    return system.replace(branches=branches)
+
+
+def _require_samples(records: Sequence[Record], shape: Shape) -> None:
+    memory = shape.front_taps + shape.back_taps - 2
+    given, needed = sum(map(len, records)), len(records) * memory + shape.size + 2
+    if given < needed:
+        raise PwhkitError(
+            f"Too few samples: {given}, where a model of {shape.size + 1} taps and coefficients with a memory of "
+            f"{memory} needs at least {needed}. Record more, or use fewer branches or a shorter memory."
+        )
+
+
+def _plan(
+    records: Sequence[Record], request: Request, shape: Shape, asked: tuple[int, ...]
+) -> tuple[Estimator, tuple[int, ...]]:
+    """Return an estimator, and the kernel degrees that the data and the memory support."""
+    if request.refiner is None or request.weights is not None:
+        options, defaults = [asked or tuple(sorted(request.weights or ()))], _defaults.ACCURATE_ESTIMATORS
+    else:
+        options, defaults = _starting_degrees(records, shape, asked), _defaults.CHEAP_ESTIMATORS
+    choices = list(defaults) if request.estimator is None else [request.estimator]
+    for degrees in options:
+        require_room(shape, degrees[-1])
+        try:
+            return first_willing(choices, records, shape.front_taps + shape.back_taps - 2, degrees), degrees
+        except DeclinedError:
+            if degrees is options[-1]:
+                raise
+    raise AssertionError("the last option either returns or raises")
+
+
+def _starting_degrees(records: Sequence[Record], shape: Shape, asked: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Return sets of degrees whose Wiener kernels reveal the filters, the most telling first.
+
+    A power d shows in the Wiener kernels d, d − 2, ..., and with an off-centre input in all below d.
+    """
+    off_centre = is_off_centre(records)
+    present = tuple(
+        low for low in (1, 2, 3) if not asked or any(d >= low and (off_centre or (d - low) % 2 == 0) for d in asked)
+    )
+    if present[-2:] != (2, 3):
+        return [present]
+    roomy = working_values(shape, 3) <= min(_COMFORTABLE_VALUES, memory_limit() / 8)
+    return [present, present[:-1]] if roomy else [present[:-1]]

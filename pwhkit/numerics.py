@@ -1,0 +1,64 @@
+"""The numerical methods from which the built-in plugins are made, for use in your own."""
+
+from pwhkit._numerics.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate, wiener_output
+from pwhkit._numerics.descent import Descent
+from pwhkit._numerics.levenberg_marquardt import LeastSquaresProblem, Minimum, levenberg_marquardt
+from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.rational import rational_fit
+from pwhkit._numerics.signals import (
+    FEW_LEVELS,
+    SPECTRAL_FLOOR,
+    autocovariance,
+    effective_samples,
+    input_shape,
+    is_off_centre,
+    lagged_products,
+    whitened_inputs,
+)
+from pwhkit._numerics.stretch import excited_stretch
+from pwhkit._numerics.volterra_regression import Equations, Monomials, monomial_count
+from pwhkit._pwh.kernels.block_updates import Groups, Indices, block_step, parameter_groups, solve_semidefinite
+from pwhkit._pwh.kernels.branch_proposals import propose_branches, propose_shifts
+from pwhkit._pwh.kernels.branch_search import BranchSearch
+from pwhkit._pwh.kernels.front_choice import choose_fronts, complete_fronts, distinct_fronts
+from pwhkit._pwh.kernels.kernel_stack import stack_kernels
+from pwhkit._pwh.kernels.unstructured_cp import UnstructuredCp, cp_refusal
+
+__all__ = [
+    "EXACT",
+    "FEW_LEVELS",
+    "HIGHEST_DEGREE",
+    "SPECTRAL_FLOOR",
+    "BranchSearch",
+    "Descent",
+    "Equations",
+    "Groups",
+    "Indices",
+    "LeastSquaresProblem",
+    "Minimum",
+    "Monomials",
+    "UnstructuredCp",
+    "autocovariance",
+    "block_step",
+    "choose_fronts",
+    "complete_fronts",
+    "cp_refusal",
+    "distinct_fronts",
+    "effective_samples",
+    "excited_stretch",
+    "input_shape",
+    "is_off_centre",
+    "lagged_products",
+    "levenberg_marquardt",
+    "monomial_count",
+    "parameter_groups",
+    "propose_branches",
+    "propose_shifts",
+    "rational_fit",
+    "solve_semidefinite",
+    "stack_kernels",
+    "whitened_inputs",
+    "wiener_energy",
+    "wiener_estimate",
+    "wiener_output",
+]
