@@ -48,13 +48,13 @@ def levenberg_marquardt(
     max_iterations: int = 100,
     tolerance: float = 1e-8,
     damping: float = 1e-3,
-    rival: float = np.inf,
+    cost_to_beat: float = np.inf,
 ) -> Minimum:
     """Lower the cost until a step gains less than `tolerance` times the cost.
 
     Each step solves (JᵀJ + λ diag JᵀJ) step = −Jᵀr, and λ follows the ratio of the gain to the predicted
     gain. The damping also fixes the arbitrary scales, along which JᵀJ is singular. A run is given up once its
-    pace shows that it will not get below the cost `rival`. An infinite cost counts as a rejected step.
+    pace shows that it will not get below `cost_to_beat`. An infinite cost counts as a rejected step.
     """
     with np.errstate(all="ignore"):
         x, history, was_rejected = start, [problem.cost(start)], False
@@ -88,11 +88,11 @@ def levenberg_marquardt(
             x = trial
             history.append(reached)
             settled = max(gain, predicted) <= tolerance * cost
-            hopeless = iteration >= 2 and reached - rival > 4 * (history[-3] - reached)
+            hopeless = iteration >= 2 and reached - cost_to_beat > 4 * (history[-3] - reached)
             if settled or hopeless:
                 # Slow progress may be the damping's doing, where the data determine some directions weakly.
                 within_reach = _step(matrix, gradient, curvature, 1e-4 * damping)[1] - predicted
-                needed = tolerance * cost if settled else 0.5 * (reached - rival)
+                needed = tolerance * cost if settled else 0.5 * (reached - cost_to_beat)
                 if was_rejected or not within_reach > needed:
                     return Minimum(x, history, settled)
                 damping *= 1e-2

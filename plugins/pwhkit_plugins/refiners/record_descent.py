@@ -51,15 +51,15 @@ class Descender(NamedTuple):
     max_iterations: int
     hold_delay: bool
 
-    def descend(self, system: System, rival: float = np.inf) -> LocalFit:
-        """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `rival`."""
+    def descend(self, system: System, cost_to_beat: float = np.inf) -> LocalFit:
+        """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `cost_to_beat`."""
         problem = OutputProblem(system, self.records, self.structure, hold_delay=self.hold_delay)
         x = _with_static_fit(problem) if self.max_iterations else problem.start
         solved: LeastSquaresProblem = _Anchored(problem, x) if system.is_fir else problem
         left, tolerance = self.max_iterations, np.inf
         while (finer := _tolerance(problem.residuals(x))) < tolerance / 3:
             tolerance = finer
-            found = levenberg_marquardt(solved, x, max_iterations=left, tolerance=tolerance, rival=rival)
+            found = levenberg_marquardt(solved, x, max_iterations=left, tolerance=tolerance, cost_to_beat=cost_to_beat)
             x, left = found.x, left - len(found.history) + 1
             if not found.converged or left <= 0:
                 break

@@ -138,7 +138,7 @@ class Bench:
             _with_states(problem),
             max_iterations=iterations,
             tolerance=0.03 * self.price,
-            rival=bar,
+            cost_to_beat=bar,
             damping=1e-4,
         )
         self.meter.charge(problem, len(history) + 1 + slow, len(system.branches))

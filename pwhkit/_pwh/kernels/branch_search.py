@@ -34,10 +34,10 @@ class BranchSearch:
         """Try every move on a local minimum."""
         return self._replace_branches(self._settle(self._problem, best), None, spared=0)
 
-    def descend(self, problem: Problem, x: Array, rival: float = np.inf, iterations: int = 40) -> Minimum:
-        """Run to the nearest minimum, or until it is clear that `rival` will not be beaten."""
+    def descend(self, problem: Problem, x: Array, cost_to_beat: float = np.inf, iterations: int = 40) -> Minimum:
+        """Run to the nearest minimum, or until it is clear that `cost_to_beat` will not be beaten."""
         return levenberg_marquardt(
-            problem, x, max_iterations=iterations, tolerance=self._tolerance, rival=rival, damping=1e-2
+            problem, x, max_iterations=iterations, tolerance=self._tolerance, cost_to_beat=cost_to_beat, damping=1e-2
         )
 
     def _replace_branches(self, best: Minimum, rng: np.random.Generator | None, spared: int) -> Minimum:
