@@ -1,10 +1,14 @@
 """The one place where the core names plugins."""
 
+MODEL = "parallel-wiener-hammerstein"
 INITIALIZER = "greedy"
 BACKEND = "gauss-newton"
 STRUCTURE = "parallel-wiener-hammerstein"
 REFINER = "output-error"
 SELECTOR = "stepwise"
+BASELINE = "linear"
+NOISE_MODEL = "autoregressive"
+AVERAGER = "periods"
 POLYNOMIAL = "polynomial"
 
 # Without a named estimator, the first of these that does not decline is used. Kernels that are the

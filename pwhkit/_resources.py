@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from math import inf
 from typing import Any, TypeVar
@@ -94,7 +94,9 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterat
             return
         with ThreadPoolExecutor(cores) as pool:
             for first in range(0, len(items), 4 * cores):
-                yield from pool.map(work, items[first : first + 4 * cores])
+                # A thread does not inherit the context, which holds the time budget.
+                jobs = [pool.submit(copy_context().run, work, item) for item in items[first : first + 4 * cores]]
+                yield from (job.result() for job in jobs)
 
 
 @contextmanager

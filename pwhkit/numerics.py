@@ -1,10 +1,13 @@
 """The numerical methods from which the built-in plugins are made, for use in your own."""
 
+from pwhkit._assess.residual_tests import ResidualTests, residual_tests
+from pwhkit._fitting.from_rest import rest_suffices
 from pwhkit._numerics.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate, wiener_output
 from pwhkit._numerics.descent import Descent
 from pwhkit._numerics.levenberg_marquardt import LeastSquaresProblem, Minimum, levenberg_marquardt
 from pwhkit._numerics.precision import EXACT
 from pwhkit._numerics.rational import rational_fit
+from pwhkit._numerics.robust import robust_scale
 from pwhkit._numerics.signals import (
     FEW_LEVELS,
     SPECTRAL_FLOOR,
@@ -37,6 +40,7 @@ __all__ = [
     "LeastSquaresProblem",
     "Minimum",
     "Monomials",
+    "ResidualTests",
     "UnstructuredCp",
     "autocovariance",
     "block_step",
@@ -55,6 +59,9 @@ __all__ = [
     "propose_branches",
     "propose_shifts",
     "rational_fit",
+    "residual_tests",
+    "rest_suffices",
+    "robust_scale",
     "solve_semidefinite",
     "stack_kernels",
     "whitened_inputs",

@@ -1,4 +1,4 @@
-"""The sandwich covariance of a fitted system, with its ambiguities removed."""
+"""The sandwich covariance of a fitted model, with its ambiguities removed."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,8 +7,10 @@ import numpy as np
 
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.uncertainty import Uncertainty
+from pwhkit._model.graph import Graph
+from pwhkit._model.model import Model
 from pwhkit._model.nonlinearity import Nonlinearity
-from pwhkit._model.parameters import GAINS, SIDES, Parameters, Side, name
+from pwhkit._model.parameters import Layout
 from pwhkit._numerics.tensors import shift_matrix
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
@@ -22,14 +24,14 @@ class Covariance:
         self._model = model
         directions, self._hidden = _canonical_directions(model, ranges)
         self._seen, unseen = model.split(directions)
-        self.undetermined = unseen.shape[1]
+        self.undetermined = max(unseen.shape[1] - model.split(model.per_record).unseen.shape[1], 0)
         self.rank = self._seen.shape[1]
         """How many parameters the data determine, initial states included."""
         self._gains, self._whitened_step = model.colour(self._seen)
         samples, absorbed = model.noise.samples, float(np.trace(self._gains))
         self.variance = model.noise.mean_square * samples / max(samples - min(absorbed, max(self.rank, samples / 2)), 1)
         """Of the noise, allowing for what the fit absorbed."""
-        self.noise_level = self.variance * absorbed / self.rank
+        self.noise_level = self.variance * absorbed / max(self.rank, 1)
         """The squared error that a parameter absorbs on average. For white noise it is the variance."""
         self._descent = model.gradient @ self._seen
         self.shortfall = float(self._descent @ self._descent)
@@ -54,64 +56,61 @@ class Covariance:
         return whitened
 
     @cached_property
-    def _factor(self) -> tuple[Parameters, Array]:
+    def _factor(self) -> tuple[Layout[Model], Array]:
         """A square root of the covariance. A fit that stopped short of the minimum adds its distance from it."""
         values, vectors = np.linalg.eigh(self._gains)
         spread = np.column_stack([vectors * np.sqrt(self.variance * values.clip(0)), self._descent])
         return self._with_gains(self._model.to_values @ self._seen @ spread)
 
-    def relative_error(self, branch: int, side: Side) -> float:
+    def relative_error(self, path: str) -> float:
         """Return the standard error of a filter's whole impulse response, relative to its size."""
-        (layout, factor), block = self._factor, getattr(self._model.system.branches[branch], side)
-        errors = np.linalg.qr(_response_gradient(block), "r") @ factor[layout.places(branch, side)]
+        layout, factor = self._factor
+        block, places = _undelayed(layout, path)
+        errors = np.linalg.qr(_response_gradient(block), "r") @ factor[places]
         return float(np.linalg.norm(errors) / (np.linalg.norm(block.impulse_response()) or 1.0))
 
     def uncertainty(self) -> Uncertainty:
         """Return the covariance for storage."""
         layout, factor = self._factor
-        triangle = np.asarray(np.linalg.qr(np.pad(factor, ((0, 0), (0, len(factor)))).T, "r")).T
-        return Uncertainty(
-            parameters=layout.names(),
-            undetermined=self.undetermined,
-            factor=triangle[np.tril_indices(len(triangle))] + 0.0,
-        )
+        return Uncertainty._from_root(layout.names(), factor, layout.free, self.undetermined)
 
-    def _with_gains(self, factor: Array) -> tuple[Parameters, Array]:
+    def _with_gains(self, factor: Array) -> tuple[Layout[Model], Array]:
         """Move each change of a filter's energy that the data can see into a gain of the nonlinearity."""
-        system = self._model.system
-        layout = Parameters(system, [name(index, GAINS[side]) for index, side in self._hidden])
+        layout = Layout(self._model.system, self._hidden.values())
         moved = np.zeros((len(layout.values), factor.shape[1]))
-        moved[: len(factor) - 1], moved[-1] = factor[:-1], factor[-1]
-        for index, side in self._hidden:
-            block = getattr(system.branches[index], side)
-            gain = _energy_gradient(block) @ moved[layout.places(index, side)]
-            moved[layout.places(index, f"{side}.b")] -= np.outer(block.b, gain)
-            moved[layout.places(index, GAINS[side])] = gain
+        for name, group in self._model.layout.groups.items():
+            moved[layout.groups[name]] = factor[group]
+        for path, holder in self._hidden.items():
+            block, places = _undelayed(layout, path)
+            gain = _energy_gradient(block) @ moved[places] / (np.square(block.impulse_response()).sum() or 1.0)
+            moved[places[: len(block.b)]] -= np.outer(block.b, gain)
+            moved[layout.groups[holder]] = gain
         return layout, moved
 
 
-def _canonical_directions(
-    model: Linearization, ranges: Sequence[tuple[float, float]]
-) -> tuple[Array, list[tuple[int, Side]]]:
-    """Return the free directions, less one for each scale and constant that the blocks can trade.
+def _canonical_directions(model: Linearization, ranges: Sequence[tuple[float, float]]) -> tuple[Array, dict[str, str]]:
+    """Return the free directions, less one for each scale and constant that the blocks of a graph can trade.
 
-    A filter's energy is held if its nonlinearity's parameters can take the gain. Otherwise it is held, as is the
-    nonlinearity's value at one point, only where the data show that it has no effect of its own. Also return the
-    filters whose gain the nonlinearity takes, but outside its parameters.
+    A filter's energy is held if a nonlinearity's parameters can take the gain. Otherwise it is held, as is each
+    nonlinearity's value at one point, only where the data show that it has no effect of its own. Also return, by
+    filter, the name of the gain that a nonlinearity takes outside its parameters.
     """
+    graph, hidden = model.graph or Graph((), ()), {}
     certain: list[Array] = []
     possible: list[Array] = []
-    hidden = []
-    for index, (branch, (low, high)) in enumerate(zip(model.system.branches, ranges, strict=True)):
-        with blame(branch.nonlinearity):
-            homes = {side: _takes_gain(branch.nonlinearity, side, np.linspace(low, high, 9)) for side in SIDES}
-            constant = branch.nonlinearity.gradient(np.array([0.0 if low <= 0 <= high else (low + high) / 2]))[0]
-        for side in SIDES:
-            row = _energy_gradient(getattr(branch, side)) @ model.to_values[model.layout.places(index, side)]
-            (certain if homes[side] else possible).append(row)
-            if homes[side] is False:
-                hidden.append((index, side))
-        possible.append(constant @ model.to_values[model.layout.places(index, "nonlinearity")])
+    holders, seen = graph.gain_holders(), dict(zip(graph.nonlinearities, ranges, strict=True))
+    for path in graph.filters:
+        block, places = _undelayed(model.layout, path)
+        row, taken = _energy_gradient(block) @ model.to_values[places], False
+        if path in holders:
+            holder, side = holders[path]
+            if not (taken := _takes_gain(graph.nonlinearities[holder], side, np.linspace(*seen[holder], 9))):
+                hidden[path] = f"{holder}.{side}_gain"
+        (certain if taken else possible).append(row)
+    for (path, function), (low, high) in zip(graph.nonlinearities.items(), ranges, strict=True):
+        with blame(function):
+            constant = function.gradient(np.array([0.0 if low <= 0 <= high else (low + high) / 2]))[0]
+        possible.append(constant @ model.to_values[model.layout.places(path)])
     directions = model.tangents / np.linalg.norm(model.tangents * model.sizes[:, None], axis=0).clip(1e-300)
     for row in certain:
         directions = _holding(row, directions, model.sizes, 1e-9)
@@ -124,13 +123,18 @@ def _canonical_directions(
     return directions, hidden
 
 
-def _takes_gain(function: Nonlinearity, side: Side, v: Array) -> bool | None:
-    """Return whether the parameters alone can take the gain of a filter, or None if the function cannot at all."""
-    scaled = function.rescaled(*((1.25, 1.0) if side == "front" else (1.0, 1.25)))
-    if scaled is None:
-        return None
-    wanted = scaled(v)
-    return bool(np.abs(function.with_parameters(scaled.parameters())(v) - wanted).max() <= 1e-9 * np.abs(wanted).max())
+def _undelayed(layout: Layout[Model], path: str) -> tuple[Filter, list[int]]:
+    """Return a filter without its delay, and the places of its coefficients."""
+    block: Filter = layout.leaf(layout.values, path)
+    return block.delayed(-block.delay), layout.places(path)[block.delay :]
+
+
+def _takes_gain(function: Nonlinearity, side: str, v: Array) -> bool:
+    """Return whether the parameters alone can take a gain on the "input" or the "output" side."""
+    with blame(function):
+        scaled = function.rescaled(*((1.25, 1.0) if side == "input" else (1.0, 1.25))) or function
+        wanted, found = scaled(v), function.with_parameters(scaled.parameters())(v)
+    return bool(np.abs(found - wanted).max() <= 1e-9 * np.abs(wanted).max())
 
 
 def _holding(row: Array, directions: Array, sizes: Array, tolerance: float) -> Array:

@@ -1,21 +1,24 @@
-"""A fitted system's output, to first order in its parameters."""
+"""A fitted model's output, to first order in its parameters."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from pwhkit._assess.descent import descend
 from pwhkit._assess.noise import Noise
+from pwhkit._errors import DeclinedError
+from pwhkit._fitting.from_rest import rest_suffices
+from pwhkit._fitting.objective import NoiseModel, Objective
 from pwhkit._fitting.output_problem import OutputProblem
-from pwhkit._model.parameters import SIDES, Parameters
-from pwhkit._pwh.model.constraint import Constraint
-from pwhkit._pwh.model.structure import Blocks, Shape, Structure
-from pwhkit._pwh.model.system import System
+from pwhkit._model.model import Model
+from pwhkit._model.parameters import Layout
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
 
 _ROUNDING = 1e-14  # eigenvalues of the equilibrated JᵀJ below this share of the largest count as zero
+_STATE_STEPS = 20
 
 
 class Split(NamedTuple):
@@ -27,34 +30,71 @@ class Split(NamedTuple):
     """Directions without effect."""
 
 
-class Linearization:
-    """The residuals of a system, and JᵀJ and Jᵀr in coordinates x that include any initial states."""
+def with_fitted_states(
+    model: Model, records: Sequence[Record], objective: Objective, skip: int | None = None
+) -> tuple[OutputProblem, Array]:
+    """Return a model's problem, and its own parameters there with the states and nuisances that fit best."""
+    problem = OutputProblem(model, records, skip=skip, hold_delay=True, objective=objective)
+    x = problem.solved(problem.start, problem.per_record, _STATE_STEPS)
+    if problem.reweigh(x):
+        x = problem.solved(x, problem.per_record, _STATE_STEPS)
+    if model.graph() is None and skip is None:
+        from_rest = OutputProblem(model, records, skip=0, estimate_states=False, objective=objective)
+        if rest_suffices(from_rest, from_rest.start, problem, x):
+            return from_rest, from_rest.solved(from_rest.start, from_rest.per_record)
+    return problem, x
 
-    def __init__(self, system: System, records: Sequence[Record], structure: Structure) -> None:
-        self.system, self.layout = system, Parameters(system)
-        tangents = _structure_tangents(system, self.layout, structure)
-        self._problem = problem = OutputProblem(system, records, hold_delay=tangents is None)
-        self.x = _with_fitted_states(problem)
-        self.skip: int = problem.skip
+
+class Linearization:
+    """A model's errors under an objective, and JᵀJ and Jᵀr in coordinates x that include any initial states."""
+
+    def __init__(
+        self, model: Model, records: Sequence[Record], structure: Any, objective: Objective, noise: NoiseModel
+    ) -> None:
+        model, tangents = _structured(model, structure)
+        self.system, self.layout, self.graph = model, Layout(model), model.graph()
+        problem, self.x = with_fitted_states(model, records, objective)
+        self._problem, self.skip, self.scored = problem, problem.skip, problem.scored
         self.residuals = [-residual for residual in problem.residuals(self.x)]
-        """Measured minus modelled output, from sample `skip` on."""
-        self.noise = Noise(self.residuals)
-        matrix, gradient = problem.normal_equations(self.x)
-        self.matrix: Array = matrix * (problem.samples * problem.variance)
-        self.gradient: Array = gradient * (problem.samples * problem.variance)
-        self.tangents: Array = np.eye(problem.size) if tangents is None else tangents
+        """Measured minus modelled output and nuisances, from sample `skip` on."""
+        self.errors = self.residuals if objective.is_plain else [-error for error in problem.errors(self.x)]
+        """The same as the objective counts it."""
+        self.weights = None if objective.is_plain else problem.weights(self.x)
+        self.whitened = problem._weighting.whitened
+        self.noise = Noise(self.errors, sum(int(scored.sum()) for scored in self.scored), noise)
+        self.matrix, self.gradient = _products(problem, self.x)
+        extra = np.eye(len(problem.per_record))
+        self.tangents: Array = np.eye(problem.size) if tangents is None else block_diag(tangents, extra)
         """The directions that the structure leaves free."""
-        self.to_values = np.eye(problem.size) if tangents is not None else _to_values(problem, system, self.layout)
+        self.per_record: Array = np.eye(problem.size)[:, problem.per_record]
+        self.to_values = problem._derivative()
         """The derivative of `layout.values` by x."""
         self.sizes: Array = _sizes(self.matrix)
         """The size of each coordinate's effect on the output."""
 
-    def coordinates(self, branch: int, group: str = "") -> Array:
-        """Return 1 for the coordinates of a branch, or of a group in it, and 0 for the others."""
-        return np.asarray(self.to_values[self.layout.places(branch, group)].any(axis=0), dtype=float)
+    def cleaned(self, records: Sequence[Record]) -> list[Record]:
+        """Return the records less the nuisances, and less the part of each residual that the objective discounts."""
+        if self.weights is None:
+            return list(records)
+        cleaned = []
+        for index, (record, residual) in enumerate(zip(records, self.residuals, strict=True)):
+            removed = self._problem._nuisance(self.x, index) + (1 - self.weights[index]) * residual
+            y = record.y[self.skip :] - removed
+            cleaned.append(record.replace(y=np.append(self._early(record, y, removed), y)))
+        return cleaned
+
+    def _early(self, record: Record, later: Array, removed: Array) -> Array:
+        """The unscored samples cannot be checked, so they are only kept within the range of the others."""
+        return np.asarray(
+            np.clip(record.y[: self.skip] - np.median(removed[: self.skip + 1]), later.min(), later.max())
+        )
+
+    def coordinates(self, path: str) -> Array:
+        """Return 1 for the coordinates of the values at a path, and 0 for the others."""
+        return np.asarray(self.to_values[self.layout.places(path)].any(axis=0), dtype=float)
 
     def release(self) -> None:
-        """Free the model's inner signals, which only `colour` and `residuals_after` need."""
+        """Free the model's inner signals, which only `cleaned`, `colour` and `residuals_after` need."""
         del self._problem
 
     def split(self, directions: Array) -> Split:
@@ -83,11 +123,11 @@ class Linearization:
         return gains, -seen @ np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
 
     def residuals_after(self, step: Array) -> list[Array]:
-        """Return the residuals after a step, to first order."""
-        changes = [[np.zeros(0)] for _ in self.residuals]
+        """Return the errors after a step, to first order."""
+        changes = [[np.zeros(0)] for _ in self.errors]
         for record, rows, _ in self._problem.jacobians(self.x):
             changes[record].append(step @ rows)
-        return [residual - np.concatenate(parts) for residual, parts in zip(self.residuals, changes, strict=True)]
+        return [residual - np.concatenate(parts) for residual, parts in zip(self.errors, changes, strict=True)]
 
 
 def _sizes(matrix: Array) -> Array:
@@ -99,54 +139,26 @@ def _split(matrix: Array, directions: Array) -> Split:
     reduced = directions.T @ matrix @ directions
     sizes = _sizes(reduced)
     values, vectors = np.linalg.eigh(reduced / np.outer(sizes, sizes))
-    vectors, seen = (directions / sizes) @ vectors, values > _ROUNDING * max(values[-1], 1.0)
+    vectors, seen = (directions / sizes) @ vectors, values > _ROUNDING * max(values.max(initial=0), 1.0)
     return Split(vectors[:, seen] / np.sqrt(values[seen]), vectors[:, ~seen])
 
 
-def _with_fitted_states(problem: OutputProblem) -> Array:
-    states = np.eye(problem.size)[:, problem.model_size :]
-    if not states.size:
-        return problem.start
-
-    def step(x: Array) -> Array:
+def _products(problem: OutputProblem, x: Array) -> tuple[Array, Array]:
+    """Return JᵀJ and Jᵀ errors. Under a loss, its weights are in the errors alone."""
+    if problem.objective.loss is None:
         matrix, gradient = problem.normal_equations(x)
-        seen = _split(matrix, states).seen
-        return -seen @ (gradient @ seen)
-
-    return descend(problem.cost, step, problem.start, 1 / problem.samples)
-
-
-def _structure_tangents(system: System, layout: Parameters, structure: Structure) -> Array | None:
-    """Return the structure's Jacobian, or None if it leaves everything free or does not hold in this scale."""
-    if structure.unconstrained or not system.is_fir:
-        return None
-    sizes = {
-        tuple(len(layout.places(index, group)) for group in ("front", "back", "nonlinearity"))
-        for index in range(len(system.branches))
-    }
-    if len(sizes) != 1:
-        return None
-    shape, values = Shape(len(system.branches), *sizes.pop()), layout.values[:-1]
-    constraint = Constraint(structure, shape)
-    x = constraint.parameters(Blocks.from_flat(values, shape))
-    if not np.allclose(constraint.blocks(x).flat(), values, rtol=1e-6, atol=1e-8):
-        return None
-    tangents = np.pad(constraint.jacobian(x), (0, 1))
-    tangents[-1, -1] = 1.0
-    return tangents
+        return matrix * (problem.samples * problem.variance), gradient * (problem.samples * problem.variance)
+    matrix, gradient = np.zeros((problem.size, problem.size)), np.zeros(problem.size)
+    for _, rows, error in problem.jacobians(x):
+        matrix += rows @ rows.T
+        gradient += rows @ error
+    return matrix, gradient
 
 
-def _to_values(problem: OutputProblem, system: System, layout: Parameters) -> Array:
-    """FIR taps are their own coordinates. IIR coefficients are linear in theirs, so unit steps are exact."""
-    identity, branches = np.eye(len(layout.values)), list(enumerate(system.branches))
-    if system.is_fir:
-        delays = [layout.places(i, side)[: getattr(branch, side).delay] for i, branch in branches for side in SIDES]
-        return np.delete(identity, [place for held in delays for place in held], axis=1)
-    derivative = np.zeros((len(identity), problem.size))
-    static = [place for index, _ in branches for place in layout.places(index, "nonlinearity")]
-    derivative[:, problem.static.astype(int)] = identity[:, [*static, -1]]
-    origin = Parameters(problem.system(problem.start)).values
-    for column in np.setdiff1d(np.arange(problem.model_size), problem.static):
-        moved = problem.system(problem.start + np.eye(1, problem.size, column)[0])
-        derivative[:, column] = Parameters(moved).values - origin
-    return derivative
+def _structured(model: Model, structure: Any) -> tuple[Model, Array | None]:
+    """Return the model and its structure's Jacobian: None if that leaves all free, or does not hold in this scale."""
+    with suppress(DeclinedError):
+        constrained, tie = model._under(structure)
+        if tie and tie.holds:
+            return constrained, tie.jacobian(tie.start)
+    return model, None

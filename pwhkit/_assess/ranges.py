@@ -1,41 +1,42 @@
 """The ranges, the rate and the units at which a model was fitted, and whether other data leave them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit._fitting.initial_state import settled
-from pwhkit._pipeline.result import Diagnostics, Range
-from pwhkit._pwh.model.system import System
+from pwhkit._assess.assessed import Diagnostics, Range
+from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Labelled
 
 
-def _signals(system: System, inputs: Sequence[Array]) -> Iterator[Array]:
-    """Yield the input, then each nonlinearity's input once its front filter has forgotten the start."""
-    yield np.concatenate(inputs)
-    for branch in system.branches:
-        ringing = branch.front.memory(1e-2)
-        yield np.concatenate(
-            [settled(branch.front, u, float(u.mean()))[0][min(ringing, len(u) // 10) :] for u in inputs]
-        )
+def _signals(system: Model, inputs: Sequence[Array]) -> dict[str, Array]:
+    """Return, by its name in a sentence, the input and each nonlinearity's, once filters have forgotten the start."""
+    signals, graph = {"The input": np.concatenate(inputs)}, system.graph()
+    if graph is None:
+        return signals
+    ringing = graph.before(lambda block: block.memory(1e-2))
+    runs = [graph.signals(u, graph.steady_state(float(u.mean()))).drives for u in inputs]
+    for name in graph.nonlinearities:
+        parts = [drives[name][min(ringing[name], len(drives[name]) // 10) :] for drives in runs]
+        signals[f"The input of {system.label(name)}"] = np.concatenate(parts)
+    return signals
 
 
-def ranges(system: System, inputs: Sequence[Array]) -> list[Range]:
+def ranges(system: Model, inputs: Sequence[Array]) -> list[Range]:
     """Return the range of the input, then that of each nonlinearity's input."""
-    return [(float(signal.min()), float(signal.max())) for signal in _signals(system, inputs)]
+    return [(float(signal.min()), float(signal.max())) for signal in _signals(system, inputs).values()]
 
 
-def excursions(system: System, inputs: Sequence[Array], fitted: Diagnostics) -> tuple[float | None, list[str]]:
+def excursions(system: Model, inputs: Sequence[Array], fitted: Diagnostics) -> tuple[float | None, list[str]]:
     """Return the share of the input outside its range in fitting, and a warning for each signal that leaves its own.
 
     Another draw of the same random input passes the old extremes now and then, and by little. That is no warning.
     """
     if fitted.input_range is None:
         return None, []
-    names = ["The input", *(f"The input of branch {i + 1}'s nonlinearity" for i in range(len(system.branches)))]
     limits, shares, messages = (fitted.input_range, *fitted.nonlinearity_ranges), [], []
-    for name, signal, (low, high) in zip(names, _signals(system, inputs), limits, strict=False):
+    for (name, signal), (low, high) in zip(_signals(system, inputs).items(), limits, strict=False):
         shares.append(float(np.mean((signal < low) | (signal > high))))
         far = max(low - signal.min(), signal.max() - high) > 0.15 * (high - low)
         near = 0.02 * (high - low)
@@ -45,12 +46,12 @@ def excursions(system: System, inputs: Sequence[Array], fitted: Diagnostics) -> 
                 f"{low:.4g} to {high:.4g}, with {100 * shares[-1]:.2g} % of its samples outside. The model "
                 "extrapolates there. Fit it on data that cover this range."
             )
-            if name is names[0]:
+            if len(shares) == 1:
                 break  # the inner signals follow the input
     return shares[0], messages
 
 
-def rate_warnings(system: System, rate: float | None) -> list[str]:
+def rate_warnings(system: Model, rate: float | None) -> list[str]:
     """Return a warning if data at this sample rate do not suit the model."""
     if not rate or not system.sample_rate or abs(rate / system.sample_rate - 1) <= 1e-3:
         return []
@@ -60,7 +61,7 @@ def rate_warnings(system: System, rate: float | None) -> list[str]:
     ]
 
 
-def unit_warnings(system: System, records: Sequence[Labelled]) -> list[str]:
+def unit_warnings(system: Model, records: Sequence[Labelled]) -> list[str]:
     """Return a warning for each unit that the data and the model both state, and state differently."""
     pairs = [("input", system.input_unit, record.input_unit) for record in records]
     pairs += [("output", system.output_unit, record.output_unit) for record in records]

@@ -1,25 +1,28 @@
 """Is a residual white, and is anything left in it that follows from the input?"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import reduce
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from pwhkit._assess.noise import Noise, autoregression
+from pwhkit._assess.noise import autocorrelation, correlation_time
+from pwhkit._assess.regressors import block_sums, orthonormal_powers, standardized
 from pwhkit._assess.stretches import FEWEST_SAMPLES, Stretches, chance
 from pwhkit._assess.validation import ResidualTest
-from pwhkit._numerics.signals import autocovariance, lagged_products
-from pwhkit._plugin.base import blame
-from pwhkit._pwh.model.system import Branch, System
+from pwhkit._model.graph import Node
+from pwhkit._model.model import Model
+from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.signals import autocovariance, lagged_products, whitened_inputs
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import lfilter
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 
 LEVEL = 0.005  # of each test
-ROUNDING = 1e-6  # a residual below this share of the output is the arithmetic's, and passes every test
-_MOST_LAGS, _MOST_PAIR_LAGS, _TRIPLE_LAGS, _HIGHEST_POWER = 256, 32, 12, 6
+_WHITENING_ORDER = 16
+_MOST_LAGS, _MOST_PAIR_LAGS, _TRIPLE_LAGS = 256, 32, 12  # for terms of degree 1, 2 and 3, whose numbers grow as powers
 
 
 class ResidualTests(NamedTuple):
@@ -30,64 +33,75 @@ class ResidualTests(NamedTuple):
     nonlinear_correlation: ResidualTest | None = None
     share: float = 0.0
 
+    @property
+    def depends_on_input(self) -> bool:
+        """Whether a test found something in the residual that follows from the input."""
+        return any(
+            test is not None and not test.passed for test in (self.input_correlation, self.nonlinear_correlation)
+        )
+
     def fields(self) -> dict[str, Any]:
         """Return the tests as keyword arguments of an `Assessment`."""
         return {name: test for name, test in self._asdict().items() if name != "share"}
 
 
-def examine(
-    system: System,
-    records: Sequence[Record],
-    residuals: Sequence[Array],
-    spread: float,
-    *versions: Sequence[Array] | None,
+def residual_tests(
+    model: Model, records: Sequence[Record], residuals: Sequence[Array], *versions: Sequence[Array] | None
 ) -> ResidualTests:
-    """Test the residuals, which cover each record but for its first samples. `spread` is the output's.
+    """Test a model's residuals, measured minus modelled, which cover each record but for its first samples.
 
-    Structure is sought in each of the `versions` of the residuals that is not None.
+    Structure is sought in the residuals or, if given, in each of their other `versions`, such as whitened ones.
+    The model must not look ahead.
     """
-    noise = Noise(residuals)
-    if noise.mean_square <= (ROUNDING * spread) ** 2:
+    samples, variance = (
+        sum(map(len, residuals)),
+        float(np.concatenate([r.y[-len(e) :] for r, e in zip(records, residuals, strict=True)]).var()),
+    )
+    if sum(float(residual @ residual) for residual in residuals) <= EXACT * variance * samples:
         return ResidualTests(_outcome(1.0), _outcome(1.0), _outcome(1.0))
-    if noise.samples < FEWEST_SAMPLES:
+    if samples < FEWEST_SAMPLES:
         return ResidualTests()
-    u = np.concatenate([record.u for record in records])
-    covariance = autocovariance([_standard(u)], len(noise.correlation))
-    floored = np.append(1.001 * covariance[0], covariance[1:17])  # leaves empty bands empty
-    white = _standard(lfilter(autoregression(floored, len(u), np.log(len(u)))[0], np.ones(1), _standard(u)))
+    u, white = (
+        np.concatenate([record.u for record in records]),
+        np.concatenate(whitened_inputs(records, _WHITENING_ORDER)),
+    )
     modelled = np.concatenate(
         [np.pad(r.y[-len(e) :] - e, (len(r) - len(e), 0), "edge") for r, e in zip(records, residuals, strict=True)]
     )
     found = []
-    for version in filter(None, versions):
-        duration = (noise if version is residuals else Noise(version)).duration
-        stretches = Stretches(version, len(records[0]) - len(version[0]), duration)
-        found.append(_structure(system, stretches, u, white, modelled))
+    for version in filter(None, versions or [residuals]):
+        stretches = Stretches(version, len(records[0]) - len(version[0]), correlation_time(version))
+        found.append(_structure(model, stretches, u, standardized(white), modelled))
     linear, nonlinear, shares = np.transpose(found)
+    correlation = autocorrelation(residuals)
     return ResidualTests(
-        _whiteness(noise),
-        _outcome(linear.min() * len(found), *_cross_correlation(records, residuals, noise, covariance)),
+        _whiteness(correlation, samples),
+        _outcome(linear.min() * len(found), *_cross_correlation(records, residuals, correlation)),
         _outcome(nonlinear.min() * len(found)),
         float(np.clip(shares[np.argmin(linear * nonlinear)], 0, 1)),
     )
 
 
-def _structure(system: System, stretches: Stretches, u: Array, white: Array, modelled: Array) -> tuple[float, ...]:
+def _structure(model: Model, stretches: Stretches, u: Array, white: Array, modelled: Array) -> tuple[float, ...]:
     """Return the p-values of linear and of nonlinear structure, and the share of the variance that they explain."""
-    first, last = _active_lags(system)
+    first, last = _active_lags(model, u)
     lags = max(min(max(2 * (last - first), 48), _MOST_LAGS, stretches.samples // 4), 4)
     linear = stretches.lagged(white, max(first - lags // 4, 0), lags)
     pairs = int(np.clip(last - first + 4, _TRIPLE_LAGS, _MOST_PAIR_LAGS))
     quadratic, cubic = stretches.products(white, first, pairs, _TRIPLE_LAGS)
-    powers = [stretches.lagged(power, first, lags // 2) for power in islice(_powers(_standard(u), 3), 1, None)]
+    powers = [
+        stretches.lagged(power, first, lags // 2) for power in islice(orthonormal_powers(standardized(u), 3), 1, None)
+    ]
     chances = [chance(quadratic, (10, 36)), chance(cubic, (20, 120)), chance(np.hstack(powers))]
     share = sum(stretches.share(sums) for sums in (linear, quadratic, cubic))
-    if system.branches:
-        extensions, inner = zip(*(_inner_sums(branch, u, stretches) for branch in system.branches), strict=True)
+    if np.ptp(modelled):
         # Feedback through a nonlinearity leaves filtered powers of the output.
-        fed_back = [stretches.lagged(power, 0, lags // 4) for power in _powers(_standard(modelled), 3)]
-        chances += [chance(np.hstack(sums)) for sums in (extensions, inner, fed_back)]
-        share = max(share, *(stretches.share(column[:, None]) for column in np.hstack(extensions).T))
+        fed_back = [stretches.lagged(power, 0, lags // 4) for power in orthonormal_powers(standardized(modelled), 3)]
+        chances.append(chance(np.hstack(fed_back)))
+    if (graph := model.graph()) and graph.nodes:
+        extensions, inner = block_sums(graph, np.pad(u, (model._shift, 0))[: len(u)], stretches)
+        chances += [chance(sums) for sums in (extensions, inner) if sums.size]
+        share = max(share, *(stretches.share(column[:, None]) for column in extensions.T))
     return chance(linear), min(chances) * len(chances), share
 
 
@@ -96,70 +110,41 @@ def _outcome(p_value: float, correlation: Array | None = None, bound: float | No
     return ResidualTest(passed=bool(p_value >= LEVEL), p_value=min(float(p_value), 1.0), correlation=shown, bound=bound)
 
 
-def _whiteness(noise: Noise) -> ResidualTest:
+def _whiteness(correlation: Array, count: int) -> ResidualTest:
     """The Ljung-Box test."""
-    count, later = noise.samples, noise.correlation[1:]
+    later = correlation[1:]
     statistic = count * (count + 2) * float(np.sum(later**2 / (count - 1 - np.arange(len(later)))))
-    return _outcome(chdtrc(len(later), statistic), noise.correlation, 1.96 / count**0.5)
+    return _outcome(chdtrc(len(later), statistic), correlation, 1.96 / count**0.5)
 
 
 def _cross_correlation(
-    records: Sequence[Record], residuals: Sequence[Array], noise: Noise, input_correlation: Array
+    records: Sequence[Record], residuals: Sequence[Array], correlation: Array
 ) -> tuple[Array, float]:
     """Return the correlation of the residual with the delayed input, and Bartlett's bound for it."""
-    sums, sizes = np.zeros(len(input_correlation)), np.zeros(2)
+    own = autocovariance([standardized(np.concatenate([record.u for record in records]))], len(correlation))
+    sums, sizes = np.zeros(len(correlation)), np.zeros(2)
     for record, residual in zip(records, residuals, strict=True):
         u, residual = record.u[-len(residual) :], residual - residual.mean()
         u = u - u.mean()
         sums += lagged_products(residual, u, len(sums))
         sizes += [residual @ residual, u @ u]
-    variance = max(1 + 2 * float(noise.correlation[1:] @ input_correlation[1:]), 0.01) / noise.samples
+    variance = max(1 + 2 * float(correlation[1:] @ own[1:]), 0.01) / sum(map(len, residuals))
     return sums / (np.sqrt(sizes).prod() or 1.0), 1.96 * variance**0.5
 
 
-def _inner_sums(branch: Branch, u: Array, stretches: Stretches) -> tuple[Array, Array]:
-    """Return the sums with what a richer nonlinearity or a longer filter would add, and with delayed powers of v."""
-    v, centred = branch.front.apply(u), u - u.mean()
-    with blame(branch.nonlinearity):
-        w, slope = (np.reshape(f(v), v.shape) for f in (branch.nonlinearity.value, branch.nonlinearity.slope))
-
-    def through_back(signal: Array) -> Array:
-        return stretches.lagged(_standard(branch.back.apply(signal)))
-
-    extensions, inner = [], []
-    for degree, power in enumerate(_powers(_standard(v), _HIGHEST_POWER), start=1):
-        extensions.append(through_back(power))
-        if degree in (2, 3):
-            inner.append(stretches.lagged(power, branch.back.delay, min(branch.back.memory(1e-2) + 5, _MOST_LAGS // 4)))
-    taps, w = len(branch.front.b), _standard(w)
-    extensions += [through_back(slope * np.roll(centred, lag)) for lag in (branch.front.delay - 1, taps, taps + 1)]
-    extensions += [stretches.lagged(w, branch.back.delay - 1), stretches.lagged(w, len(branch.back.b), 3)]
-    return np.hstack(extensions), np.hstack(inner)
-
-
-def _standard(signal: Array) -> Array:
-    centred = signal - signal.mean()
-    return np.asarray(centred / (np.sqrt(centred @ centred / len(centred)) or 1.0))
-
-
-def _powers(standard: Array, highest: int) -> Iterator[Array]:
-    """Yield polynomials of rising degree that are orthonormal on the samples; zeros once the levels run out."""
-    before, power = np.ones(len(standard)), standard
-    yield power
-    for _ in range(highest - 1):
-        higher = standard * power
-        higher -= (higher @ power * power + higher @ before * before) / len(power)
-        size = np.sqrt(higher @ higher / len(higher))
-        before, power = power, higher * (1 / size if size > 1e-6 else 0.0)
-        yield power
-
-
-def _active_lags(system: System) -> tuple[int, int]:
+def _active_lags(model: Model, u: Array) -> tuple[int, int]:
     """Return the lags of the input between which nearly all of the model's response lies."""
-    firsts, lasts = [], []
-    for branch in system.branches:
-        energies = (np.square(b.impulse_response(b.memory(1e-3) + 1)).cumsum() for b in (branch.front, branch.back))
-        edges = np.add(*(np.searchsorted(energy, energy[-1] * np.array([0.002, 0.9999])) for energy in energies))
-        firsts.append(int(edges[0]))
-        lasts.append(int(edges[1]))
-    return max(min(firsts, default=0) - 1, 0), max(lasts, default=_MOST_LAGS)
+    if (graph := model.graph()) is None:
+        return max(model.delay - 1, 0), model.memory(1e-2, u)
+
+    def step(node: Node, edges: Array) -> Array:
+        if not isinstance(node.block, Filter):
+            return edges
+        energy = np.square(node.block.impulse_response(node.block.memory(1e-3) + 1)).cumsum()
+        return np.asarray(edges + np.searchsorted(energy, energy[-1] * np.array([0.002, 0.9999])))
+
+    def widest(one: Array, other: Array) -> Array:
+        return np.array([min(one[0], other[0]), max(one[1], other[1])])
+
+    first, last = reduce(widest, graph.propagate(np.full(2, model._shift), step, widest) or [np.array([0, _MOST_LAGS])])
+    return max(int(first) - 1, 0), int(last)

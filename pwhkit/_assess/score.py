@@ -7,7 +7,7 @@ import numpy as np
 
 from pwhkit._assess.validation import Score
 from pwhkit._fitting.initial_state import free_run
-from pwhkit._pwh.model.system import System
+from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
 
@@ -24,6 +24,6 @@ def score(residuals: Sequence[Array], spread: float) -> Score:
     return Score(rmse=rmse, fit_percent=100 * (1 - relative), nmse_db=20 * log10(max(relative, 1e-17)))
 
 
-def free_run_score(system: System, records: Sequence[Record], skip: int, spread: float, noise: float) -> Score:
+def free_run_score(system: Model, records: Sequence[Record], skip: int, spread: float, noise: float) -> Score:
     """Return the score of a free run, whose initial state comes from the `skip` unscored samples."""
     return score([(record.y - free_run(system, record, skip, noise))[skip:] for record in records], spread)

@@ -4,9 +4,17 @@ from typing import Annotated
 
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
+from pwhkit._assess.text import bullet, table_lines
 from pwhkit._schema.base import Schema, Vector
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+_TESTS = {
+    "whiteness": ("Whiteness", "white", "coloured"),
+    "input_correlation": ("Input correlation", "none found", "structure is left"),
+    "nonlinear_correlation": ("Nonlinear correlation", "none found", "structure is left"),
+}
 
 
 class Score(Schema):
@@ -59,10 +67,19 @@ class Validation(Assessment):
     """Each record's free-run output, from the estimated initial state, with the unscored samples. Not in JSON."""
 
     def summary(self) -> str:
-        """Return the figures and tests as plain text."""
-        from pwhkit._display.summary import validation_text
-
-        return validation_text(self)
+        """Return the scores, the residual tests and the warnings."""
+        lines = [f"Free run on {self.samples} samples, after {self.skip} unscored"]
+        rows = []
+        for name, (title, passed, failed) in _TESTS.items():
+            test = getattr(self, name)
+            outcome = (
+                ("too few samples", "") if test is None else (passed if test.passed else failed, f"{test.p_value:.2g}")
+            )
+            rows.append((title, *outcome))
+        lines += [*score_lines(self, self.output_unit), "", *table_lines(("residual test", "outcome", "p"), rows)]
+        if self.warnings:
+            lines += ["", *(bullet(message, "!") for message in self.warnings)]
+        return "\n".join(lines)
 
     def __str__(self) -> str:
         return self.summary()
@@ -72,3 +89,13 @@ class Validation(Assessment):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Validation) and self.model_dump() == other.model_dump()
+
+
+def score_lines(facts: Assessment, unit: str | None) -> list[str]:
+    """Return a table of the model's score beside the linear model's."""
+    rows = [
+        (name, f"{score.rmse:.4g} {unit or ''}".strip(), f"{score.fit_percent:z.2f} %", f"{score.nmse_db:z.1f} dB")
+        for name, score in (("this model", facts), ("linear model", facts.linear))
+        if score is not None
+    ]
+    return table_lines(("", "RMSE", "fit", "NMSE"), rows)

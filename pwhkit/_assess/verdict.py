@@ -1,76 +1,101 @@
 """The checks behind a verdict, and their wording."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import NamedTuple
 
+import numpy as np
+
+from pwhkit._assess.assessed import Diagnostics
 from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.linearization import Linearization
-from pwhkit._assess.residual_tests import ROUNDING
-from pwhkit._assess.surplus import chance_gain, contributions, likeness
-from pwhkit._model.parameters import SIDES
-from pwhkit._pipeline.result import Diagnostics
-from pwhkit._schema.verdict import Finding, Verdict
+from pwhkit._assess.noise import correlation_time
+from pwhkit._assess.residual_tests import ResidualTests
+from pwhkit._assess.surplus import Surplus, chance_gain
+from pwhkit._numerics.precision import EXACT
+from pwhkit._plugin.base import blame
+from pwhkit._schema.base import Array
+from pwhkit._schema.verdict import Behaviour, Finding
 
-_RICHER = "Try more branches, a longer memory or a richer nonlinearity, or leave the sizes to be chosen."
 _LOOSE = 0.3  # the relative standard error beyond which a filter is called poorly determined
-_ALIKE = 0.98  # the cosine between filters that are called nearly the same
-_CANCELLING = 100  # the energy of a branch, in energies of the output, beyond which others must be cancelling it
+
+
+class Sums(NamedTuple):
+    """Sums of squares over the scored samples, as the objective counts them."""
+
+    total: float
+    """Of the output about its mean."""
+    error: float
+    linear_error: float
+    """Of the baseline."""
 
 
 class Judge:
-    """Weighs a fit's diagnostics. Errors are sums of squares over the scored samples."""
+    """Weighs a fit's diagnostics."""
 
     def __init__(
-        self, model: Linearization, covariance: Covariance, diagnostics: Diagnostics, spread: float, share: float
+        self,
+        model: Linearization,
+        covariance: Covariance,
+        diagnostics: Diagnostics,
+        sums: Sums,
+        tests: ResidualTests,
+        u: Array,
     ) -> None:
-        """`spread` is the output's standard deviation, and `share` the residual's variance that the tests explain."""
-        self._model, self._covariance, self._facts, self._share = model, covariance, diagnostics, share
-        self._total, self._error = (diagnostics.samples * size**2 for size in (spread, diagnostics.rmse))
-        self._relative = diagnostics.rmse / (spread or 1.0)
-        self._level: float = max(covariance.noise_level, ROUNDING**2 * self._total / covariance.rank)
-        tests = (diagnostics.input_correlation, diagnostics.nonlinear_correlation)
-        self._linear_left, self._nonlinear_left = (test is not None and not test.passed for test in tests)
+        """`u` is the longest input."""
+        self._model, self._covariance, self._facts, self._share, self._u = (
+            model,
+            covariance,
+            diagnostics,
+            tests.share,
+            u,
+        )
+        self._total, self._error, self._linear_error = sums
+        self._relative = (sums.error / (sums.total or 1.0)) ** 0.5
+        self._exact = sums.error <= EXACT * sums.total
+        self._level: float = max(covariance.noise_level, EXACT * self._total / max(covariance.rank, 1))
+        self._linear_left, self._nonlinear_left = (test is not None and not test.passed for test in tests[1:3])
+        self._richer = model.system.advice
 
-    def verdict(self) -> Verdict:
+    def findings(self) -> tuple[Behaviour, list[Finding]]:
         """Run every check."""
-        behaviour = self._behaviour()
-        findings = [*self._signal(behaviour), *self._structure(), *self._noise(), *self._samples()]
+        behaviour, system = self._behaviour(), self._model.system
+        findings = [*self._signal(behaviour), *self._structure(), *self._noise(), *self._samples(), *self._loss()]
         if behaviour != "noise":
-            findings += [*self._branches(), *self._search(), *self._ringing(), *self._ambiguity()]
+            with blame(system):
+                findings += system.findings(Surplus(self._model, self._covariance.rank, self._total, self._level))
+            findings += [*self._search(), *self._ringing(), *self._ambiguity()]
         if behaviour == "nonlinear":
             findings += self._loose_filters()
-        findings.sort(key=lambda finding: not finding.doubtful)
-        doubtful = any(finding.doubtful for finding in findings)
-        return Verdict(status="doubtful" if doubtful else "good", behaviour=behaviour, findings=tuple(findings))
+        return behaviour, findings
 
     def _beyond_chance(self, gain: float, parameters: int) -> bool:
-        return gain > self._level * chance_gain(parameters)
+        return gain > self._level * chance_gain(max(parameters, 1))
 
     def _gain_over_linear(self) -> float:
         """Return the error that the model saves, with what the linear model absorbed of the noise given back."""
-        linear, score = self._facts.linear_model, self._facts.linear
-        if linear is None or score is None:
-            return self._total - self._error
-        return self._facts.samples * score.rmse**2 + self._level * linear.parameter_count - self._error
+        linear = self._facts.linear_model
+        return float(self._linear_error + self._level * (linear.parameter_count if linear else 0) - self._error)
 
-    def _behaviour(self) -> Literal["nonlinear", "linear", "noise"]:
-        branches, rank = self._model.system.branches, self._covariance.rank
-        if not branches or not self._beyond_chance(self._total - self._error, rank):
+    def _behaviour(self) -> Behaviour:
+        graph, rank = self._model.graph, self._covariance.rank
+        if (graph and not graph.outputs) or not self._beyond_chance(self._total - self._error, rank):
             return "noise"
-        series = [branch.nonlinearity.power_series() for branch in branches]
+        series = [function.power_series() for function in graph.nonlinearities.values()] if graph else [None]
         if all(terms is not None and not any(c for d, c in terms.items() if d > 1) for terms in series):
             return "linear"
         # A model that a linear one beats is wrong, and says nothing of whether the system is linear.
         gain = abs(self._gain_over_linear())
         # Slow residuals leave little significant. A large gain is then still no ground to call the system linear.
-        large = gain > max(0.5 * self._error, self._covariance.variance * chance_gain(rank), ROUNDING**2 * self._total)
+        large = gain > max(
+            0.5 * self._error, self._covariance.variance * chance_gain(max(rank, 1)), EXACT * self._total
+        )
         return "nonlinear" if large or self._beyond_chance(gain, rank) else "linear"
 
     def _signal(self, behaviour: str) -> Iterator[Finding]:
         left = self._linear_left or self._nonlinear_left
         if behaviour == "noise":
             reason = "The model explains nothing significant" + ("." if left else ": the output looks like pure noise.")
-            advice = _RICHER if left else "Check the channels, their alignment in time and the level of the input."
+            advice = self._richer if left else "Check the channels, their alignment in time and the level of the input."
             yield Finding(check="signal", doubtful=True, reason=reason, advice=advice)
         elif self._facts.linear and self._beyond_chance(-self._gain_over_linear(), self._covariance.rank):
             yield Finding(
@@ -78,18 +103,18 @@ class Judge:
                 doubtful=True,
                 reason=f"A linear model fits better, with an RMSE of {self._facts.linear.rmse:.3g} against "
                 f"{self._facts.rmse:.3g}.",
-                advice="Include degree 1 and give enough memory, or leave the sizes to be chosen.",
+                advice=f"The model may lack a linear term, or memory. {self._richer}",
             )
         elif behaviour == "linear" and not left:
             yield Finding(
                 check="linearity",
                 reason="The system is linear as far as these data show.",
-                advice="Only the cascade of a front and a back filter is determined, not each of them.",
+                advice="Of filters in series, only the cascade is determined." if self._model.graph else "",
             )
 
     def _structure(self) -> Iterator[Finding]:
         check = "residual-structure"
-        if self._relative <= ROUNDING:
+        if self._exact:
             yield Finding(check=check, reason="The residual is at the level of rounding.")
         elif self._linear_left or self._nonlinear_left:
             sources = ["the input"] * self._linear_left + ["nonlinear terms of the input"] * self._nonlinear_left
@@ -101,7 +126,7 @@ class Judge:
                 check=check,
                 doubtful=True,
                 reason=f"Structure is left in the residual: it correlates with {' and with '.join(sources)}. {size}",
-                advice=f"{small}{_RICHER} If it stays, the device lies outside the model class, as with feedback.",
+                advice=f"{small}{self._richer} If it stays, the device lies outside the model class, as with feedback.",
             )
         elif self._facts.whiteness is not None:
             colour = "white" if self._facts.whiteness.passed else "coloured"
@@ -109,58 +134,45 @@ class Judge:
 
     def _noise(self) -> Iterator[Finding]:
         known = self._facts.search.noise_variance
-        if known is None or self._relative <= ROUNDING:
+        if known is None or self._exact:
             return
-        margin = 0.2 + 5 * (2 * self._model.noise.duration / self._facts.samples) ** 0.5
-        doubtful = self._covariance.variance > known * (1 + margin)
+        margin = 0.2 + 5 * (2 * correlation_time(self._model.errors) / self._facts.samples) ** 0.5
+        variance = self._covariance.variance if self._model.weights is None else self._facts.rmse**2
+        doubtful = variance > known * (1 + margin)
         yield Finding(
             check="noise-level",
             doubtful=doubtful,
             reason=f"The residual's RMS of {self._facts.rmse:.3g} is {'above' if doubtful else 'consistent with'} "
             f"the noise of {known**0.5:.3g} measured between periods.",
-            advice=_RICHER if doubtful else "",
+            advice=self._richer if doubtful else "",
         )
 
     def _samples(self) -> Iterator[Finding]:
         samples, rank = self._facts.samples, self._covariance.rank
-        if samples < 4 * rank or (self._facts.whiteness is None and self._relative > ROUNDING):
+        if samples < 4 * rank or (self._facts.whiteness is None and not self._exact):
             yield Finding(
                 check="samples",
-                doubtful=samples <= rank + 2 or self._relative > ROUNDING,
+                doubtful=samples <= rank + 2 or not self._exact,
                 reason=f"{samples} scored samples are too few to check a model of {rank} parameters.",
                 advice="Record more, or validate on other data.",
             )
 
-    def _branches(self) -> Iterator[Finding]:
-        branches = self._model.system.branches
-        if len(branches) < 2:
-            return
-        parts = contributions(self._model, self._covariance.rank)
-        idle = [part for part in parts if not self._beyond_chance(part.gain, part.parameters)]
-        cancelling = [part for part in parts if part.energy > _CANCELLING * self._total]
-        if not idle and not cancelling:
+    def _loss(self) -> Iterator[Finding]:
+        loss, weights = (self._facts.objective or {}).get("loss"), self._model.weights
+        if isinstance(loss, dict) and weights:
+            count = sum(int(np.sum(own[scored] < 0.5)) for own, scored in zip(weights, self._model.scored, strict=True))
             yield Finding(
-                check="branches", reason=f"Each of the {len(branches)} branches adds significantly to the fit."
+                check="loss",
+                reason=f"The model is judged under the loss {loss['name']!r}, in which {count} of "
+                f"{self._facts.samples} samples count less than half. The error that counts is "
+                f"{_percent(self._relative)} of the output.",
+                advice="The RMSE and the fit count every sample in full.",
             )
-            return
-        part = min(idle or cancelling, key=lambda part: part.energy)
-        others = (index for index in range(len(branches)) if index != part.branch)
-        cosine, twin = max((likeness(branches[part.branch], branches[index]), index) for index in others)
-        if cosine >= _ALIKE:
-            reason = "Branches {} and {} are nearly the same.".format(*sorted((part.branch + 1, twin + 1)))
-        elif idle:
-            reason = f"Branch {part.branch + 1} is negligible: it adds no more to the others than fitting noise would."
-        else:
-            reason = f"Branch {part.branch + 1} is far larger than the output, and others cancel it."
-            yield Finding(check="branches", reason=reason, advice="Read no physical meaning into single branches.")
-            return
-        advice = "The model has more branches than the data support. Use fewer branches."
-        yield Finding(check="branches", doubtful=True, reason=reason, advice=advice)
 
     def _search(self) -> Iterator[Finding]:
         facts, floor = self._facts, self._level * self._covariance.rank
         if facts.starts > 1:
-            alone = facts.agreeing < 2 and self._relative > ROUNDING
+            alone = facts.agreeing < 2 and not self._exact
             yield Finding(
                 check="starts",
                 doubtful=alone,
@@ -168,7 +180,7 @@ class Judge:
                 advice="A better one may exist. Try more starts or another seed." * alone,
             )
         short = self._covariance.shortfall > 2 * floor
-        if short or (not facts.converged and self._relative > ROUNDING):
+        if short or (not facts.converged and not self._exact):
             gain = _percent(min(self._covariance.shortfall / (self._error or 1.0), 1.0))
             yield Finding(
                 check="convergence",
@@ -178,8 +190,8 @@ class Judge:
             )
 
     def _ringing(self) -> Iterator[Finding]:
-        ringing, longest = self._model.system.memory(0.05), max(map(len, self._model.residuals)) + self._facts.skip
-        if ringing > longest and self._relative > ROUNDING:
+        ringing, longest = self._model.system.memory(0.05, self._u), len(self._u)
+        if ringing > longest and not self._exact:
             yield Finding(
                 check="ringing",
                 doubtful=True,
@@ -189,17 +201,13 @@ class Judge:
             )
 
     def _loose_filters(self) -> Iterator[Finding]:
-        loose = [
-            f"the {side} filter of branch {index + 1}"
-            for index in range(len(self._model.system.branches))
-            for side in SIDES
-            if self._covariance.relative_error(index, side) > _LOOSE
-        ]
+        filters = self._model.graph.filters if self._model.graph else ()
+        loose = [self._model.system.label(path) for path in filters if self._covariance.relative_error(path) > _LOOSE]
         if loose:
             names = " and ".join(loose) if len(loose) < 3 else f"{len(loose)} of the filters"
             yield Finding(
                 check="filters",
-                reason=f"The data say little about {names}: a branch is weak, or the input leaves a band empty.",
+                reason=f"The data say little about {names}: a block is weak, or the input leaves a band empty.",
                 advice="The bands of single blocks are wide and rough. Use the model on inputs like the one measured.",
             )
 

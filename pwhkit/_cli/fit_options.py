@@ -33,6 +33,21 @@ Backend = Annotated[str | None, _plugin("backend", _defaults.BACKEND, " FIRST+SE
 Structure = Annotated[str | None, _plugin("structure", _defaults.STRUCTURE)]
 Refiner = Annotated[str | None, _plugin("refiner", _defaults.REFINER, " none gives the paper's method alone.")]
 Selector = Annotated[str | None, _plugin("selector", _defaults.SELECTOR)]
+Model = Annotated[str | None, _plugin("model", _defaults.MODEL, " Options are the values to start from.")]
+Loss = Annotated[str | None, _plugin("loss", "least squares")]
+NoiseModel = Annotated[str | None, _plugin("noise-model", "none in the fit")]
+Nuisances = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--nuisances", metavar="NAME", help="A term such as drift:degree=3, fitted beside the model. Repeatable."
+    ),
+]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option("--exclude", metavar="[RECORD:]START:STOP", help="Samples not to score, counted from 0. Repeatable."),
+]
+Baseline = Annotated[str | None, _plugin("baseline", _defaults.BASELINE)]
+Averager = Annotated[str | None, _plugin("averager", _defaults.AVERAGER, " none fits every period.")]
 Weights = Annotated[
     str | None, typer.Option("--weights", metavar="D=W,...", help="Each degree's weight in the cost, as in 2=1,3=0.5.")
 ]

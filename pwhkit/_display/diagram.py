@@ -9,10 +9,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyBboxPatch
 
+from pwhkit._assess.assessed import Subject, system_of
 from pwhkit._display import style
-from pwhkit._display.summary import filter_text
-from pwhkit._pipeline.result import system_of
-from pwhkit._report.subject import Model, channel_label, inner_range, shown_taps
+from pwhkit._display.subject import channel_label, inner_range, shown_taps
 from pwhkit._schema.base import Array
 
 # In inches, which are also the units of the axes.
@@ -20,7 +19,7 @@ _WIDTH, _ROW, _BOX = 10.0, 1.2, (1.8, 0.95)
 _FORK, _COLUMNS, _SUM = 1.45, (2.65, 4.75, 6.85), 8.2
 
 
-def block_diagram(model: Model) -> Figure:
+def block_diagram(model: Subject) -> Figure:
     """Draw the branches from input to output, each block with a sketch of its response."""
     system = system_of(model)
     count = len(system.branches)
@@ -33,9 +32,9 @@ def block_diagram(model: Model) -> Figure:
     for index, branch in enumerate(system.branches):
         level, colour = _ROW * ((count - 1) / 2 - index), style.colour(index)
         blocks = (
-            (filter_text(branch.front), shown_taps(branch.front)),
+            (branch.front.describe(), shown_taps(branch.front)),
             (branch.nonlinearity.kind, branch.nonlinearity(np.linspace(*inner_range(model, index), 100))),
-            (filter_text(branch.back), shown_taps(branch.back)),
+            (branch.back.describe(), shown_taps(branch.back)),
         )
         path = [(0.2, 0.0), (_FORK, 0.0), (_FORK, level)]
         for centre, (caption, sketch) in zip(_COLUMNS, blocks, strict=True):

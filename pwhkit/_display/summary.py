@@ -1,89 +1,50 @@
-"""Results and validations as plain text."""
+"""Results as plain text."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from math import log
 
-from pwhkit._assess.validation import Assessment, Validation
+from pwhkit._assess.assessed import Assessed
+from pwhkit._assess.text import bullet, table_lines
+from pwhkit._assess.validation import score_lines
+from pwhkit._display.subject import channel_label
 from pwhkit._fitting.refinement import Candidate, Search
-from pwhkit._pipeline.result import Result
-from pwhkit._pwh.model.system import System
-from pwhkit._report.subject import channel_label
-from pwhkit._schema.filter import Filter
+from pwhkit._model.model import Model
 from pwhkit._schema.record import Source
 
-_WIDTH, _MOST_CANDIDATES = 100, 10
-_TESTS = {
-    "whiteness": ("Whiteness", "white", "coloured"),
-    "input_correlation": ("Input correlation", "none found", "structure is left"),
-    "nonlinear_correlation": ("Nonlinear correlation", "none found", "structure is left"),
-}
+_MOST_CANDIDATES = 10
 
 
-def result_text(result: Result) -> str:
-    """Return the verdict, the fit, the branches, the search and the data."""
+def result_text(result: Assessed) -> str:
+    """Return the verdict, the fit, the model, the search and the data."""
     verdict, facts = result.verdict, result.diagnostics
     notes = (*facts.notes, *facts.search.notes)
     sections = [
-        [verdict.headline, *(_item(str(item), "!" if item.doubtful else "-") for item in verdict.findings)],
+        [verdict.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in verdict.findings)],
         [
             f"Fit on {facts.samples} training samples" if facts.samples else "Fit to the kernels",
-            *_scores(facts, result.system.output_unit),
+            *score_lines(facts, result.system.output_unit),
         ],
         [system_text(result.system)],
         _candidates(facts.search.candidates),
         [*(f"Data: {source_text(source)}" for source in result.recipe.data), *_search(facts.search)],
-        ["Notes", *(_item(note, "-") for note in notes)] if notes else [],
+        ["Notes", *(bullet(note, "-") for note in notes)] if notes else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def system_text(system: System) -> str:
-    """Return a line on the whole system, and a table of its branches."""
-    count, rate = len(system.branches), f" at {system.sample_rate:g} Hz" if system.sample_rate else ""
+def system_text(system: Model) -> str:
+    """Return a line on the whole model, and a table of its parts."""
+    rate, count = f" at {system.sample_rate:g} Hz" if system.sample_rate else "", system.parameter_count
     source, target = map(channel_label, (system.input_name, system.output_name))
-    title = (
-        f"Model from {source} to {target}{rate}: {count} branch{'es' * (count != 1)}, "
-        f"{system.parameter_count} parameter{'s' * (system.parameter_count != 1)}, offset {system.offset:.4g}"
-    )
-    rows = [
-        (str(number), filter_text(branch.front), branch.nonlinearity.describe(), filter_text(branch.back))
-        for number, branch in enumerate(system.branches, start=1)
-    ]
+    facts = [system.describe(), f"{count} parameter{'s' * (count != 1)}"]
+    if graph := system.graph():
+        facts.append(f"offset {graph.offset:.4g}")
+    if system._shift:
+        facts.append(f"delay {system.delay}")
+    header, *rows = system.table()
     return "\n".join(
-        [title, *(_table(("branch", "front filter", "nonlinearity", "back filter"), rows) if rows else [])]
+        [f"Model from {source} to {target}{rate}: {', '.join(facts)}", *(table_lines(header, rows) if rows else [])]
     )
-
-
-def validation_text(validation: Validation) -> str:
-    """Return the scores, the residual tests and the warnings."""
-    lines = [f"Free run on {validation.samples} samples, after {validation.skip} unscored"]
-    rows = []
-    for name, (title, passed, failed) in _TESTS.items():
-        test = getattr(validation, name)
-        outcome = (
-            ("too few samples", "") if test is None else (passed if test.passed else failed, f"{test.p_value:.2g}")
-        )
-        rows.append((title, *outcome))
-    lines += [*_scores(validation, validation.output_unit), "", *_table(("residual test", "outcome", "p"), rows)]
-    if validation.warnings:
-        lines += ["", *(_item(message, "!") for message in validation.warnings)]
-    return "\n".join(lines)
-
-
-def _scores(facts: Assessment, unit: str | None) -> list[str]:
-    rows = [
-        (name, f"{score.rmse:.4g} {unit or ''}".strip(), f"{score.fit_percent:z.2f} %", f"{score.nmse_db:z.1f} dB")
-        for name, score in (("this model", facts), ("linear model", facts.linear))
-        if score is not None
-    ]
-    return _table(("", "RMSE", "fit", "NMSE"), rows)
-
-
-def filter_text(block: Filter) -> str:
-    """Return a filter's kind, size and delay."""
-    size = f"FIR, memory {len(block.b) - 1}" if block.is_fir else f"IIR, order {len(block.a) - 1}"
-    return size + (f", delay {block.delay}" if block.delay else "")
 
 
 def source_text(source: Source) -> str:
@@ -111,20 +72,4 @@ def _candidates(candidates: Sequence[Candidate]) -> list[str]:
     ]
     part = f"the best {len(rows)} of {len(candidates)}; " * (len(rows) < len(candidates))
     header = ("", "model", "parameters", "samples", "RMSE", "score")
-    return [f"Candidates tried ({part}* chosen; a lower score is better)", *_table(header, rows)] if rows else []
-
-
-def _item(text: str, mark: str) -> str:
-    """Wrap between sentences where they fit, so that a phrase can be searched for."""
-    lines: list[str] = []
-    for sentence in text.replace(". ", ".\n").splitlines():
-        if lines and len(lines[-1]) + len(sentence) < _WIDTH - 4:
-            lines[-1] += f" {sentence}"
-        else:
-            lines += textwrap.wrap(sentence, _WIDTH - 4, break_long_words=False, break_on_hyphens=False)
-    return f"  {mark} " + "\n    ".join(lines)
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows)]
+    return [f"Candidates tried ({part}* chosen; a lower score is better)", *table_lines(header, rows)] if rows else []

@@ -18,16 +18,17 @@ class FilterCoordinates:
     parallel, so an IIR filter's coefficients move in a basis that makes those copies orthonormal.
     """
 
-    def __init__(self, start: Filter, hold_delay: bool, after: int = 0) -> None:
-        self.start = start = start if start.a[0] == 1 else start.scaled(1.0)
-        self.delay = start.delay if hold_delay or not start.is_fir else 0
+    def __init__(self, start: Filter, after: int = 0) -> None:
+        self.start, self.delay = start, start.delay
         self.onset = after + self.delay
         """When the record's first sample, delayed by `after` on its way here, arrives: the time of the state."""
         self.poles = len(start.a) - 1
-        taps = start.b[self.delay :]
+        taps = start.taps
         self.numerator, self.denominator = taps, np.zeros(self.poles)
         if self.poles:
-            ringing = Filter(b=_ONE, a=start.a).impulse_response(min(start.memory(1e-3), 20_000) + len(taps))
+            ringing = Filter(b=_ONE, a=start.a).impulse_response(
+                min(start.memory(1e-3) - self.delay, 20_000) + len(taps)
+            )
             self._numerator_basis = _orthonormalizer(ringing, len(taps))
             self._denominator_basis = _orthonormalizer(ringing, self.poles)
             self.numerator = np.asarray(np.linalg.solve(self._numerator_basis, taps), dtype=float)
@@ -68,11 +69,8 @@ class FilterCoordinates:
 
     def steady_state(self, level: float) -> Array:
         """Return the state that a constant input `level` would have left, as far as the poles hold it."""
-        b, a = self.start.b[self.delay :], self.start.a
-        held = b.sum() / a.sum() * level
-        length = max(len(b), self.poles)
-        missing = held * np.cumsum(np.pad(a, (0, length)))[:length] - level * np.cumsum(np.pad(b, (0, length)))[:length]
-        return np.asarray(np.linalg.solve(self._denominator_basis, missing[: self.poles]), dtype=float)
+        inner = self.start.steady_state(level)[self.delay :]
+        return np.asarray(np.linalg.solve(self._denominator_basis, inner[: self.poles]), dtype=float)
 
 
 def free_response(a: Array, radius: float, kick: Array, length: int) -> Array:
@@ -99,17 +97,19 @@ def _delayed(signal: Array, delay: int, count: int, first: int, stop: int) -> Ar
 
 
 def filter_rows(b: Array, a: Array, rows: Array, state: Array | None) -> tuple[Array, Array | None]:
-    """Filter each row, from rest or from the `state` that an earlier call returned.
+    """Filter each row, from the `state` that an earlier call returned. An empty state is rest; None keeps no state.
 
-    An FIR filter has no state, and its first len(b) − 1 columns come out undefined. Its rows are filtered end
-    to end as one signal, cut into blocks, so that the work is two matrix products.
+    Without a state, an FIR filter's rows are filtered end to end as one signal, cut into blocks, so that the work is
+    two matrix products.
     """
-    if len(a) > 1:
+    if len(a) > 1 or state is not None:
         from scipy.signal import lfilter as filter_last_axis
 
         rest = np.zeros((len(rows), max(len(a), len(b)) - 1))
-        filtered, state = filter_last_axis(b, a, rows, zi=rest if state is None else state)
-        return filtered, state
+        filtered, after = filter_last_axis(b, a, rows, zi=state if state is not None and state.size else rest)
+        return filtered, None if state is None else after
+    if delay := int(np.argmax(b != 0)):
+        return np.pad(filter_rows(b[delay:], a, rows, None)[0], ((0, 0), (delay, 0)))[:, :-delay], None
     width = max(len(b) - 1, 16)
     flat = rows.reshape(-1)
     whole = len(flat) // width * width
@@ -119,4 +119,6 @@ def filter_rows(b: Array, a: Array, rows: Array, state: Array | None) -> tuple[A
     head[1:] += blocks[:-1] @ band[:, width:]
     tail = max(whole - width, 0)
     output[whole:] = np.convolve(flat[tail:], b)[whole - tail : len(flat) - tail]
-    return output.reshape(rows.shape), None
+    filtered, first = output.reshape(rows.shape), min(width, rows.shape[1])
+    filtered[:, :first] = rows[:, :first] @ band[:first, :first]  # these had run on from the row before
+    return filtered, None

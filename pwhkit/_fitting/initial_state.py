@@ -1,119 +1,123 @@
-"""A free run from an unknown state, which is estimated from the first samples alone.
+"""A record's unknown initial state, estimated from its first samples alone.
 
-The state of every filter, FIR or IIR, follows from the input before the record. That past is taken as an unknown
-steady level plus a fluctuation like the record's own input, and its most probable value is sought. Each back filter
-may have settled on a level of its own. What the first samples do not tell stays at the steady state.
+The prior is what the model itself makes likely: the states s_k that it passes through on the record's input, and the
+steady states at rest, at the first input and at the mean input. The state is sought as
+
+    s = s₀ + Σ_k z_k (s_k − s₀) / √K,    z ~ N(0, I),
+
+where s₀ is the best of the steady states. What the samples do not reveal stays at s₀. Only `run` and `steady_state`
+are asked of the model.
 """
 
 import numpy as np
 
-from pwhkit._assess.descent import descend
+from pwhkit._model.model import Model
+from pwhkit._numerics.levenberg_marquardt import levenberg_marquardt
+from pwhkit._numerics.precision import EXACT
 from pwhkit._plugin.base import blame
-from pwhkit._pwh.model.system import Branch, System
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 
-_LONGEST_PAST, _MOST_SAMPLES = 10_000, 200
+_MOST_SAMPLES = 200  # of the output, evenly spread: a state has fewer directions than this that matter
+_MEMBERS = (24, 256)  # states in the prior: twice as many as a state has entries, within these limits
+_MOST_VALUES = 200_000  # in all of them together, since a run may take as long as its state is
+_SURVEYED_SAMPLES = 50_000
+_WIDENINGS = np.array([1.0, 10.0, 100.0, 1e4])  # of the prior's variance, for a state unlike any in the record
 
 
-def free_run(system: System, record: Record, skip: int, noise: float = 0.0) -> Array:
+def free_run(model: Model, record: Record, skip: int, noise: float = 0.0) -> Array:
     """Return the modelled output, using y only before sample `skip`. `noise` is the least variance of its error."""
     if skip == 0:
-        return system.simulate(record.u)
-    if skip >= system.memory(1e-12):
-        return _run(system, record.u, float(record.u[0]), np.zeros(len(system.branches)))
-    past = _Past(system, record, skip, noise)
-    return past.run(past.most_probable(), record.u)
+        return model.simulate(record.u)
+    delay, lead = max(model.delay, 0), max(-model.delay, 0)
+    if skip <= delay or lead + 2 > len(record) or skip >= model.memory(EXACT, record.u) + lead:
+        return model._from_state(record.u, model.steady_state(record.u[0]), record.u[0])
+    core = model.delayed(-model.delay)
+    state = StateEstimate(core, record.aligned(model.delay), skip - delay, noise).most_probable()
+    ahead = np.pad(record.u, (0, lead), "edge")[lead:]
+    return np.pad(core._run(ahead, state)[0], (delay, 0), "edge")[: len(record)]
 
 
-def settled(block: Filter, signal: Array, level: float) -> tuple[Array, float]:
-    """Filter a signal that had stood at `level` for ever, and return the output with the level that it stood at."""
-    held = float(block.b.sum() / block.a.sum()) * level
-    return block.apply(signal - level) + held, held
+class StateEstimate:
+    """The posterior of the state before a record, given its first `samples` outputs. The model has no delay."""
 
-
-def _run(system: System, u: Array, level: float, shifts: Array) -> Array:
-    """Simulate after a steady input `level`, which each back filter saw with a shift of its own."""
-    y = np.full(len(u), system.offset)
-    for branch, shift in zip(system.branches, shifts, strict=True):
-        v, held = settled(branch.front, u, level)
-        with blame(branch.nonlinearity):
-            w = np.reshape(branch.nonlinearity.value(np.append(held, v)), -1)
-        y += settled(branch.back, w[1:], w[0] + shift)[0]
-    return y
-
-
-class _Past:
-    """x is the steady level, the back filters' shifts in the input's scale, then the past input's deviations."""
-
-    def __init__(self, system: System, record: Record, skip: int, noise: float) -> None:
-        self._system, self._u, self._noise = system, record.u[:skip], noise
-        self._times = np.unique(np.linspace(0, skip - 1, min(skip, _MOST_SAMPLES)).round().astype(int))
+    def __init__(self, model: Model, record: Record, samples: int, noise: float = 0.0) -> None:
+        self._model, self._u, self._noise = model, record.u[:samples], noise
+        self._times = np.unique(np.linspace(0, len(self._u) - 1, min(samples, _MOST_SAMPLES)).round().astype(int))
         self._y = record.y[self._times]
-        self._length = min(system.memory(1e-4), _LONGEST_PAST)
-        self._levels = (float(record.u.mean()), float(record.u[0]), 0.0)
-        self._spread = float(record.u.var()) or float(np.square(record.u[0])) or 1.0
-        self._levels_end = 1 + len(system.branches)
-        swings = [b.nonlinearity(settled(b.front, record.u, self._levels[0])[0]).std() for b in system.branches]
-        self._shift_scales = np.array(swings) / self._spread**0.5
-
-    def run(self, x: Array, u: Array) -> Array:
-        """Return the output for an input that follows this past."""
-        shifts = x[1 : self._levels_end] * self._shift_scales
-        return _run(self._system, self._input(x, u), x[0], shifts)[self._length :]
+        steady, passed = _likely_states(model, record.u[:_SURVEYED_SAMPLES])
+        self._centre = min(
+            steady, key=lambda state: float(np.nan_to_num(np.square(self._errors(state)).sum(), nan=np.inf))
+        )
+        spread = np.vstack([steady - self._centre, (passed - self._centre) / max(len(passed), 1) ** 0.5])
+        if spread.shape[1] < len(spread):
+            spread = np.asarray(np.linalg.qr(spread, "r"))
+        self.directions: Array = spread
+        """A row for each z, in falling order of its effect on the samples."""
+        if len(spread):
+            mixes, effects, _ = np.linalg.svd(self._jacobian(self._centre), full_matrices=False)
+            self.directions = mixes[:, effects > EXACT**0.5 * effects[0]].T @ spread
+        self._weight = 1.0
 
     def most_probable(self) -> Array:
-        """Start from the best of three steady levels. Trust the samples more as far as the evidence supports it."""
-        starts = [np.append(level, np.zeros(self._levels_end - 1 + self._length)) for level in self._levels]
-        x = prior = min(starts, key=lambda start: float(np.square(self._errors(start)).sum()))
-        variance = np.inf
-        for _ in range(8):
-            rows = self._jacobian(x)
-            lower = self._error_variance(rows, self._errors(x) + rows @ (x - prior))
-            if not lower < 0.5 * variance:
+        """Trust the samples step by step, as far as the marginal likelihood supports it."""
+        z, weight = np.zeros(len(self.directions)), np.inf
+        while len(z):
+            rows = self._jacobian(self._state(z))
+            self._weight = self._likeliest_weight(rows, self._errors(self._state(z)) + z @ rows)
+            if not self._weight < 0.5 * weight:
                 break
-            variance = lower
-            x = self._solve(x, prior, variance)
-        return x
+            weight = self._weight
+            z = levenberg_marquardt(self, z, max_iterations=20, tolerance=1e-3, damping=1e-9).x
+        return self._state(z)
 
-    def _solve(self, start: Array, prior: Array, variance: float) -> Array:
-        def cost(x: Array) -> float:
-            return float(np.square(self._errors(x)).sum() / variance + np.square(x - prior).sum() / self._spread)
+    def cost(self, z: Array) -> float:
+        """Return minus the log of the posterior, in units of the prior."""
+        return 0.5 * float(np.square(self._errors(self._state(z))).sum() / self._weight + z @ z)
 
-        def step(x: Array) -> Array:
-            rows = self._jacobian(x)
-            kernel = rows @ rows.T + variance / self._spread * np.eye(len(rows))
-            return np.asarray(prior - x + np.linalg.solve(kernel, self._errors(x) + rows @ (x - prior)) @ rows)
+    def normal_equations(self, z: Array) -> tuple[Array, Array]:
+        state = self._state(z)
+        rows = self._jacobian(state)
+        return rows @ rows.T / self._weight + np.eye(len(z)), z - rows @ self._errors(state) / self._weight
 
-        return descend(cost, step, start, 1e-3)
-
-    def _error_variance(self, rows: Array, errors: Array) -> float:
-        """Return the variance of the output's error under which the samples are most likely."""
-        values, vectors = np.linalg.eigh(self._spread * rows @ rows.T)
+    def _likeliest_weight(self, rows: Array, errors: Array) -> float:
+        """Return the ratio of the error's variance to the prior's under which the samples are most likely."""
+        values, vectors = np.linalg.eigh(rows.T @ rows)
         squares = np.square(errors @ vectors)
-        least = max(self._noise, 1e-13 * values[-1], 1e-300)
-        choices = np.geomspace(least, max(squares.mean(), least), 40)
-        totals = values.clip(0) + choices[:, None]
-        return float(choices[np.argmin((np.log(totals) + squares / totals).sum(axis=1))])
+        least = max(self._noise, 0.1 * EXACT * values[-1], np.finfo(float).tiny)
+        variances = np.geomspace(least, max(squares.mean(), least), 40)
+        totals = _WIDENINGS[:, None, None] * values.clip(0) + variances[:, None]
+        widening, variance = np.unravel_index(
+            np.argmin((np.log(totals) + squares / totals).sum(axis=-1)), totals.shape[:2]
+        )
+        return float(variances[variance] / _WIDENINGS[widening])
 
-    def _input(self, x: Array, u: Array) -> Array:
-        return np.append(x[0] + x[self._levels_end :], u)
+    def _state(self, z: Array) -> Array:
+        return np.asarray(self._centre + z @ self.directions)
 
-    def _errors(self, x: Array) -> Array:
-        return np.asarray(self._y - self.run(x, self._u)[self._times])
+    def _errors(self, state: Array) -> Array:
+        return np.asarray(self._y - self._model._run(self._u, state)[0][self._times])
 
-    def _jacobian(self, x: Array) -> Array:
-        by_past = sum(self._sensitivity(branch, x) for branch in self._system.branches)
-        size = 1e-6 * self._spread**0.5
-        nudges = size * np.eye(self._levels_end, len(x))
-        return np.column_stack([*((self._errors(x - n) - self._errors(x + n)) / (2 * size) for n in nudges), by_past])
+    def _jacobian(self, state: Array) -> Array:
+        """Return the output's derivatives by z. Forward differences suffice for a step."""
+        step, errors = EXACT**0.5, self._errors(state)
+        return np.nan_to_num(
+            [(errors - self._errors(state + step * row)) / step for row in self.directions], posinf=0, neginf=0
+        )
 
-    def _sensitivity(self, branch: Branch, x: Array) -> Array:
-        """Return the derivative of a branch's output by the past input, by filtering backwards in time."""
-        v = settled(branch.front, self._input(x, self._u), x[0])[0]
-        with blame(branch.nonlinearity):
-            slope = np.reshape(branch.nonlinearity.slope(v), v.shape)
-        back = branch.back.impulse_response(len(v))
-        ends = self._length + self._times
-        return np.array([branch.front.apply(back[: end + 1] * slope[end::-1])[::-1][: self._length] for end in ends])
+
+def _likely_states(model: Model, u: Array) -> tuple[Array, Array]:
+    """Return three steady states, and the states along a run on an input, one a row."""
+    with blame(model):
+        steady = [model.steady_state(level) for level in (float(u.mean()), float(u[0]), 0.0)]
+    if model.graph() is None and not model._defines("run"):  # the state is the past input, as far as it matters
+        steady = [np.resize(state, max(min(model.memory(1e-4, u), len(u)), *map(len, steady))) for state in steady]
+    size, passed = len(steady[0]), []
+    count = max(min(2 * size, _MEMBERS[1], _MOST_VALUES // max(size, 1)), _MEMBERS[0])
+    state = steady[0]
+    for block in np.array_split(u, min(count, len(u))):
+        after = model._run(block, state)[1]
+        passed.append(state := after[len(after) - size :])
+    return np.array(steady), np.array([state for state in passed if np.isfinite(state).all()]).reshape(-1, size or 1)[
+        :, :size
+    ]

@@ -1,147 +1,154 @@
-"""The output error of a system on records, as a least-squares problem."""
+"""The output error of a model on records, as a least-squares problem."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pwhkit import _defaults
-from pwhkit._errors import DeclinedError, PwhkitError
-from pwhkit._model.branch_model import BranchCoordinates, BranchModel, Parts
-from pwhkit._plugin.base import require_consent
+from pwhkit._errors import PwhkitError
+from pwhkit._fitting.coordinates import Coordinates, PlainCoordinates, Response
+from pwhkit._fitting.graph_response import GraphCoordinates
+from pwhkit._fitting.objective import Objective, as_objective
+from pwhkit._fitting.weighting import Weighting
+from pwhkit._model.model import Model
+from pwhkit._model.parameters import Layout, map_leaves
+from pwhkit._numerics.levenberg_marquardt import descend_part
 from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._pwh.model.constraint import Constraint
-from pwhkit._pwh.model.structure import Blocks, Shape, Structure
-from pwhkit._pwh.model.system import System
 from pwhkit._resources import parallel_map, require_memory
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Records, as_records
 
+Value = TypeVar("Value")
+
 _CHUNK = 5_000  # samples of the Jacobian held at a time
-_SHARED_GROUPS = ("front_numerator", "back_numerator", "nonlinearity", "front_denominator", "back_denominator")
-_STATE_GROUPS = ("front_state", "back_state")
+_SKIPPABLE = 20  # a transient is skipped if the record is this many times as long, and estimated if not
 
 
 class _Point(NamedTuple):
     key: bytes
-    models: list[list[BranchModel]]
+    responses: list[Response]
     residuals: list[Array]
 
 
 class OutputProblem:
     """Minimise half the mean square of model − y, relative to the variance of y, starting from `start`.
 
-    It takes FIR and IIR filters and any nonlinearity. The parameters are the model's own (the first
-    `model_size`, the offset last among them), then each record's initial states, if those are estimated.
+    It takes any model, and under an `objective` the errors count as that says. The parameters are the model's own
+    (the first `model_size`, any offset last among them), then each record's initial states, if those are estimated,
+    and the amounts of its nuisance signals.
 
     Records need not start from rest: the first `skip` samples of each are not scored. By default that is the
-    model's memory. If IIR filters ring for over a twentieth of a record, only the numerators' span is
-    skipped and the initial states are estimated. Exact leading zeros of an IIR numerator stay a pure delay;
-    `hold_delay` extends that to FIR filters.
+    model's memory. If it rings for over a twentieth of a record, only the numerators' span is skipped and the
+    initial states are estimated. The delay of an IIR filter is held; `hold_delay` extends that to FIR filters.
     """
 
     def __init__(
         self,
-        system: System,
+        system: Model,
         records: Records,
         structure: Choice = _defaults.STRUCTURE,
         *,
         skip: int | None = None,
         estimate_states: bool | None = None,
         hold_delay: bool = False,
+        objective: Objective | None = None,
     ) -> None:
-        self.records = as_records(records)
-        self.structure: Structure = resolve(Structure, structure)
-        self._system = system
-        hold_delay = hold_delay and self.structure.unconstrained
-        self._branches = [BranchCoordinates(branch, hold_delay) for branch in system.branches]
-        shortest, ringing = min(map(len, self.records)), system.memory()
-        span = max((len(b.front.b) + len(b.back.b) - 2 for b in system.branches), default=0)
-        if estimate_states is None:
-            estimate_states = ringing > (shortest // 20 if skip is None else skip)
-        self.skip = max(span, (0 if estimate_states else ringing) if skip is None else skip)
+        self.records, self.objective = as_records(records), as_objective(objective)
+        self.structure: Any = resolve("structure", structure)
+        model, self._tie = map_leaves(system, partial(_normalized, hold_delay))._under(self.structure)
+        graph, shortest = model.graph(), min(map(len, self.records)) + min(model._shift, 0)
+        self._coordinates: Coordinates = GraphCoordinates(model, graph) if graph else PlainCoordinates(model)
+        if skip is None or estimate_states is None:
+            ringing = model.memory(u=self.records[0].u) - min(model._shift, 0)
+            if estimate_states is None:
+                estimate_states = ringing > (shortest // _SKIPPABLE if skip is None else skip)
+            skip = (0 if estimate_states else ringing) if skip is None else skip
+        self.skip = max(model.span, skip)
         if shortest <= self.skip:
             raise PwhkitError(
                 f"Too few samples: a record of {shortest} ends within the model's memory of {self.skip}. "
                 "Use longer records or a shorter memory."
             )
-        self.samples = sum(len(record) - self.skip for record in self.records)
-        """How many samples are scored."""
+        self._aligned, self._skip = [r.aligned(model._shift) for r in self.records], self.skip - max(model._shift, 0)
+        self.samples = sum(len(record) - self._skip for record in self._aligned)
+        """How many samples follow those skipped."""
         self.variance = float(np.mean([record.y.var() for record in self.records])) or 1.0
+        self._weighting = Weighting(self.objective, self._aligned, self._skip, self.variance)
+        self.scored = self._weighting.scored
+        """For each record, whether each sample from `skip` on counts."""
+        if not self._weighting.count:
+            raise PwhkitError("Too few samples: the objective excludes all of them. Exclude fewer.")
         self._lay_out(estimate_states)
         require_memory(
-            8 * _CHUNK * len(self._rows[0]) + 12 * len(self._full) ** 2,
+            8 * _CHUNK * len(self._coordinates.start) + 12 * self.size**2,
             f"Refining {self.size} parameters",
             "Use fewer branches or a shorter memory",
         )
         self._latest: _Point | None = None
+        if not self.objective.is_plain and np.isfinite(self.cost(self.start)):
+            self._start_nuisances()
+            self.reweigh(self.start)
 
     def _lay_out(self, estimate_states: bool) -> None:
-        """Place every parameter in one full vector, which begins like `Blocks.flat()`."""
-        starts = [
-            [branch.start(float(record.u[0]) if estimate_states else None) for branch in self._branches]
-            for record in self.records
-        ]
-        values: list[float] = []
-
-        def place(part: Any) -> Any:
-            values.extend(part)
-            return np.arange(len(values) - len(part), len(values))
-
-        shared = {group: [place(getattr(parts, group)) for parts in starts[0]] for group in _SHARED_GROUPS}
-        self._offset = int(place([self._system.offset])[0])
-        self._places = [
-            [
-                Parts(
-                    **{group: places[number] for group, places in shared.items()},
-                    **{group: place(getattr(parts, group)) for group in _STATE_GROUPS},
-                )
-                for number, parts in enumerate(per_branch)
+        parts = [(self._tie or self._coordinates).start]
+        for index, (record, nuisances) in enumerate(zip(self._aligned, self._weighting.nuisances, strict=True)):
+            parts += [
+                self._coordinates.state(index, record) if estimate_states else np.zeros(0),
+                np.zeros(len(nuisances)),
             ]
-            for per_branch in starts
-        ]
-        self._rows = [
-            np.concatenate([*(p for parts in places for p in parts), [self._offset]]) for places in self._places
-        ]
-        self._full = self.start = np.array(values)
-        self._constraint: Constraint | None = None
-        self.static = np.concatenate([*shared["nonlinearity"], [self._offset]])
+        places = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist())]
+        self._states, self._amounts = places[1::2], places[2::2]
+        self.start: Array = np.concatenate(parts)
+        self.size, self.model_size = len(self.start), len(parts[0])
+        self.static = np.zeros(0, dtype=int) if self._tie else self._coordinates.static.astype(int)
         """Where the nonlinearities' parameters and the offset lie in x. Empty under a constraining structure."""
-        if not self.structure.unconstrained and self._branches:
-            self._constrain(starts[0])
-        elif self._branches:
-            front, back = (
-                max(len(block.b) - block.delay + len(block.a) - 1 for block in side) for side in _sides(self._system)
-            )
-            require_consent(self.structure, Shape(len(self._branches), front, back, len(starts[0][0].nonlinearity)))
-        self.size = len(self.start)
-        self.model_size = self.size - (len(self._full) - self._offset - 1)
+        self.per_record = np.arange(self.model_size, self.size)
+        """Where the initial states and the amounts of the nuisance signals lie in x."""
 
-    def _constrain(self, starts: list[Parts]) -> None:
-        sizes = {(len(p.front_numerator), len(p.back_numerator), len(p.nonlinearity)) for p in starts}
-        if not self._system.is_fir or len(sizes) > 1:
-            raise DeclinedError(
-                f"The structure {self.structure.name!r} declines: it needs FIR filters, and branches of equal "
-                "size. Give the memory."
-            )
-        shape = Shape(len(starts), *sizes.pop())
-        self._constraint = Constraint(self.structure, shape)
-        self.start = np.append(self._constraint.parameters(Blocks.from_flat(self._full[:-1], shape)), self._full[-1])
-        self.static = np.zeros(0, dtype=int)
+    def _start_nuisances(self) -> None:
+        for index, residual in enumerate(self.residuals(self.start)):
+            rows, scored = self._weighting.nuisances[index], self.scored[index]
+            if len(rows):
+                centred = residual[scored] - residual[scored].mean()
+                self.start[self._amounts[index]] = -rows[:, scored] @ centred / (scored.sum() * self.variance)
 
     def cost(self, x: Array) -> float:
-        """Return the cost, which is infinite where a filter is unstable."""
+        """Return the cost, which is infinite where the model is unstable."""
         residuals = self._point(x).residuals
-        total = sum(float(r @ r) for r in residuals) if residuals else np.inf
+        total = self._weighting.size(residuals) if residuals else np.inf
         return 0.5 * total / (self.samples * self.variance) if np.isfinite(total) else np.inf
 
     def residuals(self, x: Array) -> list[Array]:
-        """Return model − y for each record, from sample `skip` on."""
+        """Return model − y for each record, from sample `skip` on. The model includes the nuisance signals."""
         residuals = self._point(x).residuals
         if not residuals:
             raise PwhkitError("The model has an unstable filter, so its output error is undefined. Refit it.")
         return residuals
+
+    def errors(self, x: Array) -> list[Array]:
+        """Return the residuals as the objective counts them: whitened, and zero where not scored.
+
+        Under a loss they are σ ρ′(z) / mean ρ″, Huber's pseudo-residuals. Least squares on those has the same minimum
+        and the same covariance as the robust fit.
+        """
+        errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+        if self.objective.loss is None:
+            return errors
+        curvature = self._weighting.curvature(errors)
+        return [error * self._weighting.weights(error) / curvature for error in errors]
+
+    def weights(self, x: Array) -> list[Array]:
+        """Return how much each sample counts: 1 in least squares, less as a loss discounts it, and 0 if excluded."""
+        errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+        return [self._weighting.weights(error) * scored for error, scored in zip(errors, self.scored, strict=True)]
+
+    def reweigh(self, x: Array) -> bool:
+        """Fit the objective's noise model and scale to the residuals at x. Return whether to descend again."""
+        return bool(self.objective.loss or self.objective.noise) and self._weighting.adapt(self.residuals(x))
 
     def gradient(self, x: Array) -> Array:
         """Return the gradient of the cost."""
@@ -149,104 +156,108 @@ class OutputProblem:
 
     def normal_equations(self, x: Array) -> tuple[Array, Array]:
         """Return JᵀJ and Jᵀr in the scale of the cost. Memory does not grow with the Jacobian's length."""
-        self.residuals(x)
-        point = self._point(x)
+        errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
 
-        def products(chunk: tuple[int, int, int]) -> tuple[int, Array, Array]:
-            rows, residual = self._chunk(point, *chunk)
-            return chunk[0], rows @ rows.T, rows @ residual
+        def products(index: int, stretch: slice, rows: Array) -> tuple[int, Array, Array]:
+            error = errors[index][stretch]
+            weighted = rows * self._weighting.weights(error) if self.objective.loss else rows
+            return index, weighted @ rows.T, weighted @ error
 
-        matrix, gradient = np.zeros((len(self._full),) * 2), np.zeros(len(self._full))
-        in_order = any(model.rings_long for model in point.models[0])
-        for record, square, vector in (map if in_order else parallel_map)(products, self._chunks()):
-            matrix[np.ix_(self._rows[record], self._rows[record])] += square
-            gradient[self._rows[record]] += vector
-        if (chain := self._chain(x)) is not None:
-            matrix, gradient = chain.T @ matrix @ chain, gradient @ chain
+        matrix, gradient = np.zeros((self.size, self.size)), np.zeros(self.size)
+        for index, square, vector in self._over_chunks(x, products, parallel=True):
+            places = self._places(index)
+            matrix[np.ix_(places, places)] += square
+            gradient[places] += vector
         return matrix / (self.samples * self.variance), gradient / (self.samples * self.variance)
 
     def jacobians(self, x: Array) -> Iterator[tuple[int, Array, Array]]:
-        """Yield, in consecutive stretches, the record's index, d model / dx as (size, samples), and model − y."""
-        self.residuals(x)
-        point, chain = self._point(x), self._chain(x)
-        for chunk in self._chunks():
-            rows, residual = self._chunk(point, *chunk)
-            full = np.zeros((len(self._full), len(residual)))
-            full[self._rows[chunk[0]]] = rows
-            yield chunk[0], (full if chain is None else chain.T @ full), residual
+        """Yield, in consecutive stretches, the record's index, d model / dx as (size, samples), and the `errors`."""
+        errors = self.errors(x)
 
-    def system(self, x: Array) -> System:
-        """Return the system that x stands for."""
-        full = self._expand(x)
-        branches = tuple(model.branch() for model in self._models(full, 0))
-        return self._system.replace(branches=branches, offset=full[self._offset])
+        def spread(index: int, stretch: slice, rows: Array) -> tuple[int, Array, Array]:
+            full = np.zeros((self.size, rows.shape[1]))
+            full[self._places(index)] = rows
+            return index, full, errors[index][stretch]
+
+        return self._over_chunks(x, spread, parallel=False)
+
+    def solved(self, x: Array, places: Any, steps: int = 1) -> Array:
+        """Return x after Gauss-Newton steps in some places, such as `static` or `per_record`, with the others held."""
+        return descend_part(self, x, places, tolerance=1 / self.samples, steps=steps)
+
+    def system(self, x: Array) -> Any:
+        """Return the model that x stands for."""
+        return self._coordinates.model(self._own(x))
 
     def sensitivities(self, branch: int) -> list[Array]:
         """Return the derivatives by x of a branch's front b and a, nonlinearity, and back b and a, a row each.
 
         `b` counts from the end of a held delay, and `a` from `a[1]`. The structure must be unconstrained.
         """
-        coordinates, places = self._branches[branch], self._places[0][branch]
-        blocks = (
-            *coordinates.front.sensitivities(),
-            np.eye(len(places.nonlinearity)),
-            *coordinates.back.sensitivities(),
+        layout, derivative = Layout(self.system(self.start)), self._derivative()
+        groups = (
+            layout.places(f"branches[{branch}].{part}")
+            for part in ("front.b", "front.a", "nonlinearity", "back.b", "back.a")
         )
-        columns = (*places[:2], places.nonlinearity, places.back_numerator, places.back_denominator)
-        return [block @ np.eye(self.size)[place.astype(int)] for block, place in zip(blocks, columns, strict=True)]
+        return [derivative[places][layout.free[places]] for places in groups]
 
-    def _expand(self, x: Array) -> Array:
-        if self._constraint is None:
-            return np.array(x, dtype=float)
-        return np.append(self._constraint.blocks(x[:-1]).flat(), x[-1])
+    def _derivative(self) -> Array:
+        """Return the derivative of the values of the model's `Layout` by x, without a structure."""
+        return np.pad(self._coordinates.derivative(), ((0, 0), (0, len(self.per_record))))
 
-    def _chain(self, x: Array) -> Array | None:
-        """Return the derivative of the full vector by x, or None for the identity."""
-        if self._constraint is None:
-            return None
-        chain = np.pad(self._constraint.jacobian(x[:-1]), (0, 1))
-        chain[-1, -1] = 1.0
-        return chain
+    def _own(self, x: Array) -> Array:
+        own = np.array(x[: self.model_size], dtype=float)
+        return self._tie.expand(own) if self._tie else own
 
-    def _models(self, full: Array, record: int) -> list[BranchModel]:
-        return [
-            BranchModel(branch, Parts(*(full[place.astype(int)] for place in places)), self.records[record].u)
-            for branch, places in zip(self._branches, self._places[record], strict=True)
-        ]
+    def _nuisance(self, x: Array, index: int) -> Array:
+        return np.asarray(x[self._amounts[index]] @ self._weighting.nuisances[index])
+
+    def _places(self, index: int) -> Any:
+        return np.r_[: self.model_size, self._states[index], self._amounts[index]]
 
     def _point(self, x: Array) -> _Point:
-        key = np.asarray(x, dtype=float).tobytes()
-        if self._latest is None or self._latest.key != key:
+        x = np.array(x, dtype=float)
+        if self._latest is None or self._latest.key != x.tobytes():
             self._latest = None  # frees the old signals before the new ones are made
-            full = self._expand(x)
-            models = [self._models(full, record) for record in range(len(self.records))]
-            residuals = []
-            if all(model.is_stable for model in models[0]):
-                for record, branches in zip(self.records, models, strict=True):
-                    error = full[self._offset] - record.y
-                    for model in branches:
-                        error += model.run()
-                    residuals.append(error[self.skip :])
-            self._latest = _Point(key, models, residuals)
+            point, own = _Point(x.tobytes(), [], []), self._own(x)
+            for index, record in enumerate(self._aligned):
+                if (response := self._coordinates.response(own, index, record.u, x[self._states[index]])) is None:
+                    break
+                point.responses.append(response)
+                point.residuals.append((response.y - record.y)[self._skip :])
+                if self.objective.nuisances:
+                    point.residuals[-1] += self._nuisance(x, index)
+            self._latest = point
         return self._latest
 
-    def _chunks(self) -> list[tuple[int, int, int]]:
+    def _over_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
+        """Yield `work(record, stretch, rows)` for each stretch of the whitened Jacobian, in order."""
+        responses, order = self._point(x).responses, len(self._weighting.whitener) - 1
+        chain = self._tie and self._tie.jacobian(x[: self.model_size])
+        before = np.zeros((0, 0))
+
+        def one(chunk: tuple[int, int, int]) -> Value:
+            nonlocal before
+            index, first, stop = chunk
+            rows = responses[index].rows(self._skip + first, self._skip + stop)
+            if chain is not None:
+                rows = np.vstack([chain.T @ rows[: len(chain)], rows[len(chain) :]])
+            if len(nuisances := self._weighting.nuisances[index]):
+                rows = np.vstack([rows, nuisances[:, first:stop]])
+            overlap = min(order, first)  # the whitening filter runs on from the stretch before
+            if order:
+                rows, before = np.hstack([before[:, -overlap:], rows]) if overlap else rows, rows
+            return work(index, slice(first, stop), self._weighting.whitened(index, rows, first - overlap)[:, overlap:])
+
         chunks = []
-        for index, record in enumerate(self.records):
-            count = -(-(len(record) - self.skip) // _CHUNK)
-            edges = np.linspace(self.skip, len(record), count + 1).round().astype(int).tolist()
-            chunks += [(index, edges[i], edges[i + 1]) for i in range(count)]
-        return chunks
-
-    def _chunk(self, point: _Point, record: int, first: int, stop: int) -> tuple[Array, Array]:
-        rows, top = np.empty((len(self._rows[record]), stop - first)), 0
-        for model, places in zip(point.models[record], self._places[record], strict=True):
-            count = sum(map(len, places))
-            model.fill_rows(rows[top : top + count], first, stop)
-            top += count
-        rows[-1] = 1.0
-        return rows, point.residuals[record][first - self.skip : stop - self.skip]
+        for index, scored in enumerate(self.scored):
+            edges = np.linspace(0, len(scored), -(-len(scored) // _CHUNK) + 1).round().astype(int).tolist()
+            chunks += [(index, *ends) for ends in pairwise(edges)]
+        return parallel_map(one, chunks) if parallel and not (order or responses[0].in_order) else map(one, chunks)
 
 
-def _sides(system: System) -> tuple[list[Filter], list[Filter]]:
-    return [branch.front for branch in system.branches], [branch.back for branch in system.branches]
+def _normalized(hold_delay: bool, _: str, leaf: Any) -> Any:
+    """Return a filter with a[0] = 1, and without a delay unless that is to be held."""
+    if isinstance(leaf, Filter) and leaf.is_fir and leaf.delay and not hold_delay:
+        leaf = Filter.from_taps(leaf.b, leaf.a)
+    return leaf.scaled(1.0) if isinstance(leaf, Filter) and leaf.a[0] != 1 else leaf

@@ -2,21 +2,24 @@
 
 from typing import Literal
 
-from pydantic import FiniteFloat, NonNegativeInt, PositiveInt
+from pydantic import Field, FiniteFloat, InstanceOf, NonNegativeInt, PositiveInt
 
-from pwhkit._pwh.model.system import System
+from pwhkit._fitting.objective import Objective
+from pwhkit._model.model import SomeModel
 from pwhkit._schema.base import Schema
 
 
 class Refinement(Schema):
     """A refined system, and how sure the search for it was."""
 
-    system: System
+    system: SomeModel
     starts: PositiveInt = 1
     """Independent searches that were run."""
     agreeing: PositiveInt = 1
     """How many of them ended at this system's fit."""
     converged: bool = True
+    objective: InstanceOf[Objective] | None = Field(None, exclude=True)
+    """What the fit minimised, if not the objective that was asked for. The model is judged under it."""
 
 
 class Candidate(Schema):

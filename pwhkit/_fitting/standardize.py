@@ -1,15 +1,18 @@
 """Records in standard units, and systems carried to and from them."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from pwhkit._errors import PwhkitError
+from pwhkit._model.model import Model
 from pwhkit._numerics.wiener import smoothed
-from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.record import Record, Records, as_records
+
+AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 def _moments(signals: Sequence[Array]) -> tuple[float, float]:
@@ -51,17 +54,17 @@ class Standardized:
             for record in given
         )
 
-    def convert(self, system: System) -> System:
-        """Return a system in the data's units as one in standard units."""
-        system = _shifted(system, self.input_shift)
-        return system.replace(offset=system.offset - self.output_shift).rescaled(
-            self.input_scale, 1 / self.output_scale
+    def convert(self, system: AnyModel) -> AnyModel:
+        """Return a model in the data's units as one in standard units."""
+        return _rescaled(
+            _raised(_shifted(system, self.input_shift), -self.output_shift), self.input_scale, 1 / self.output_scale
         )
 
-    def restore(self, system: System) -> System:
-        """Return a system in standard units as one in the data's units."""
-        system = system.rescaled(1 / self.input_scale, self.output_scale)
-        return _shifted(system.replace(offset=system.offset + self.output_shift), -self.input_shift)
+    def restore(self, system: AnyModel) -> AnyModel:
+        """Return a model in standard units as one in the data's units."""
+        return _shifted(
+            _raised(_rescaled(system, 1 / self.input_scale, self.output_scale), self.output_shift), -self.input_shift
+        )
 
     def restore_kernels(self, standard: KernelSet) -> KernelSet:
         """Return kernels in standard units as kernels in the data's. Undoing the centring fills lower degrees."""
@@ -74,7 +77,22 @@ class Standardized:
         return KernelSet(kernels=kernels, offset=offset, noise_variance=noise)
 
 
-def _shifted(system: System, shift: float) -> System:
+def can_standardize(model: Model) -> bool:
+    """Return whether a model can be carried to standard units and back."""
+    return "offset" in type(model).model_fields and model.rescaled(1.0, 1.0) is not None
+
+
+def _raised(system: AnyModel, shift: float) -> AnyModel:
+    return system.replace(offset=getattr(system, "offset", 0.0) + shift)
+
+
+def _rescaled(system: AnyModel, input_gain: float, output_gain: float) -> AnyModel:
+    if not can_standardize(system) or (scaled := system.rescaled(input_gain, output_gain)) is None:
+        raise PwhkitError(f"{system._label()} cannot change its units. Give it an offset, and define rescaled().")
+    return scaled
+
+
+def _shifted(system: AnyModel, shift: float) -> AnyModel:
     moved = system.shifted(shift) if shift else system
     if moved is None:
         raise PwhkitError("This system's nonlinearities cannot be shifted. Standardize with centre=False.")

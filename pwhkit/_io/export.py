@@ -4,16 +4,18 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from pwhkit._assess.assessed import Assessed, Subject, system_of
 from pwhkit._disk.atomic import PathLike, as_path, replacing, require_writable
 from pwhkit._errors import PwhkitError
 from pwhkit._io.exporter import Exporter
-from pwhkit._pipeline.result import Result, system_of
+from pwhkit._model.model import Model
+from pwhkit._pipeline.result import Result
+from pwhkit._pipeline.roles import require_served
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._pwh.model.system import System
 
 
-def export(model: Result | System, path: PathLike, *, to: Choice) -> tuple[Path, ...]:
+def export(model: Result | Model, path: PathLike, *, to: Choice) -> tuple[Path, ...]:
     """Write a model for another tool, as in `export(result, "tank.c", to="c")`, and return the files' paths.
 
     An exporter may write further files beside `path`. All are written, or none.
@@ -21,18 +23,19 @@ def export(model: Result | System, path: PathLike, *, to: Choice) -> tuple[Path,
     return write_all(exported(model, path, to))
 
 
-def data_files(model: Result | System) -> list[str]:
+def data_files(model: Subject) -> list[str]:
     """Return the files that a model was identified from, which nothing made from it may replace."""
-    return [path for source in model.recipe.data for path in source.paths] if isinstance(model, Result) else []
+    return [path for source in model.recipe.data for path in source.paths] if isinstance(model, Assessed) else []
 
 
-def exported(model: Result | System, path: PathLike, to: Choice) -> dict[Path, bytes]:
+def exported(model: Result | Model, path: PathLike, to: Choice) -> dict[Path, bytes]:
     """Return the content of each file that the exporter wants written."""
     system, exporter, target = system_of(model), resolve(Exporter, to), as_path(path)
     if target.is_dir() or str(path).endswith(("/", "\\")):
         raise PwhkitError(f"Cannot write {path}: it is a folder. Give the name of a file.")
     if exporter.suffixes and target.suffix.lower() not in exporter.suffixes:
         target = target.with_name(target.name + exporter.suffixes[0])
+    require_served(exporter, system)
     require_consent(exporter, system)
     with blame(exporter):
         files = exporter.export(system, target)

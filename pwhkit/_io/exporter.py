@@ -5,25 +5,24 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 from pwhkit._plugin.base import Plugin
 
-if TYPE_CHECKING:
-    from pwhkit._pwh.model.system import System
-
 
 class Exporter(Plugin):
-    """System → files for another tool."""
+    """Model → files for another tool."""
 
     role: ClassVar[str] = "exporter"
     suffixes: ClassVar[tuple[str, ...]] = ()
     """The endings of the file names that it writes, such as (".c", ".h"). A path without one gets the first."""
+    any_model: ClassVar[bool] = False
+    """Whether it takes every kind of model. If not, it gets only a `System` that does not look ahead."""
 
     @abstractmethod
-    def export(self, system: System, path: Path) -> Mapping[Path, str | bytes]:
+    def export(self, system: Any, path: Path) -> Mapping[Path, str | bytes]:
         """Return the content of each file to write. The core writes them, all or none."""
 
-    def declines(self, system: System) -> str | None:
+    def declines(self, system: Any) -> str | None:
         """Return why this system cannot be exported, or None."""
         return None

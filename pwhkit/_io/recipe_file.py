@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pwhkit._disk.atomic import as_path
 from pwhkit._disk.document import parse_toml, read_document
 from pwhkit._errors import PwhkitError, unknown_name
-from pwhkit._io.model_file import parse_model
+from pwhkit._io.large_factor import LargeFactor
+from pwhkit._io.model_file import read_model
 from pwhkit._schema.recipe import Recipe
 
 ARGUMENTS = tuple(name for name in Recipe.model_fields if name not in ("data", "versions"))
@@ -29,9 +30,9 @@ class Instructions(NamedTuple):
 def read_recipe(path: Path) -> Instructions:
     """Read a TOML recipe, or the recipe in a model file."""
     try:
-        text, folder = read_document(path), as_path(path).parent
-        if text.lstrip().startswith("{"):
-            return _stored(parse_model(text).recipe, folder)
+        folder = as_path(path).parent
+        if LargeFactor.find(as_path(path)) or (text := read_document(path)).lstrip().startswith("{"):
+            return _stored(read_model(path).recipe, folder)
         return _written(text, folder)
     except PwhkitError as error:
         raise type(error)(f"Cannot read the recipe {path}. {error}") from error

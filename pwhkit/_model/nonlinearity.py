@@ -1,15 +1,17 @@
-"""The static function in the middle of a branch."""
+"""A static function within a model."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pwhkit._plugin.base import Plugin
+from pwhkit._plugin.base import blame
+from pwhkit._plugin.stored import Stored
 from pwhkit._schema.base import Array, as_array
 
 
-class Nonlinearity(Plugin):
+class Nonlinearity(Stored):
     """A static function w = f(v). Its fields are its options and its fitted values, each with a default.
 
     A model file stores the fields, with the plugin's name under `kind`. The first five methods are
@@ -92,6 +94,10 @@ class Nonlinearity(Plugin):
         """Whether the number of parameters is left to the selector."""
         return False
 
+    def sizes(self) -> Iterator[Self]:
+        """Yield unfitted functions of this kind in rising size, for a selector to try if the size is open."""
+        yield self
+
     @property
     def kind(self) -> str:
         """The name under which a model file stores this function."""
@@ -101,3 +107,20 @@ class Nonlinearity(Plugin):
         """Return f(v) for a number or an array of any shape."""
         points = as_array(v, "v")
         return np.reshape(self.value(points.reshape(-1)), points.shape)
+
+
+def evaluate(function: Nonlinearity, v: Array) -> Array:
+    """Return f(v) for a vector, and name the plugin if that fails."""
+    with blame(function):
+        return np.reshape(function.value(v), v.shape)
+
+
+_rescalable: dict[type[Nonlinearity], bool] = {}
+
+
+def can_rescale(function: Nonlinearity) -> bool:
+    """Return whether a function can take over a filter's gain. Each kind is asked once, as searches ask often."""
+    if type(function) not in _rescalable:
+        with blame(function):
+            _rescalable[type(function)] = function.rescaled(1.0, 1.0) is not None
+    return _rescalable[type(function)]

@@ -1,85 +1,112 @@
-"""A system's numbers as one vector."""
+"""A model's numbers as one vector, for fitting, the covariance and files alike."""
 
-from collections.abc import Collection
-from typing import Literal
+import operator
+from collections.abc import Callable, Collection
+from itertools import pairwise
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
+from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._plugin.base import blame
-from pwhkit._pwh.model.system import Branch, System
-from pwhkit._schema.base import Array
+from pwhkit._schema.base import Array, Schema, as_vector
 from pwhkit._schema.filter import Filter
 
-Side = Literal["front", "back"]
-SIDES: tuple[Side, Side] = ("front", "back")
-_GROUPS = ("front.b", "back.b", "nonlinearity", "front.a", "back.a")
-GAINS: dict[Side, str] = {"front": "nonlinearity.input_gain", "back": "nonlinearity.output_gain"}
+Leaf: TypeAlias = Filter | Nonlinearity | float | Array
+Whole = TypeVar("Whole", bound=Schema)
 
 
-class Parameters:
-    """Every front `b`, back `b`, nonlinearity's parameters, front `a[1:]` and back `a[1:]`, then the offset.
+def map_leaves(value: Any, visit: Callable[[str, Any], Any], path: str = "") -> Any:
+    """Return a value with `visit(path, leaf)` in place of each filter, nonlinearity, float and array in it."""
+    if isinstance(value, Filter | Nonlinearity | float | np.ndarray):
+        return visit(path, value)
+    if isinstance(value, tuple | list):
+        items = [map_leaves(item, visit, f"{path}[{index}]") for index, item in enumerate(value)]
+        return value if all(map(operator.is_, items, value)) else items
+    if not isinstance(value, Schema):
+        return value
+    changes, fixed = {}, ("sample_rate", *getattr(type(value), "fixed", ()))
+    for name in type(value).model_fields:
+        old = getattr(value, name)
+        if name not in fixed and (new := map_leaves(old, visit, f"{path}.{name}" if path else name)) is not old:
+            changes[name] = new
+    return value.replace(**changes) if changes else value
 
-    Model files store a covariance in this order. For FIR filters it is `Blocks.flat()` and the offset.
 
-    The `gains` named, such as "branches[0].nonlinearity.input_gain", come before the offset, with the value 1. They
-    stand for a scale that a nonlinearity holds outside its parameters, as a spline does in the places of its knots.
+def leaves(model: Schema) -> dict[str, Leaf]:
+    """Return a model's filters, nonlinearities and numbers, by their paths."""
+    found: dict[str, Leaf] = {}
+    map_leaves(model, found.setdefault)
+    return found
+
+
+class Layout(Generic[Whole]):
+    """The values of a model, in groups: a filter's `b` and `a[1:]`, a nonlinearity's parameters, or a float.
+
+    The groups follow the fields, unless the model orders them otherwise, and an offset comes last. The zeros of a
+    filter's delay have their places, but are not `free`.
+
+    The `gains` named, such as "sensor.input_gain", come before the offset, with the value 1. They stand for a scale
+    that a nonlinearity holds outside its parameters, as a spline does in the places of its knots.
     """
 
-    def __init__(self, system: System, gains: Collection[str] = ()) -> None:
-        self._system = system
-        self._places: dict[tuple[int, str], range] = {}
-        values: list[float] = []
-        for group in (*_GROUPS, *GAINS.values()):
-            for index, branch in enumerate(system.branches):
-                part = _group(branch, group) if group in _GROUPS else np.ones(int(name(index, group) in gains))
-                self._places[index, group] = range(len(values), len(values) + len(part))
-                values.extend(part)
-        self.values: Array = np.array([*values, system.offset])
+    def __init__(self, model: Whole, gains: Collection[str] = ()) -> None:
+        self._model, self.leaves = model, leaves(model)
+        groups = {name: part for path, leaf in self.leaves.items() for name, part in _groups(path, leaf)}
+        functions = [path for path, leaf in self.leaves.items() if isinstance(leaf, Nonlinearity)]
+        order = sorted(groups, key=getattr(model, "_group_rank", lambda _: 0))
+        order += [gain for side in ("input", "output") for f in functions if (gain := f"{f}.{side}_gain") in gains]
+        parts = {name: groups.get(name, np.ones(1)) for name in sorted(order, key="offset".__eq__)}
+        edges = np.cumsum([0, *map(len, parts.values())]).tolist()
+        self.groups = {name: slice(*ends) for name, ends in zip(parts, pairwise(edges), strict=True)}
+        self.values: Array = np.concatenate([[], *parts.values()])
+        self.free = np.ones(len(self.values), dtype=bool)
+        for path, leaf in self.leaves.items():
+            if isinstance(leaf, Filter):
+                self.free[self.groups[f"{path}.b"]][: leaf.delay] = False
 
     def names(self) -> tuple[str, ...]:
-        """Return a name for each value, such as "branches[0].front.b[3]"."""
-        names = (
-            name(index, group) + f"[{position + group.endswith('.a')}]" * (group in _GROUPS)
-            for (index, group), places in self._places.items()
-            for position in range(len(places))
-        )
-        return (*names, "offset")
+        """Return a name for each value, such as "filter.b[3]"."""
+        names = []
+        for name, group in self.groups.items():
+            leaf = self.leaves.get(name)
+            if isinstance(leaf, float) or (leaf is None and name.endswith("_gain")):
+                names.append(name)
+            else:
+                first = int(leaf is None and name.endswith(".a"))
+                names += [f"{name}[{first + index}]" for index in range(group.stop - group.start)]
+        return tuple(names)
 
-    def places(self, branch: int, group: str = "") -> list[int]:
-        """Return the positions of a branch's values; of those in "front", "back.b" and so on, if given."""
-        return [
-            place for key in (*_GROUPS, *GAINS.values()) if key.startswith(group) for place in self._places[branch, key]
-        ]
+    def places(self, path: str) -> list[int]:
+        """Return the positions of the values at a path or below it, such as "filter" or "filter.b"."""
+        groups = (group for name, group in self.groups.items() if f"{name}.".startswith(f"{path}."))
+        return [place for group in groups for place in range(group.start, group.stop)]
 
-    def filter(self, values: Array, branch: int, side: Side) -> Filter:
-        """Return one filter at other values."""
-        leading = getattr(self._system.branches[branch], side).a[0]
-        b, a = (values[self.places(branch, f"{side}.{part}")] for part in "ba")
-        return Filter(b=b, a=np.append(leading, a))
+    def leaf(self, values: Array, path: str) -> Any:
+        """Return one filter, nonlinearity or number at other values."""
+        leaf = self.leaves[path]
+        if isinstance(leaf, Filter):
+            b, a = values[self.groups[f"{path}.b"]], np.append(leaf.a[0], values[self.groups[f"{path}.a"]])
+            delay = 0 if b[: leaf.delay].any() else leaf.delay
+            return Filter.from_taps(b[delay:], a, delay)
+        own = values[self.groups[path]]
+        if not isinstance(leaf, Nonlinearity):
+            return float(own[0]) if isinstance(leaf, float) else own.reshape(leaf.shape)
+        gains = [values[self.groups.get(f"{path}.{side}_gain", slice(0))].prod() for side in ("input", "output")]
+        with blame(leaf):
+            function = leaf.with_parameters(own)
+            return function if gains == [1, 1] else function.rescaled(*map(float, gains)) or function
 
-    def branch(self, values: Array, branch: int) -> Branch:
-        """Return one branch at other values."""
-        function = self._system.branches[branch].nonlinearity
-        with blame(function):
-            function = function.with_parameters(values[list(self._places[branch, "nonlinearity"])])
-            if (gains := [float(values[self.places(branch, gain)].prod()) for gain in GAINS.values()]) != [1.0, 1.0]:
-                function = function.rescaled(*gains) or function
-        return Branch(nonlinearity=function, **{side: self.filter(values, branch, side) for side in SIDES})
-
-    def system(self, values: Array) -> System:
-        """Return the system at other values."""
-        branches = tuple(self.branch(values, index) for index in range(len(self._system.branches)))
-        return self._system.replace(branches=branches, offset=values[-1])
-
-
-def name(branch: int, group: str) -> str:
-    """Return the name of a group of a branch's values."""
-    return f"branches[{branch}].{group}"
+    def model(self, values: Array) -> Whole:
+        """Return the model at other values."""
+        changed: Whole = map_leaves(self._model, lambda path, _: self.leaf(values, path))
+        return changed
 
 
-def _group(branch: Branch, group: str) -> Array:
-    if group == "nonlinearity":
-        with blame(branch.nonlinearity):
-            return np.asarray(branch.nonlinearity.parameters(), dtype=float)
-    block: Filter = getattr(branch, group[:-2])
-    return block.b if group.endswith(".b") else block.a[1:]
+def _groups(path: str, leaf: Leaf) -> list[tuple[str, Array]]:
+    if isinstance(leaf, Filter):
+        return [(f"{path}.b", leaf.b), (f"{path}.a", leaf.a[1:])]
+    if isinstance(leaf, Nonlinearity):
+        with blame(leaf):
+            return [(path, as_vector(leaf.parameters(), "parameters()"))]
+    return [(path, np.ravel(leaf))]

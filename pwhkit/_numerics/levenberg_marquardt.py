@@ -1,6 +1,6 @@
 """The damped Gauss-Newton loop behind every fit."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -106,3 +106,24 @@ def _step(matrix: Array, gradient: Array, curvature: Array, damping: float) -> t
     damped.reshape(-1)[:: len(gradient) + 1] += damping * curvature
     _, step, failed = dposv(damped.T, -gradient, lower=True, overwrite_a=True)
     return step, np.nan if failed else 0.5 * float(step @ (damping * curvature * step - gradient))
+
+
+def descend_part(problem: LeastSquaresProblem, x: Array, places: Any, *, tolerance: float, steps: int) -> Array:
+    """Return x after a descent in some of its places alone, on which the residual depends almost linearly."""
+
+    def whole(part: Array) -> Array:
+        moved = x.copy()
+        moved[places] = part
+        return moved
+
+    class Part:
+        def cost(self, x: Array) -> float:
+            return problem.cost(whole(x))
+
+        def normal_equations(self, x: Array) -> tuple[Array, Array]:
+            matrix, gradient = problem.normal_equations(whole(x))
+            return matrix[np.ix_(places, places)], gradient[places]
+
+    if not len(places):
+        return x
+    return whole(levenberg_marquardt(Part(), x[places], max_iterations=steps, tolerance=tolerance, damping=1e-9).x)

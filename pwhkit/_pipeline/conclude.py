@@ -1,97 +1,73 @@
 """A fit → the result that the user gets."""
 
 import logging
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from pwhkit._assess.covariance import Covariance
-from pwhkit._assess.linear_model import fit_linear
+from pwhkit import _defaults
+from pwhkit._assess.assessment import assess, unassessed
 from pwhkit._assess.linearization import Linearization
-from pwhkit._assess.ranges import ranges
-from pwhkit._assess.residual_tests import examine
-from pwhkit._assess.score import free_run_score, output_spread, score
-from pwhkit._assess.validation import Score
-from pwhkit._assess.verdict import Judge
-from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning
+from pwhkit._errors import DeclinedError, PluginError, PwhkitError
+from pwhkit._fitting.objective import NoiseModel
 from pwhkit._fitting.refinement import Fit
+from pwhkit._model.model import Model
 from pwhkit._pipeline.request import Request
-from pwhkit._pipeline.result import Diagnostics, Result
-from pwhkit._pwh.model.system import System
+from pwhkit._pipeline.result import Result
+from pwhkit._pipeline.roles import Baseline
+from pwhkit._plugin.base import blame
+from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
-from pwhkit._schema.record import Record
-from pwhkit._schema.verdict import Finding, Verdict
+from pwhkit._schema.record import Record, placed, unit_conflicts
+from pwhkit._schema.verdict import Finding, verdict_of
 
 log = logging.getLogger("pwhkit")
 
 
+def reported(system: Model, request: Request) -> Model:
+    """Return a model in its canonical form, with the count of parameters that its structure gives it."""
+    with blame(system), suppress(DeclinedError):
+        system = system.canonical()
+        system = system._counted(request.structure)
+    return system
+
+
 def conclude(fit: Fit, records: Sequence[Record], request: Request) -> Result:
-    """Put the system in canonical form, assess it on the records, and warn if it is doubtful."""
+    """Put the model in canonical form, and assess it on the records."""
     log.info("Checking the model")
-    system = fit.system.canonical().replace(**records[0].labels())
+    system, objective = reported(fit.system, request).replace(**records[0].labels()), fit.objective or request.objective
+    facts = {name: getattr(fit, name) for name in ("starts", "agreeing", "converged", "search")}
+    facts |= {"objective": objective.spec() or None, "notes": tuple(dict.fromkeys(n for r in records for n in r.notes))}
+    lead = min(system.delay, 0)
+    causal, aligned = system.delayed(-lead), [record.aligned(lead) for record in placed(records)]
+    advice = "Convert them to one unit, or label them alike."
+    findings = [Finding(check="units", doubtful=True, reason=why, advice=advice) for why in unit_conflicts(records)]
     with single_threaded_blas(), np.errstate(all="ignore"):
         try:
-            result = _assessed(fit, system, records, request)
+            noise = objective.noise or resolve(NoiseModel, _defaults.NOISE_MODEL)
+            model = Linearization(causal, aligned, request.structure, objective, noise)
+            verdict, diagnostics, uncertainty = assess(model, aligned, partial(_baseline, request, causal), facts)
         except PluginError:
             raise
         except (PwhkitError, ValueError, ArithmeticError, MemoryError) as error:  # a failed check must not lose the fit
-            result = _unassessed(fit, system, records, request, error)
-    if doubts := result.verdict.doubts:
-        warnings.warn(" ".join(["The fit is doubtful.", *map(str, doubts)]), PwhkitWarning, stacklevel=3)
-    return result
-
-
-def _assessed(fit: Fit, system: System, records: Sequence[Record], request: Request) -> Result:
-    model = Linearization(system, records, request.structure)
-    spread, linear = output_spread(records, model.skip), fit_linear(records, system)
-    diagnostics = _diagnostics(fit, system, records, model.skip, score(model.residuals, spread))
-    covariance = Covariance(model, diagnostics.nonlinearity_ranges)
-    whitened = covariance.whitened()
-    model.release()
-    tests = examine(system, records, model.residuals, spread, model.residuals, whitened)
-    diagnostics = diagnostics.replace(
-        **tests.fields(),
-        linear=free_run_score(linear, records, max(model.skip, 1), spread, model.noise.mean_square),
-        linear_model=linear,
-    )
+            verdict, diagnostics, uncertainty = unassessed(causal, aligned, facts, error)
+    if diagnostics.linear_model:
+        diagnostics = diagnostics.replace(linear_model=diagnostics.linear_model.delayed(lead))
     return Result(
-        verdict=Judge(model, covariance, diagnostics, spread, tests.share).verdict(),
+        verdict=verdict_of([*findings, *verdict.findings], verdict.behaviour),
         system=system,
         recipe=request.recipe(records),
         diagnostics=diagnostics,
-        uncertainty=covariance.uncertainty(),
+        uncertainty=uncertainty,
     )
 
 
-def _unassessed(fit: Fit, system: System, records: Sequence[Record], request: Request, error: Exception) -> Result:
-    skip = min(system.memory(), min(map(len, records)) // 2)
-    figures = free_run_score(system, records, skip, output_spread(records, skip), 0.0)
-    finding = Finding(
-        check="assessment",
-        doubtful=True,
-        reason=f"The model could not be checked, and has no confidence bands. {str(error).rstrip('.')}.",
-        advice="Validate it on other data.",
-    )
-    return Result(
-        verdict=Verdict(status="doubtful", findings=(finding,)),
-        system=system,
-        recipe=request.recipe(records),
-        diagnostics=_diagnostics(fit, system, records, skip, figures),
-    )
-
-
-def _diagnostics(fit: Fit, system: System, records: Sequence[Record], skip: int, figures: Score) -> Diagnostics:
-    input_range, *nonlinearity_ranges = ranges(system, [record.u for record in records])
-    return Diagnostics(
-        **dict(figures),
-        samples=sum(len(record) - skip for record in records),
-        skip=skip,
-        input_range=input_range,
-        nonlinearity_ranges=tuple(nonlinearity_ranges),
-        starts=fit.starts,
-        agreeing=fit.agreeing,
-        converged=fit.converged,
-        search=fit.search,
-        notes=tuple(dict.fromkeys(note for record in records for note in record.notes)),
-    )
+def _baseline(request: Request, beside: Model, records: Sequence[Record]) -> Model:
+    baseline = request.baseline or resolve(Baseline, _defaults.BASELINE)
+    with blame(baseline):
+        linear = baseline.fit(records, beside)
+        if not isinstance(linear, Model) or not linear.is_stable:
+            raise PwhkitError(f"it must return a stable pwhkit.Model, not {linear!r:.80}.")
+    return linear

@@ -1,21 +1,25 @@
-"""System and records → a better system."""
+"""Model and records → a better model."""
 
+import inspect
 import logging
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pwhkit import _defaults
-from pwhkit._errors import PwhkitError
-from pwhkit._fitting.refinement import Refinement
-from pwhkit._fitting.standardize import Standardized
-from pwhkit._pipeline.result import Result, system_of
+from pwhkit._assess.assessed import system_of
+from pwhkit._errors import DeclinedError, PwhkitError
+from pwhkit._fitting.refinement import Fit, Refinement
+from pwhkit._fitting.standardize import Standardized, can_standardize
+from pwhkit._model.model import Model
+from pwhkit._pipeline.conclude import conclude, reported
+from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.result import Concluded, Result
+from pwhkit._pipeline.roles import require_served
 from pwhkit._plugin.base import blame, require_consent
-from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._pwh.kernels.roles import Refiner
-from pwhkit._pwh.model.linear_structure import LinearStructure
-from pwhkit._pwh.model.structure import Structure
-from pwhkit._pwh.model.system import System
+from pwhkit._plugin.choice import Choice
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.record import Record, Records, as_records
 from pwhkit._schema.sizes import generator
@@ -23,37 +27,62 @@ from pwhkit._schema.sizes import generator
 log = logging.getLogger("pwhkit")
 
 
+class Refined(Refinement, Concluded):
+    """What `refine` returns: a `Refinement` that has a `verdict`, and can be saved."""
+
+
 def refine(
-    model: Result | System,
+    model: Result | Model,
     records: Records,
     *,
     refiner: Choice = _defaults.REFINER,
     structure: Choice = _defaults.STRUCTURE,
     seed: int | None = 0,
-) -> Refinement:
-    """Fit a model to records, starting from its present values and keeping its sizes and kinds."""
-    chosen = resolve(Refiner, refiner), resolve(Structure, structure)
+    loss: Choice | None = None,
+    noise_model: Choice | None = None,
+    nuisances: Sequence[Choice] = (),
+    exclude: Sequence[Any] = (),
+) -> Refined:
+    """Fit a model to records, starting from its present values and keeping its sizes, kinds and delay."""
+    arguments = {name: value for name, value in locals().items() if name not in ("model", "records")}
+    rng = generator(seed)
+    request, given = Request.from_arguments(model=system_of(model), **arguments), as_records(records)
     with single_threaded_blas():
-        found = run_refiner(*chosen, system_of(model), as_records(records), generator(seed))
-    return found.replace(system=found.system.canonical())
+        found = run_refiner(request, system_of(model), given, rng)
+    refined = Refined(**dict(found) | {"system": reported(found.system, request)})
+    return refined._concluded_by(partial(_concluded, given, request))
 
 
-def run_refiner(
-    refiner: Refiner, structure: Structure, system: System, records: Sequence[Record], rng: np.random.Generator
-) -> Refinement:
-    """Run a refiner in standard units, and check what it returns."""
-    # Centring changes each nonlinearity differently, which only structures that leave them alone survive.
-    free = structure.unconstrained or isinstance(structure, LinearStructure)
-    units = Standardized(records, centre=free and system.shifted(1.0) is not None)
-    start = units.convert(system)
-    require_consent(refiner, start, units.records, structure)
-    log.info("Refining %d parameters with %s", start.parameter_count, refiner.name)
+def _concluded(records: Sequence[Record], request: Request, refined: Refined) -> Result:
+    return conclude(Fit(**dict(refined)), records, request)
+
+
+def run_refiner(request: Request, system: Model, records: Sequence[Record], rng: np.random.Generator) -> Refinement:
+    """Run the request's refiner, in standard units if the model can change its own, and check what it returns."""
+    refiner, structure, objective = request.refiner, request.structure, request.objective
+    if refiner is None:
+        raise PwhkitError(f"The model {system.name!r} is fitted by a refiner, and none was given. Name one.")
+    lead, options = min(system.delay, 0), {} if objective.is_plain else {"objective": objective}
+    system, records = system.delayed(-lead), [record.aligned(lead) for record in records]
+    require_served(refiner, system)
+    if options and "objective" not in inspect.signature(refiner.refine).parameters:
+        raise DeclinedError(
+            f"{refiner._label()} declines: it knows only least squares on every sample. Choose another refiner, or let "
+            "its refine() take the keyword objective."
+        )
+    units = None
+    if can_standardize(system):
+        units = Standardized(records, centre=structure._survives_centring and system.shifted(1.0) is not None)
+        system, records = units.convert(system), units.records
+    require_consent(refiner, system, records, structure)
+    log.info("Refining %d parameters with %s", system.parameter_count, refiner.name)
     with blame(refiner):
-        found = refiner.refine(start, units.records, structure, rng)
-        if isinstance(found, System):
+        found = refiner.refine(system, records, structure, rng, **options)
+        if isinstance(found, Model):
             found = Refinement(system=found)
         if not isinstance(found, Refinement):
             raise PwhkitError(f"it must return a pwhkit.System or Refinement, not a {type(found).__name__}.")
-        if not all(branch.front.is_stable and branch.back.is_stable for branch in found.system.branches):
+        if not found.system.is_stable:
             raise PwhkitError("it returned an unstable filter.")
-        return found.replace(system=units.restore(found.system))
+        fitted = units.restore(found.system) if units else found.system
+    return Refinement(**dict(found) | {"system": fitted.delayed(lead)})

@@ -1,8 +1,10 @@
-"""The arguments of `identify`, checked, with every plugin resolved."""
+"""The arguments of `identify`, checked, with every plugin resolved, and the selector that completes them."""
 
+import inspect
 import platform
-from collections.abc import Sequence
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import scipy
@@ -10,31 +12,46 @@ from pydantic import InstanceOf
 
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
+from pwhkit._fitting.objective import Loss, NoiseModel, Nuisance, Objective
+from pwhkit._fitting.refinement import Fit
+from pwhkit._model.model import Model
 from pwhkit._model.nonlinearity import Nonlinearity
-from pwhkit._pipeline.roles import Selector
+from pwhkit._pipeline.roles import Averager, Baseline, Refiner
+from pwhkit._plugin.base import Plugin
 from pwhkit._plugin.choice import resolve, resolve_chain
-from pwhkit._plugin.registry import ROLES, registry
-from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer, Refiner
+from pwhkit._plugin.registry import registry
+from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer
 from pwhkit._pwh.model.structure import Structure
-from pwhkit._pwh.model.system import System
 from pwhkit._schema.recipe import Recipe, Settings
 from pwhkit._schema.record import Record
 from pwhkit._version import __version__
 
-_SINGLE_ROLES = ("nonlinearity", "estimator", "initializer", "structure", "refiner", "selector")
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+_SINGLE_ROLES = (
+    *("nonlinearity", "estimator", "initializer", "structure", "refiner", "selector"),
+    *("loss", "noise_model", "baseline", "averager"),
+)
 _FALLBACKS = {"initializer": _defaults.INITIALIZER, "structure": _defaults.STRUCTURE}
 
 
 class Request(Settings):
     """What the user asked for. A selector completes it with `replace` and hands it to `fit_fir`."""
 
+    model: InstanceOf[Model] | type[Model] | None = None
+    """A model to start from, or a kind of model to search for. None is the default kind."""
     nonlinearity: InstanceOf[Nonlinearity] | None = None
     estimator: InstanceOf[Estimator] | None = None
     initializer: InstanceOf[Initializer]
     backend: tuple[InstanceOf[Backend], ...]
     structure: InstanceOf[Structure]
     refiner: InstanceOf[Refiner] | None
-    selector: InstanceOf[Selector] | None = None
+    selector: "InstanceOf[Selector] | None" = None
+    loss: InstanceOf[Loss] | None = None
+    noise_model: InstanceOf[NoiseModel] | None = None
+    nuisances: tuple[InstanceOf[Nuisance], ...] = ()
+    baseline: InstanceOf[Baseline] | None = None
+    averager: InstanceOf[Averager] | None = None
 
     @classmethod
     def _label(cls) -> str:
@@ -43,13 +60,29 @@ class Request(Settings):
     @classmethod
     def from_arguments(cls, **arguments: Any) -> "Request":
         """Resolve the plugins among the keyword arguments of `identify`, and check the rest."""
-        arguments.setdefault("refiner", _defaults.REFINER)
+        arguments = {"refiner": _defaults.REFINER, "averager": _defaults.AVERAGER} | arguments
+        if arguments["averager"] == "none":
+            arguments["averager"] = None
         for role in _SINGLE_ROLES:
             choice = _FALLBACKS.get(role) if arguments.get(role) is None else arguments[role]
-            arguments[role] = None if choice is None else resolve(ROLES[role], choice)
+            arguments[role] = None if choice is None else resolve(role.replace("_", "-"), choice)
+        arguments["model"] = _model(arguments.get("model"))
+        arguments["nuisances"] = Objective(nuisances=arguments.get("nuisances") or ()).nuisances
         arguments["backend"] = resolve_chain(arguments.get("backend") or _defaults.BACKEND)
         arguments["seed"] = arguments.get("seed") or 0
         return cls(**arguments)
+
+    @property
+    def kind(self) -> type[Model]:
+        """The class of the model that is asked for."""
+        if self.model is None:
+            return cast(type[Model], registry().find(Model.role, _defaults.MODEL).plugin)
+        return type(self.model) if isinstance(self.model, Model) else self.model
+
+    @property
+    def objective(self) -> Objective:
+        """How errors count."""
+        return Objective(loss=self.loss, noise=self.noise_model, nuisances=self.nuisances, excluded=self.exclude)
 
     def function(self) -> Nonlinearity | None:
         """Return the unfitted nonlinearity that was asked for, or None if its kind or size is left open."""
@@ -67,30 +100,58 @@ class Request(Settings):
 
     def aligned(self, records: Sequence[Record]) -> tuple[Record, ...]:
         """Return the records with `delay` taken out: each output is advanced against its input."""
-        if not self.delay:
-            return tuple(records)
-        if (shortest := min(map(len, records))) <= self.delay + 1:
-            raise PwhkitError(
-                f"Too few samples: a record of {shortest} ends within the delay of {self.delay}. "
-                "Check the delay, which is in samples."
-            )
-        return tuple(record.replace(u=record.u[: -self.delay], y=record.y[self.delay :]) for record in records)
+        return tuple(record.aligned(self.delay or 0) for record in records)
 
-    def delayed(self, system: System) -> System:
-        """Return a system fitted to aligned records, with `delay` put back as leading zeros of its front filters."""
-        fronts = [branch.front.replace(b=np.pad(branch.front.b, (self.delay or 0, 0))) for branch in system.branches]
-        return system.replace(branches=[b.replace(front=f) for b, f in zip(system.branches, fronts, strict=True)])
+    def delayed(self, system: AnyModel) -> AnyModel:
+        """Return a model fitted to aligned records, with `delay` put back."""
+        return system.delayed(self.delay or 0)
 
     def recipe(self, records: Sequence[Record]) -> Recipe:
         """Return the request in the form that a model file stores."""
         single = {role: getattr(self, role) for role in _SINGLE_ROLES}
-        origins = [registry().origin(plugin) for plugin in (*single.values(), *self.backend) if plugin]
+        origins = [registry().origin(plugin) for plugin in (*single.values(), *self.backend, *self.nuisances) if plugin]
         versions = {"python": platform.python_version(), "numpy": np.__version__, "scipy": scipy.__version__}
         versions |= {offer.package: offer.version for offer in origins if offer and offer.version}
+        specs = {role: plugin and plugin.spec() for role, plugin in single.items()}
+        if self.averager is None or self.averager == resolve(Averager, _defaults.AVERAGER):
+            specs["averager"] = None if self.averager else "none"
         return Recipe(
             **{name: getattr(self, name) for name in Settings.model_fields},
-            **{role: plugin and plugin.spec() for role, plugin in single.items()},
+            **specs,
+            model=self.model.spec() if isinstance(self.model, Model) else self.model and {"name": self.model.name},
+            nuisances=tuple(nuisance.spec() for nuisance in self.nuisances),
             backend=tuple(backend.spec() for backend in self.backend),
             data=tuple(record.source for record in records if record.source),
             versions=versions | {"pwhkit": __version__},
         )
+
+
+class Selector(Plugin):
+    """Records and an incomplete request → the model that they support."""
+
+    role: ClassVar[str] = "selector"
+    any_model: ClassVar[bool] = False
+    """Whether it reads `request.kind`. If not, it is asked only for the default kind."""
+
+    @abstractmethod
+    def select(self, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
+        """Return the chosen model in the records' units, with the models tried in `search.candidates`.
+
+        Call `keep` with the best model so far whenever that changes: after an interrupt, the user gets the
+        last one kept. The core has already averaged periods and taken out a delay that the user gave.
+        Errors should count as `request.objective` says.
+        """
+
+    def declines(self, records: Sequence[Record], request: Request) -> str | None:
+        """Return why no model can be chosen for this request, or None."""
+        return None
+
+
+def _model(choice: Any) -> Model | type[Model] | None:
+    """A name or a class means a search, if that kind has one. Values, given or by default, are a start."""
+    if isinstance(choice, Mapping) and set(choice) == {"name"}:
+        choice = choice["name"]
+    kind = registry().find(Model.role, choice).plugin if isinstance(choice, str) and ":" not in choice else choice
+    if inspect.isclass(kind) and issubclass(kind, Model) and kind.default_selector:
+        return kind
+    return None if choice is None else cast(Model, resolve(Model, getattr(choice, "system", choice)))

@@ -1,68 +1,28 @@
 """What `identify` returns and a model file holds."""
 
-from typing import Literal, Self, TypeAlias
+from collections.abc import Callable
+from typing import Any, Self
 
-from pydantic import FiniteFloat, model_validator
+from pydantic import PrivateAttr
 
-from pwhkit._assess.uncertainty import Uncertainty
-from pwhkit._assess.validation import Assessment
+from pwhkit._assess.assessed import Assessed
+from pwhkit._assess.storage import save
 from pwhkit._disk.atomic import PathLike
+from pwhkit._display.summary import result_text
 from pwhkit._errors import PwhkitError
-from pwhkit._fitting.refinement import Search
-from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Schema
-from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.verdict import Verdict
 
-Range: TypeAlias = tuple[FiniteFloat, FiniteFloat]
 
-
-class Diagnostics(Assessment):
-    """How well the model fits the records it was made from, and how it was found."""
-
-    input_range: Range | None = None
-    """The lowest and highest input in fitting."""
-    nonlinearity_ranges: tuple[Range, ...] = ()
-    """The same for the input of each branch's nonlinearity."""
-    starts: int = 1
-    """Independent searches that were run."""
-    agreeing: int = 1
-    """How many of them ended at this fit."""
-    converged: bool = True
-    search: Search = Search()
-    notes: tuple[str, ...] = ()
-    """What was assumed in reading the records."""
-    linear_model: System | None = None
-    """The linear model whose score stands beside this model's."""
-
-
-class Result(Schema):
-    """An identified system, how far to trust it, and the recipe that made it."""
-
-    format_version: Literal[1] = 1
-    verdict: Verdict
-    system: System
-    recipe: Recipe
-    diagnostics: Diagnostics
-    uncertainty: Uncertainty | None = None
-    """None if the covariance could not be computed; the verdict then says why."""
-
-    @model_validator(mode="after")
-    def _bind_uncertainty(self) -> Self:
-        if self.uncertainty is not None:
-            self.__dict__["uncertainty"] = self.uncertainty._bound_to(self.system)
-        return self
+class Result(Assessed):
+    """An identified model, how far to trust it, and the recipe that made it."""
 
     def save(self, path: PathLike) -> None:
-        """Write the model as readable JSON, whole or not at all."""
-        from pwhkit._io.model_file import save
-
+        """Write the model as readable JSON, whole or not at all, and only if `load` would read it."""
         save(self, path)
 
     def summary(self) -> str:
-        """Return the verdict, the fit, the branches and the search as plain text."""
-        from pwhkit._display.summary import result_text
-
+        """Return the verdict, the fit, the model and the search as plain text."""
         return result_text(self)
 
     def __str__(self) -> str:
@@ -70,7 +30,7 @@ class Result(Schema):
 
     def __repr__(self) -> str:
         return (
-            f"<Result: {self.verdict.status}, branches={len(self.system.branches)}, "
+            f"<Result: {self.verdict.status}, {self.system.describe()}, "
             f"parameters={self.system.parameter_count}, fit={self.diagnostics.fit_percent:z.2f} %>"
         )
 
@@ -80,11 +40,34 @@ class Result(Schema):
         return result_html(self)
 
 
-def system_of(model: Result | System) -> System:
-    """Return the system of a model given in either form."""
-    if not isinstance(model, Result | System):
-        raise PwhkitError(
-            f"Expected a Result or a System, but got a {type(model).__name__}. "
-            "To read a model file, use pwhkit.load(path)."
-        )
-    return model.system if isinstance(model, Result) else model
+class Concluded(Schema):
+    """The outcome of a single stage, which is made into a `Result` when that is first needed."""
+
+    _conclude: Callable[[Any], Result] | None = PrivateAttr(default=None)
+    _result: Result | None = PrivateAttr(default=None)
+
+    @property
+    def result(self) -> Result:
+        """The model with its verdict, diagnostics and recipe."""
+        if self._result is None:
+            if self._conclude is None:
+                raise PwhkitError(f"This {type(self).__name__} was made by hand, so it has no data to be judged on.")
+            self._result = self._conclude(self)
+        return self._result
+
+    @property
+    def verdict(self) -> Verdict:
+        """How far to trust the model."""
+        return self.result.verdict
+
+    def save(self, path: PathLike) -> None:
+        """Write the model file of `result`."""
+        self.result.save(path)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        return super().replace(**changes)._concluded_by(self._conclude)
+
+    def _concluded_by(self, conclude: Callable[[Any], Result] | None) -> Self:
+        self._conclude = conclude
+        return self

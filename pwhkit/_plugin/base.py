@@ -92,3 +92,8 @@ def require_consent(plugin: Any, *problem: Any) -> None:
     """Raise `DeclinedError` if the plugin declines the problem."""
     if reason := refusal(plugin, *problem):
         raise DeclinedError(reason)
+
+
+def base_class(role: str) -> str:
+    """Return the public name of a role's base class."""
+    return "pwhkit." + role.title().replace("-", "")

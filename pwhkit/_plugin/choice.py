@@ -5,14 +5,13 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 from pydantic import TypeAdapter
 
 from pwhkit._errors import PluginError, PwhkitError
-from pwhkit._plugin.base import Plugin, blame
-from pwhkit._plugin.registry import registry
-from pwhkit._pwh.kernels.roles import Backend
+from pwhkit._plugin.base import Plugin, base_class, blame
+from pwhkit._plugin.registry import registry, role_of
 
 Choice: TypeAlias = str | Mapping[str, Any] | Plugin
 Chain: TypeAlias = Choice | Sequence[Choice]
@@ -28,31 +27,30 @@ def plugin(role: str, name: str, /, **options: Any) -> Any:
 
 
 def resolve(base: Any, choice: Any) -> Any:
-    """Return an instance of the base class `base` from any way of choosing one."""
-    if isinstance(choice, base):
-        return choice
-    if inspect.isclass(choice) and issubclass(choice, base):
-        return _build(cast(type[Plugin], choice), {})
+    """Return a plugin of a role, given by its name or its base class, from any way of choosing one."""
+    role = base if isinstance(base, str) else base.role
+    if role_of(choice) == role:
+        return choice if isinstance(choice, Plugin) else _build(choice, {})
     if isinstance(choice, str):
-        return plugin(base.role, choice)
+        return plugin(role, choice)
     if isinstance(choice, Plugin):
-        raise PwhkitError(f"{choice._label()} was given as the {base.role}. Pass it as the {choice.role}.")
+        raise PwhkitError(f"{choice._label()} was given as the {role}. Pass it as the {choice.role}.")
     if not isinstance(choice, Mapping) or not isinstance(choice.get("name"), str):
         raise PwhkitError(
-            f"The {base.role} must be a name, a table with a name, or an instance of "
-            f"pwhkit.{base.__name__}, but is {choice!r:.80}."
+            f"The {role} must be a name, a table with a name, or an instance of {base_class(role)}, "
+            f"but is {choice!r:.80}."
         )
-    return plugin(base.role, choice["name"], **{str(key): value for key, value in choice.items() if key != "name"})
+    return plugin(role, choice["name"], **{str(key): value for key, value in choice.items() if key != "name"})
 
 
-def resolve_chain(chain: Chain) -> tuple[Backend, ...]:
+def resolve_chain(chain: Chain) -> tuple[Any, ...]:
     """Return backends to run in turn, from one choice, a list, or "first+second"."""
     links: list[Any] = []
     for link in chain if isinstance(chain, list | tuple) else [chain]:
         links += _NEXT_BACKEND.split(link) if isinstance(link, str) else [link]
     if not links:
         raise PwhkitError("The list of backends is empty. Name at least one.")
-    return tuple(resolve(Backend, link) for link in links)
+    return tuple(resolve("backend", link) for link in links)
 
 
 def _build(kind: type[Plugin], options: dict[str, Any]) -> Any:

@@ -5,7 +5,7 @@ import inspect
 import os
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -16,10 +16,10 @@ import pluggy
 from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning, unknown_name
 from pwhkit._plugin import hookspecs
-from pwhkit._plugin.base import Plugin, cause
+from pwhkit._plugin.base import Plugin, base_class, cause
 from pwhkit._plugin.plugin_file import import_file
 
-ROLES: dict[str, type[Plugin]] = {base.role: base for base in hookspecs.HOOKS.values()}
+ROLES = tuple(hookspecs.HOOKS.values())
 
 _active: list["Registry"] = []
 _first_use = threading.RLock()
@@ -63,10 +63,20 @@ class Registry:
         del _active[max(place for place, active in enumerate(_active) if active is self)]
 
     def add(self, source: PathLike | object) -> None:
-        """Add the plugins of a Python file, or of a module or object that implements hooks: all or none.
+        """Add a plugin class, or the plugins of a Python file, module or object that implements hooks: all or none.
 
-        Adding a file again picks up its changes.
+        Adding a file or a class again picks up its changes.
         """
+        if (
+            inspect.isclass(source)
+            and issubclass(source, Plugin)
+            and role_of(source)
+            and not any(hasattr(source, h) for h in hookspecs.HOOKS)
+        ):
+            definition = source.__module__, source.__qualname__
+            older = [o for o in self.offers if (o.plugin.__module__, o.plugin.__qualname__) == definition]
+            self._replace([offer for offer in older if offer.plugin is not source], [Offer(source, source.__module__)])
+            return
         path = as_path(source).resolve() if isinstance(source, str | os.PathLike) else None
         if path and not path.is_file():
             raise PwhkitError(f"The plugin file {source} does not exist. Give the path of a Python file.")
@@ -76,14 +86,18 @@ class Registry:
         except (Exception, SystemExit) as error:
             label = f"file {source}" if path else package
             raise PluginError(f"The plugin {label} failed to load: {cause(error, path)}") from error
-        kept = tuple(offer for offer in self.offers if path is None or offer.path != path)
-        offers = _joined(kept, [Offer(plugin, package, path=path) for plugin in plugins])
+        older = [offer for offer in self.offers if path and offer.path == path]
+        self._replace(older, [Offer(plugin, package, path=path) for plugin in plugins])
+        if path and path not in self.files:
+            self.files += (path,)
+
+    def _replace(self, older: list[Offer], newer: list[Offer]) -> None:
+        kept = tuple(offer for offer in self.offers if offer not in older)
+        offers = _joined(kept, newer)
         for offer in offers[len(kept) :]:
             if clash := _clash(offers, offer.plugin):
                 raise PluginError(clash)
         self.offers = offers
-        if path and path not in self.files:
-            self.files += (path,)
 
     def find(self, role: str, name: str) -> Offer:
         """Return the one plugin of this role and name."""
@@ -117,6 +131,12 @@ class Registry:
             self.offers = _joined(self.offers, [Offer(plugin, package, version) for plugin in plugins])
 
 
+def role_of(thing: object) -> str | None:
+    """Return the role of a plugin class or instance, or None if it is neither."""
+    kind = thing if inspect.isclass(thing) else type(thing)
+    return getattr(kind, "role", None) if issubclass(kind, Plugin) else None
+
+
 def _package(entry: metadata.EntryPoint) -> str:
     return entry.dist.name if entry.dist else entry.value
 
@@ -128,7 +148,7 @@ def _failure(label: str, why: str) -> str:
 def _offered(module: object) -> list[type[Plugin]]:
     """Call the hooks of one source. Each has a manager of its own, so that a fault stays with its source."""
     manager = pluggy.PluginManager("pwhkit")
-    manager.add_hookspecs(hookspecs)
+    hookspecs.add_hookspecs(manager)
     manager.register(module, name=getattr(module, "__file__", None))
     if not manager.get_hookcallers(module):
         raise PluginError("it has no hook. Add one such as pwhkit_backends, marked @pwhkit.hookimpl.")
@@ -138,19 +158,19 @@ def _offered(module: object) -> list[type[Plugin]]:
         unknown = next(caller.name for caller in manager.get_hookcallers(module) or () if not caller.has_spec())
         raise PluginError(unknown_name("hook", unknown, hookspecs.HOOKS)) from None
     plugins: list[type[Plugin]] = []
-    for hook, base in hookspecs.HOOKS.items():
+    for hook, role in hookspecs.HOOKS.items():
         caller = getattr(manager.hook, hook)
         answers = caller()
         if len(answers) < len(caller.get_hookimpls()):  # pluggy drops None, which is a forgotten `return` here
             answers.append(None)
         for offered in answers:
-            if fault := _misfit(offered, base):
-                raise PluginError(f"{hook} must return a list of subclasses of pwhkit.{base.__name__}, but {fault}.")
+            if fault := _misfit(offered, role):
+                raise PluginError(f"{hook} must return a list of subclasses of {base_class(role)}, but {fault}.")
             plugins += offered
     return plugins
 
 
-def _misfit(offered: object, base: type[Plugin]) -> str | None:
+def _misfit(offered: object, role: str) -> str | None:
     """Return what is wrong with a hook's answer, or None."""
     if inspect.isclass(offered):
         return f"it returns a bare class. Write [{offered.__name__}]"
@@ -159,8 +179,8 @@ def _misfit(offered: object, base: type[Plugin]) -> str | None:
     for entry in offered:
         if not inspect.isclass(entry):
             return f"{entry!r:.80} is not a class"
-        if not issubclass(entry, base):
-            proper = next((hook for hook, other in hookspecs.HOOKS.items() if issubclass(entry, other)), None)
+        if role_of(entry) != role:
+            proper = next((hook for hook, other in hookspecs.HOOKS.items() if role_of(entry) == other), None)
             return f"{entry.__name__} belongs in {proper}" if proper else f"{entry.__name__} does not derive from it"
     return None
 
@@ -191,8 +211,18 @@ def registry() -> Registry:
 
 @contextmanager
 def using_plugins(*sources: PathLike | object) -> Iterator[Registry]:
-    """Within the block, these files or modules are added to the plugins that are already in use."""
+    """Within the block, these files, modules or classes are added to the plugins that are already in use."""
     with copy.copy(registry()) as scoped:
         for source in sources:
             scoped.add(source)
         yield scoped
+
+
+@contextmanager
+def preferring(kinds: Iterable[type[Plugin]]) -> Iterator[None]:
+    """Within the block, the names of these classes stand for them, whatever else is registered."""
+    with using_plugins() as scoped:
+        for kind in kinds:
+            namesakes = [o for o in scoped.offers if (o.plugin.role, o.plugin.name) == (kind.role, kind.name)]
+            scoped._replace(namesakes, [Offer(kind, kind.__module__)])
+        yield

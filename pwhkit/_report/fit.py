@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pwhkit._assess.uncertainty import Band
+from pwhkit._assess.assessed import Assessed, Subject, system_of
+from pwhkit._assess.bands import Band
 from pwhkit._assess.validation import Assessment, Validation
 from pwhkit._display import style
+from pwhkit._display.subject import channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._errors import PwhkitError
-from pwhkit._pipeline.result import Result, system_of
 from pwhkit._pipeline.validate import validate
 from pwhkit._report.responses import draw_band
-from pwhkit._report.subject import Model, channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, Records, as_records
 
@@ -21,28 +21,28 @@ _CLOSE_UP, _COLUMNS, _LONGEST_RUN_UP = 200, 1500, 20_000
 _MEASURED, _MODELLED, _RESIDUAL = style.FAINT, style.colour(0), style.colour(1)
 
 
-def output(model: Model, data: Records) -> Figure:
+def output(model: Subject, data: Records) -> Figure:
     """Plot measured against modelled output: all of it with the residual, and a stretch from close up."""
     records = as_records(data)
     return output_figure(model, records, validate(model, records))
 
 
-def residual_spectrum(model: Model, data: Records) -> Figure:
+def residual_spectrum(model: Subject, data: Records) -> Figure:
     """Plot the power spectral density of the residual beside that of the measured output."""
     records = as_records(data)
     return spectrum_figure(model, records, validate(model, records))
 
 
-def residual_tests(model: Model, data: Records | None = None) -> Figure:
+def residual_tests(model: Subject, data: Records | None = None) -> Figure:
     """Plot the residual's correlation with its own past and with the input; without data, as it was in fitting."""
     if data is not None:
         return correlation_figure(validate(model, as_records(data)))
-    if not isinstance(model, Result):
+    if not isinstance(model, Assessed):
         raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a System and data.")
     return correlation_figure(model.diagnostics)
 
 
-def output_figure(model: Model, records: Sequence[Record], validation: Validation) -> Figure:
+def output_figure(model: Subject, records: Sequence[Record], validation: Validation) -> Figure:
     """Return `output` for records that have been validated. Several stand end to end."""
     labels = _labels(model, records)
     name = with_unit(channel_label(labels.output_name), labels.output_unit)
@@ -65,7 +65,7 @@ def output_figure(model: Model, records: Sequence[Record], validation: Validatio
     start = max(starts, key=lambda start: first.y[start : start + _CLOSE_UP].var())
     shown = slice(start, min(start + _CLOSE_UP, len(first)))
     width = np.zeros(shown.stop - start)
-    if isinstance(model, Result) and model.uncertainty:
+    if isinstance(model, Assessed) and model.uncertainty:
         run_up = min(model.system.memory(1e-3), _LONGEST_RUN_UP, start)
         band = model.uncertainty.simulate(first.u[start - run_up : shown.stop])
         width = (band.upper - band.estimate)[run_up:]
@@ -78,7 +78,7 @@ def output_figure(model: Model, records: Sequence[Record], validation: Validatio
     return figure
 
 
-def spectrum_figure(model: Model, records: Sequence[Record], validation: Validation) -> Figure:
+def spectrum_figure(model: Subject, records: Sequence[Record], validation: Validation) -> Figure:
     """Return `residual_spectrum` for records that have been validated, by Welch's method."""
     from scipy.signal import welch
 
@@ -120,7 +120,7 @@ def correlation_figure(assessment: Assessment) -> Figure:
     return figure
 
 
-def _labels(model: Model, records: Sequence[Record]) -> Record:
+def _labels(model: Subject, records: Sequence[Record]) -> Record:
     """Return the first record, with the model's rate and unit where it has none of its own."""
     system, first = system_of(model), records[0]
     missing = {key: value for key, value in system.labels().items() if getattr(first, key) is None}

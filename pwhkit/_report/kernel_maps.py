@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from numpy.polynomial.hermite_e import hermevander
 from scipy.special import factorial
 
+from pwhkit._assess.assessed import Subject, system_of
 from pwhkit._display import style
-from pwhkit._pipeline.result import system_of
+from pwhkit._display.subject import inner_range, reach, time_axis, with_unit
 from pwhkit._pwh.model.system import System
-from pwhkit._report.subject import Model, inner_range, reach, time_axis, with_unit
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import as_kernel_set
 
@@ -68,7 +68,7 @@ def is_polynomial(system: System) -> bool:
     return all(branch.nonlinearity.power_series() is not None for branch in system.branches)
 
 
-def model_maps(model: Model) -> Maps:
+def model_maps(model: Subject) -> Maps:
     """Return h_d(l₁, …, l_d) = Σ_r c_rd Σ_j q_r(j) p_r(l₁ − j) ⋯ p_r(l_d − j), over the lags that matter."""
     system = system_of(model)
     start = min((branch.front.delay + branch.back.delay for branch in system.branches), default=0)
@@ -92,7 +92,7 @@ def model_maps(model: Model) -> Maps:
     )
 
 
-def _coefficients(model: Model, index: int) -> Array:
+def _coefficients(model: Subject, index: int) -> Array:
     """Return c₁ to c₃: a polynomial's own, or else E[f⁽ᵈ⁾(v)] / d! = E[f(v) He_d(x)] / (d! σᵈ) for v = μ + σx."""
     system, degrees = system_of(model), np.arange(1, 4)
     function = system.branches[index].nonlinearity

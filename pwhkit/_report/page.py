@@ -5,23 +5,24 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from pwhkit._assess.assessed import Assessed, Subject, as_subject, system_of
 from pwhkit._assess.validation import Validation
 from pwhkit._disk.atomic import PathLike, as_path, require_writable, write_text
 from pwhkit._display.diagram import block_diagram
 from pwhkit._display.html import render
-from pwhkit._display.summary import filter_text, source_text
+from pwhkit._display.subject import channel_label
+from pwhkit._display.summary import source_text
 from pwhkit._io.export import data_files
-from pwhkit._pipeline.result import Result, system_of
 from pwhkit._pipeline.validate import validate
 from pwhkit._report import fit
 from pwhkit._report.kernel_maps import is_polynomial, kernels
 from pwhkit._report.responses import branch
-from pwhkit._report.subject import Model, channel_label
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.record import Records, as_records
 
 
-def report(model: Model, path: PathLike, data: Records | None = None) -> Path:
+def report(model: Subject, path: PathLike, data: Records | None = None) -> Path:
     """Write one HTML page on a model, which needs no other file and no network, and return its path.
 
     With `data`, a record or a list of them, the page also scores the model on it and plots the fit.
@@ -30,12 +31,13 @@ def report(model: Model, path: PathLike, data: Records | None = None) -> Path:
     return as_path(path)
 
 
-def write_report(model: Model, path: PathLike, data: Records | None, name: str | None = None) -> Validation | None:
+def write_report(model: Subject, path: PathLike, data: Records | None, name: str | None = None) -> Validation | None:
     """Write the page, under the name of the model's file if it has one, and return the scores on the data."""
+    model = as_subject(model)
     system, records = system_of(model), () if data is None else as_records(data)
     sources = [record.source for record in records if record.source]
     require_writable(path, *data_files(model), *(file for source in sources for file in source.paths))
-    result = model if isinstance(model, Result) else None
+    result = model if isinstance(model, Assessed) else None
     validation = validate(model, records) if records else None
     fitted = result.diagnostics if result and result.diagnostics.samples else None  # kernels alone have no samples
     assessment = validation or fitted
@@ -60,7 +62,7 @@ def write_report(model: Model, path: PathLike, data: Records | None, name: str |
         figures=figures,
         polynomial=is_polynomial(system),
         channel_label=channel_label,
-        filter_text=filter_text,
+        filter_text=Filter.describe,
         source_text=source_text,
         settings=_settings(result.recipe) if result else {},
     )

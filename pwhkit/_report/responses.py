@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pwhkit._assess.uncertainty import Band, Uncertainty
+from pwhkit._assess.assessed import Assessed, Subject, system_of
+from pwhkit._assess.bands import Band
+from pwhkit._assess.uncertainty import Side, Uncertainty
 from pwhkit._display import style
+from pwhkit._display.subject import frequency_axis, inner_range, shown_lags, shown_taps, time_axis, with_unit
 from pwhkit._errors import PwhkitError
-from pwhkit._model.parameters import Side
-from pwhkit._pipeline.result import Result, system_of
-from pwhkit._report.subject import Model, frequency_axis, inner_range, shown_lags, shown_taps, time_axis, with_unit
 from pwhkit._schema.base import Array
 
 _POINTS, _SHOWN_DB, _FEW_TAPS = 400, 80, 40
 
 
-def branch(model: Model, index: int = 0) -> Figure:
+def branch(model: Subject, index: int = 0) -> Figure:
     """Plot a branch, counted from 0: each filter's impulse and frequency response, and the nonlinearity between.
 
     Shading marks 95 % confidence bands, if the model has an uncertainty.
@@ -52,7 +52,7 @@ def draw_band(axes: Axes, x: Array, band: Band, colour: str, **options: Any) -> 
     axes.plot(x, band.estimate, color=colour, **{"linewidth": 1.3, **options})
 
 
-def _filter(panels: list[Axes], model: Model, index: int, side: Side) -> None:
+def _filter(panels: list[Axes], model: Subject, index: int, side: Side) -> None:
     system, uncertainty, colour = system_of(model), _uncertainty(model), style.colour(index)
     block = getattr(system.branches[index], side)
     shown, taps = shown_lags(block), shown_taps(block)
@@ -89,8 +89,8 @@ def _filter(panels: list[Axes], model: Model, index: int, side: Side) -> None:
         axes.set_ylim(finite.min() - room, finite.max() + room)
 
 
-def _uncertainty(model: Model) -> Uncertainty | None:
-    return model.uncertainty if isinstance(model, Result) else None
+def _uncertainty(model: Subject) -> Uncertainty | None:
+    return model.uncertainty if isinstance(model, Assessed) else None
 
 
 def _exact(curve: Array) -> Band:

@@ -1,5 +1,6 @@
 """The base of every schema, and the array types of their fields."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 from pydantic import (
     BaseModel,
     ConfigDict,
+    Field,
     PlainSerializer,
     PlainValidator,
     ValidationError,
@@ -115,3 +117,18 @@ def _same(left: Any, right: Any) -> bool:
     if isinstance(left, dict) and isinstance(right, dict):
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     return bool(left == right)
+
+
+def optional(default: Any = None) -> Any:
+    """Declare a field that format 1 lacks. At its default it is not written, so that such a file stays in format 1."""
+    return Field(default, exclude_if=lambda value: value == default)
+
+
+def contents(value: Any) -> Iterator[Schema]:
+    """Yield every schema within a value, itself included."""
+    if isinstance(value, Schema):
+        yield value
+        value = [getattr(value, name) for name in type(value).model_fields]
+    for item in value if isinstance(value, list | tuple) else ():
+        if isinstance(item, Schema | list | tuple):
+            yield from contents(item)

@@ -8,7 +8,8 @@ from pydantic import Field, PrivateAttr, model_validator
 from pwhkit._schema.base import Array, Schema, Vector
 from pwhkit._schema.sizes import whole_number
 
-_LONGEST_RESPONSE = 200_000
+LONGEST_RESPONSE = 200_000
+"""The memory, in samples, that stands for a response that does not die away."""
 
 
 def lfilter(b: Any, a: Any, signal: Array) -> Array:
@@ -80,13 +81,51 @@ class Filter(Schema):
         """Return the largest lag; for an IIR filter, the lag at which the slowest pole is at `tolerance`."""
         radius = pole_radius(self.a)
         if radius >= 1:
-            return _LONGEST_RESPONSE
+            return LONGEST_RESPONSE
         ringing = int(np.ceil(np.log(tolerance) / np.log(radius))) + len(self.a) if radius else 0
-        return len(self.b) - 1 + min(ringing, _LONGEST_RESPONSE)
+        return len(self.b) - 1 + min(ringing, LONGEST_RESPONSE)
 
     def apply(self, signal: Array) -> Array:
         """Filter a signal, from rest."""
         return lfilter(self.b, self.a, signal)
+
+    @property
+    def state_size(self) -> int:
+        """The length of the state of `run`."""
+        return self.delay + max(len(self.taps), len(self.a)) - 1
+
+    def run(self, signal: Array, state: Array) -> tuple[Array, Array]:
+        """Filter a signal that is not empty, and return the output and the state after it.
+
+        The state is the samples within the delay, oldest first, then the `zi` of `scipy.signal.lfilter`.
+        """
+        delay, count = self.delay, len(signal)
+        queue, inner = np.append(state[:delay], signal) if delay else signal, state[delay:]
+        if self.is_fir:
+            whole = np.convolve(queue[:count], self.b[delay:] / self.a[0])
+            whole[: len(inner)] += inner
+            return whole[:count], np.append(queue[count:], whole[count:])
+        from scipy.signal import lfilter as recursive
+
+        output, inner = recursive(self.b[delay:], self.a, queue[:count], zi=inner)
+        return output, np.append(queue[count:], inner)
+
+    @property
+    def dc_gain(self) -> float:
+        """The gain for a constant input."""
+        return float(self.b.sum() / self.a.sum())
+
+    def steady_state(self, level: float) -> Array:
+        """Return the state of `run` after a constant input."""
+        terms = np.zeros(self.state_size - self.delay + 1)
+        terms[: len(self.taps)] += level * self.taps
+        terms[: len(self.a)] -= level * self.dc_gain * self.a
+        return np.append(np.full(self.delay, level), np.cumsum(terms[:0:-1])[::-1] / self.a[0])
+
+    def describe(self) -> str:
+        """Return the filter's kind, size and delay."""
+        size = f"FIR, memory {len(self.b) - 1}" if self.is_fir else f"IIR, order {len(self.a) - 1}"
+        return size + (f", delay {self.delay}" if self.delay else "")
 
     def impulse_response(self, length: int | None = None) -> Array:
         """Return the first `length` taps; by default, until the response has died away."""

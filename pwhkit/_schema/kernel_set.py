@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, FiniteFloat, PositiveInt, model_validator
 
 from pwhkit._errors import PwhkitError
-from pwhkit._numerics.tensors import shift_matrix, sum_of_powers
 from pwhkit._resources import require_memory
-from pwhkit._schema.base import Array, Schema, Tensor, Vector, as_array
+from pwhkit._schema.base import Schema, Tensor, Vector, as_array
 
 if TYPE_CHECKING:
     import xarray
@@ -130,15 +129,3 @@ def require_kernel_memory(memory: int, degrees: Iterable[int]) -> None:
         f"A kernel of degree {top} and memory {memory}",
         "Shorten the memory or drop the highest degree",
     )
-
-
-def kernels_of_branches(branches: Iterable[tuple[Array, Array, Mapping[int, float]]], memory: int) -> dict[int, Array]:
-    """Return h_d = Σ_r c_rd Σ_j q_rj (p_r delayed by j)^⊗d from each branch's (p, q, {d: c})."""
-    kernels: dict[int, Array] = {}
-    for front, back, series in branches:
-        require_kernel_memory(memory, series)
-        for degree, coefficient in series.items():
-            taps = back[: memory + 1] if degree else back
-            term = sum_of_powers(shift_matrix(front, len(taps), memory + 1), coefficient * taps, degree)
-            kernels[degree] = kernels.get(degree, 0.0) + term
-    return kernels

@@ -1,12 +1,13 @@
 """What was asked of `identify`: enough to run it again."""
 
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt, model_validator
 
-from pwhkit._schema.base import Schema
+from pwhkit._schema.base import Schema, optional
 from pwhkit._schema.record import Source
 from pwhkit._schema.sizes import Degrees, Pair
+from pwhkit._schema.spans import Spans
 
 Spec: TypeAlias = dict[str, JsonValue]
 
@@ -19,8 +20,8 @@ class Settings(Schema):
     """The largest lag of the front and of the back filter, after any `delay`. Giving it means FIR filters."""
     order: Pair | None = None
     """The order of the front and of the back filter. Giving it means IIR filters."""
-    delay: NonNegativeInt | None = None
-    """A pure delay before every branch, in samples."""
+    delay: int | None = None
+    """A pure delay in samples. It is negative if the output leads the input."""
     period: Annotated[int, Field(ge=2)] | None = None
     """The samples in one period of a repeating input."""
     degrees: Degrees | None = None
@@ -28,6 +29,9 @@ class Settings(Schema):
     starts: PositiveInt | None = None
     seed: NonNegativeInt = 0
     time_budget: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+
+    exclude: Spans = optional(())
+    """Samples that are not scored."""
 
     @model_validator(mode="after")
     def _one_kind_of_filter(self) -> Self:
@@ -46,6 +50,12 @@ class Recipe(Settings):
     structure: Spec
     refiner: Spec | None
     selector: Spec | None = None
+    model: Spec | None = optional()
+    loss: Spec | None = optional()
+    noise_model: Spec | None = optional()
+    nuisances: tuple[Spec, ...] = optional(())
+    baseline: Spec | None = optional()
+    averager: Spec | Literal["none"] | None = optional()
     data: tuple[Source, ...] = ()
     versions: dict[str, str] = Field(default_factory=dict)
 

@@ -1,12 +1,13 @@
 """A measured input and output."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import Field, JsonValue, PrivateAttr, model_validator
 
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Schema, Vector
+from pwhkit._schema.units import conversion
 
 
 class Labelled(Schema):
@@ -39,6 +40,15 @@ class Source(Schema):
     """The reader's name and options, if the user chose one."""
 
 
+class Place(NamedTuple):
+    """Where a record's output lies among the records that the user gave."""
+
+    record: int
+    first: int
+    length: int
+    """Of the whole record."""
+
+
 class Record(Labelled):
     """An input `u` and an output `y`, sampled together at even steps. It need not start from rest."""
 
@@ -47,6 +57,7 @@ class Record(Labelled):
     source: Source | None = None
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
+    _place: Place | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
@@ -71,7 +82,31 @@ class Record(Labelled):
         if source is not None:
             first = source.samples[0] if source.samples else 0
             source = source.replace(samples=(first + start, first + stop))
-        return self.replace(u=self.u[samples], y=self.y[samples], source=source)
+        return self._part(start, u=self.u[samples], y=self.y[samples], source=source)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed."""
+        changed = super().replace(**changes)
+        changed._place = self._place if len(changed) == len(self) else None
+        return changed
+
+    def aligned(self, delay: int) -> "Record":
+        """Return the record with a delay taken out: the output is advanced, or held back for a negative delay."""
+        if not delay:
+            return self
+        if len(self) <= abs(delay) + 1:
+            raise PwhkitError(
+                f"Too few samples: a record of {len(self)} ends within the delay of {delay}. "
+                "Check the delay, which is in samples."
+            )
+        if delay < 0:
+            return self._part(0, u=self.u[-delay:], y=self.y[:delay])
+        return self._part(delay, u=self.u[:-delay], y=self.y[delay:])
+
+    def _part(self, first: int, **changes: Any) -> "Record":
+        part = self.replace(**changes)
+        part._place = self._place and self._place._replace(first=self._place.first + first)
+        return part
 
 
 Records = Record | Sequence[Record]
@@ -94,4 +129,41 @@ def as_records(u: Any, y: Any = None) -> tuple[Record, ...]:
         raise PwhkitError(
             f"The records have unequal sample rates, {rates[0]:g} and {rates[-1]:g} Hz. Resample them to one."
         )
-    return records
+    return _with_common_labels(records) if len(records) > 1 else records
+
+
+def _with_common_labels(records: tuple[Record, ...]) -> tuple[Record, ...]:
+    """Give every record the first rate and units that any of them states. Only SI prefixes are converted."""
+    stated = {
+        label: next(filter(None, (getattr(record, label) for record in records)), None)
+        for label in ("sample_rate", "input_unit", "output_unit")
+    }
+    common = []
+    for number, record in enumerate(records, start=1):
+        changes = {label: value for label, value in stated.items() if value and not getattr(record, label)}
+        for signal, side in (("u", "input"), ("y", "output")):
+            own, first = getattr(record, f"{side}_unit"), stated[f"{side}_unit"]
+            if own and first and own != first and (factor := conversion(own, first)):
+                note = f"The {side} of record {number} was converted from {own} to {first}."
+                notes = (*changes.get("notes", record.notes), note)
+                changes |= {signal: factor * getattr(record, signal), f"{side}_unit": first, "notes": notes}
+        common.append(record.replace(**changes) if changes else record)
+    return tuple(common)
+
+
+def unit_conflicts(records: Sequence[Record]) -> list[str]:
+    """Return a sentence for each signal whose records are in units that `as_records` could not convert."""
+    found = {side: dict.fromkeys(getattr(r, f"{side}_unit") for r in records) for side in ("input", "output")}
+    return [
+        f"The records' {side}s are in unlike units, {' and '.join(units)}, and were pooled as they are."
+        for side, units in found.items()
+        if len(units) > 1
+    ]
+
+
+def placed(records: Sequence[Record]) -> tuple[Record, ...]:
+    """Return copies whose stretches remember their place, so that an objective can name samples by their number."""
+    copies = tuple(record.model_copy() for record in records)
+    for index, copy in enumerate(copies):
+        copy._place = Place(index, 0, len(copy))
+    return copies

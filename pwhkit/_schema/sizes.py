@@ -35,10 +35,11 @@ Degrees: TypeAlias = Annotated[
 ]
 
 
-def whole_number(value: Any, name: str, least: int = 0) -> int:
-    """Return an argument that must be an integer of at least `least`."""
-    if not isinstance(value, Integral) or int(value) < least:
-        raise PwhkitError(f"{name} must be a whole number of at least {least}, but is {value!r:.80}.")
+def whole_number(value: Any, name: str, least: int | None = 0) -> int:
+    """Return an argument that must be an integer of at least `least`, if that is given."""
+    if not isinstance(value, Integral) or (least is not None and int(value) < least):
+        bound = "" if least is None else f" of at least {least}"
+        raise PwhkitError(f"{name} must be a whole number{bound}, but is {value!r:.80}.")
     return int(value)
 
 

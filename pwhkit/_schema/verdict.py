@@ -1,8 +1,11 @@
 """Whether a fit can be trusted, and why."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from pwhkit._schema.base import Schema
+
+Behaviour = Literal["nonlinear", "linear", "noise"]
 
 _HEADLINES = {
     "nonlinear": "",
@@ -28,7 +31,7 @@ class Verdict(Schema):
     """A judgement that needs no ground truth. It is doubtful if any finding is."""
 
     status: Literal["good", "doubtful"]
-    behaviour: Literal["nonlinear", "linear", "noise"] = "nonlinear"
+    behaviour: Behaviour = "nonlinear"
     """What the model found in the data, to statistical significance."""
     findings: tuple[Finding, ...] = ()
     """The doubtful ones first."""
@@ -50,3 +53,11 @@ class Verdict(Schema):
 
     def __str__(self) -> str:
         return "\n".join([self.headline, *(f"  {'!' if item.doubtful else '-'} {item}" for item in self.findings)])
+
+
+def verdict_of(findings: Iterable[Finding], behaviour: Behaviour = "nonlinear") -> Verdict:
+    """Return the verdict that follows from some findings."""
+    ordered = tuple(sorted(findings, key=lambda finding: not finding.doubtful))
+    return Verdict(
+        status="doubtful" if ordered and ordered[0].doubtful else "good", behaviour=behaviour, findings=ordered
+    )

@@ -1,7 +1,4 @@
-"""Holding a solution to the truth, or to the user's records.
-
-This works on arrays: to build and check a `System` for each run would take a good part of a small run's time.
-"""
+"""Holding a solution to the truth, or to the user's records."""
 
 from collections.abc import Sequence
 from math import isfinite
@@ -24,18 +21,17 @@ class Scorer:
         self._problem, self._kernels = problem, prepared.kernels
         degrees, like = self._kernels.degrees, problem.blocks(np.zeros(problem.size))
         self._truth = prepared.truth and Yardstick(as_blocks(prepared.truth, degrees), like, degrees)
-        self._signals = [(record.u, record.y[self._kernels.memory :] - self._kernels.offset) for record in records]
-        self._energy = sum(len(y) * float(y.var()) for _, y in self._signals)
+        self._records, scored = records, [record.y[self._kernels.memory :] for record in records]
+        self._energy = sum(len(y) * float(y.var()) for y in scored)
         # From the problem's coefficients to those of each kernel's degree, in the data's units.
         self._to_units = np.equal.outer(problem.degrees, degrees) / problem._gains[:, None]
-        self._to_powers = np.equal.outer(degrees, range(degrees[-1], 0, -1)).astype(float)
 
     def scored(self, run: Run, solved: Start, x: Array) -> Run:
         """Return the run with its cost, its errors and its curve."""
         with np.errstate(all="ignore"):
             front, back, coefficients = self._problem.blocks(x)
             blocks = Blocks(front, back, coefficients @ self._to_units)
-            output_error = self._output_error(blocks) if self._energy else np.nan
+            output_error = self._output_error(x) if self._energy else np.nan
             parameter_error = self._truth.error(blocks) if self._truth else np.nan
         return run._replace(
             cost=solved.cost,
@@ -46,19 +42,10 @@ class Scorer:
             parameters=None if self._truth else [block.tolist() for block in blocks],
         )
 
-    def _output_error(self, blocks: Blocks) -> float:
-        total = 0.0
-        for u, y in self._signals:
-            error = y
-            for front, back, series in zip(*blocks[:2], (blocks.coefficients @ self._to_powers).tolist(), strict=True):
-                inner = np.correlate(u, front[::-1])
-                bent = series[0] * inner
-                for coefficient in series[1:]:  # Horner's rule, in place
-                    bent += coefficient
-                    bent *= inner
-                error = error - np.correlate(bent, back[::-1])[-len(y) :]
-            total += float(error @ error)
-        return total / self._energy
+    def _output_error(self, x: Array) -> float:
+        model, memory = self._problem.system(x), self._kernels.memory
+        errors = [(record.y - model.simulate(record.u))[memory:] for record in self._records]
+        return sum(float(error @ error) for error in errors) / self._energy
 
 
 def _curve(solved: Start) -> list[float] | None:

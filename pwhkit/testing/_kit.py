@@ -1,6 +1,5 @@
 """Checks, as things to list and to run."""
 
-import inspect
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PwhkitError
 from pwhkit._plugin.base import Plugin, blame
 from pwhkit._plugin.choice import resolve
-from pwhkit._plugin.registry import ROLES
+from pwhkit._plugin.registry import role_of
 from pwhkit._resources import single_threaded_blas
 from pwhkit.testing._contract import Contract
 from pwhkit.testing._files import ExporterContract, ReaderContract
@@ -62,10 +61,9 @@ def checks(*plugins: Plugin | type[Plugin], files: Sequence[PathLike] = ()) -> l
     paths: list[Path] = [as_path(file) for file in files]
     found = []
     for plugin in plugins:
-        kind = plugin if inspect.isclass(plugin) else type(plugin)
-        if not issubclass(kind, tuple(ROLES.values())):
+        if (role := role_of(plugin)) not in _CONTRACTS:
             raise PwhkitError(f"Expected a plugin class or instance, such as a pwhkit.Backend, not {plugin!r:.80}.")
-        contract = _CONTRACTS[kind.role](resolve(ROLES[kind.role], plugin), paths)
+        contract = _CONTRACTS[role](resolve(role, plugin), paths)
         found += [Check(contract, method) for method in dir(contract) if method.startswith("check_")]
     return found
 

@@ -87,7 +87,9 @@ class RefinerContract(Contract):
 
     def run(self, *case: Any) -> Any:
         system, records, structure = case
-        return run_refiner(self.plugin, structure, system, records, np.random.default_rng(0))
+        return run_refiner(
+            Request.from_arguments(refiner=self.plugin, structure=structure), system, records, np.random.default_rng(0)
+        )
 
     def verify(self, output: Any, *case: Any) -> None:
         problems = (OutputProblem(system, case[1], skip=100) for system in (case[0], output.system))

@@ -103,7 +103,7 @@ BRANCH = ("system", "branches", 0)
 @pytest.mark.parametrize(
     ("trail", "value", "message"),
     [
-        (("format_version",), 2, "version 2, from a newer pwhkit.*Upgrade"),
+        (("format_version",), 3, "version 3, from a newer pwhkit.*Upgrade"),
         (("format_version",), True, "format_version must be"),
         (("system", "offset"), float("nan"), "NaN"),
         (("diagnostics", "rmse"), float("inf"), "Infinity"),

@@ -1,5 +1,6 @@
 """Released names stay. public_api.txt may gain lines, and must never lose one."""
 
+import ast
 import importlib
 import inspect
 import re
@@ -24,6 +25,13 @@ def parameters(name, function):
             yield f"{name}({parameter.name}) {position}{required}"
 
 
+def instance_attributes(kind):
+    """Return the public names that a class's methods assign to on self."""
+    nodes = ast.walk(ast.parse(inspect.getsource(kind)))
+    stored = [node for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)]
+    return [node.attr for node in stored if getattr(node.value, "id", "") == "self" and not node.attr.startswith("_")]
+
+
 def members(name, thing):
     yield name
     if inspect.ismodule(thing):
@@ -36,9 +44,11 @@ def members(name, thing):
             yield from (f"{name}.{field}" for field in thing.model_fields)
         elif "__init__" in vars(thing):
             yield from parameters(name, thing.__init__)
-        for member in vars(thing):
-            if not member.startswith(("_", "model_")):
+        ours = [base for base in thing.__mro__ if base.__module__.startswith("pwhkit")]
+        for member in {member for base in ours for member in vars(base)}:
+            if not member.startswith(("_", "model_")) and hasattr(thing, member):
                 yield from members(f"{name}.{member}", getattr(thing, member))
+        yield from (f"{name}.{attribute}" for base in ours for attribute in instance_attributes(base))
 
 
 def surface():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import pwhkit
-from pwhkit._pipeline.periodic import average_periods, find_period
+from pwhkit_plugins.averagers.periods import average_periods, find_period
 from selection.devices import clipper, error, quadratic
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")

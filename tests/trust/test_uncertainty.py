@@ -8,7 +8,7 @@ from scipy.linalg import null_space, toeplitz
 
 import pwhkit
 from pwhkit import PwhkitError
-from pwhkit._model.parameters import Parameters
+from pwhkit._model.parameters import Layout
 from trust.fitting import COLOURED, FAMILY, WHITE, judged, measure, polynomial, rational, refitted
 
 TRUTH = FAMILY.system(0)
@@ -58,10 +58,10 @@ def differences(function, values):
 def test_the_covariance_is_the_sandwich_of_brute_force(system, noise):
     record = measure(system, 0, 2_000, noise)
     found = refitted(system, record)
-    layout, skip = Parameters(found.system), found.diagnostics.skip
+    layout, skip = Layout(found.system), found.diagnostics.skip
 
     def held(values):
-        branches = layout.system(values).branches
+        branches = layout.model(values).branches
         energies = [np.square(block.impulse_response(200)).sum() for b in branches for block in (b.front, b.back)]
         delays = [b.front.b[0] for b, true in zip(branches, system.branches, strict=True) if true.front.delay]
         return np.array([*energies, *delays, *(b.nonlinearity(0.0) for b in branches)])
@@ -69,7 +69,7 @@ def test_the_covariance_is_the_sandwich_of_brute_force(system, noise):
     free = null_space(differences(held, layout.values), rcond=1e-7)
     # The state before a record is unknown, so the step from 0 to f(0) at its start is no information.
     settled = np.pad(record.u, (200, 0))
-    jacobian = differences(lambda x: layout.system(x).simulate(settled)[200 + skip :], layout.values)
+    jacobian = differences(lambda x: layout.model(x).simulate(settled)[200 + skip :], layout.values)
     inverse = free @ np.linalg.pinv(jacobian @ free)
     colour = (0.9 if noise is COLOURED else 0.0) ** np.arange(len(record) - skip)
     expected = np.diag(inverse @ toeplitz(found.diagnostics.rmse**2 * colour) @ inverse.T) ** 0.5

@@ -7,7 +7,6 @@ from scipy.stats import chi2
 
 import pwhkit
 from pwhkit import Filter, PwhkitError, PwhkitWarning, Record
-from pwhkit._assess.linear_model import fit_linear
 from trust.fitting import COLOURED, FAMILY, WHITE, judged, measure, polynomial, rational, refitted
 
 TRUTH = FAMILY.system(0)
@@ -61,7 +60,7 @@ def test_the_linear_model_is_exact_on_linear_systems_and_compact():
     fir = FAMILY.replace(branches=1, degrees=(1,)).system(0).replace(offset=-7.0)
     for system in (fir, rational(polynomial(2.0), 0.97)):
         y = system.simulate(u)
-        linear = fit_linear([Record(u=u, y=y)[1_000:]], system)
+        linear = pwhkit.plugin("baseline", "linear").fit([Record(u=u, y=y)[1_000:]], system)
         assert linear.parameter_count <= 14
         assert np.abs(linear.simulate(u) - y)[1_000:].max() < 1e-5 * y[1_000:].std()
 

@@ -48,8 +48,10 @@ class Warm(Initializer):
 
     def starts(self, problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
         assert self.system is not None
-        front = np.array([_unit_taps(branch.front, problem.shape.front_taps) for branch in self.system.branches])
-        back = np.array([_unit_taps(branch.back, problem.shape.back_taps) for branch in self.system.branches])
+        # The kernels may have been estimated with all or part of the system's delay taken out.
+        delay, taps = max(self.system.delay, 0), problem.shape.front_taps
+        options = [_filters(problem, self.system.delayed(-out)) for out in range(max(delay - taps + 1, 0), delay + 1)]
+        front, back = min(options, key=lambda pair: problem.cost(_fitted(problem, *pair)) if delay else 0.0)
         while True:
             yield _fitted(problem, self._perturbed(front, rng), self._perturbed(back, rng))
             if not self.perturbation:
@@ -60,9 +62,14 @@ class Warm(Initializer):
         return np.asarray(filters + self.perturbation * noise / np.linalg.norm(noise, axis=1, keepdims=True))
 
 
+def _filters(problem: Problem, system: System) -> tuple[Array, Array]:
+    front = np.array([_unit_taps(branch.front, problem.shape.front_taps) for branch in system.branches])
+    return front, np.array([_unit_taps(branch.back, problem.shape.back_taps) for branch in system.branches])
+
+
 def _unit_taps(block: Filter, count: int) -> Array:
-    """Return the first taps with a norm of 1, or flat ones if the filter has no response that early."""
-    taps = block.impulse_response(count)
+    """Return the first taps with a norm of 1: those after the delay, if the filter has no response before."""
+    taps = (block.delayed(-block.delay) if block.delay >= count else block).impulse_response(count)
     taps = taps if taps.any() else np.ones(count)
     return taps / float(np.linalg.norm(taps))
 

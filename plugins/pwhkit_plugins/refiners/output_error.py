@@ -6,30 +6,35 @@ from contextlib import suppress
 import numpy as np
 from pydantic import Field
 
-from pwhkit import DeclinedError, Record, Refinement, Refiner, Structure, System
-from pwhkit_plugins.refiners.record_descent import Descender
+from pwhkit import DeclinedError, Model, Objective, Record, Refinement, Refiner, Structure
+from pwhkit_plugins.refiners.record_descent import Descender, is_fir
 from pwhkit_plugins.refiners.record_search import RecordSearch
 from pwhkit_plugins.refiners.surrogate import surrogate_degrees
 
 
 class OutputError(Refiner):
-    """Levenberg-Marquardt on the simulation error; for FIR filters, with a search for better minima.
+    """Levenberg-Marquardt on the simulation error of any model; for FIR branches, with a search for better minima.
 
-    Exact leading zeros of a filter are held as a pure delay, and such a system is not searched around.
+    A delay is held, and a system that has one is not searched around.
     """
 
     name = "output-error"
+    any_model = True
     max_iterations: int = Field(100, ge=0, description="The most steps of one descent.")
     searches: int = Field(8, ge=0, description="The most independent searches; 0 gives a plain descent.")
 
     def refine(
-        self, system: System, records: Sequence[Record], structure: Structure, rng: np.random.Generator
+        self,
+        system: Model,
+        records: Sequence[Record],
+        structure: Structure,
+        rng: np.random.Generator,
+        objective: Objective | None = None,
     ) -> Refinement:
-        delayed = any(branch.front.delay or branch.back.delay for branch in system.branches)
-        descender = Descender(records, structure, self.max_iterations, hold_delay=delayed)
-        degrees = surrogate_degrees(system) if self.searches and not delayed else ()
+        descender = Descender(records, structure, self.max_iterations, objective)
+        degrees = surrogate_degrees(system) if self.searches else ()
         # The many steps of a search need few samples. The last few then see them all.
-        stretch = descender.stretch(system) if system.is_fir else None
+        stretch = descender.stretch(system) if is_fir(system) else None
         found = _searched(system, stretch or descender, degrees, self.searches, rng)
         if stretch is None:
             return found
@@ -38,7 +43,7 @@ class OutputError(Refiner):
 
 
 def _searched(
-    system: System, descender: Descender, degrees: tuple[int, ...], searches: int, rng: np.random.Generator
+    system: Model, descender: Descender, degrees: tuple[int, ...], searches: int, rng: np.random.Generator
 ) -> Refinement:
     found = descender.descend(system)
     if degrees and np.isfinite(found.cost):

@@ -1,12 +1,19 @@
 """One descent of the output error."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwhkit import Array, OutputProblem, Record, Structure, System
-from pwhkit.numerics import LeastSquaresProblem, effective_samples, excited_stretch, levenberg_marquardt
+from pwhkit import Array, DeclinedError, Model, Objective, OutputProblem, Record, Structure
+from pwhkit.numerics import (
+    LeastSquaresProblem,
+    Minimum,
+    effective_samples,
+    excited_stretch,
+    levenberg_marquardt,
+    rest_suffices,
+)
 
 _STRETCH = 20_000
 
@@ -14,9 +21,10 @@ _STRETCH = 20_000
 class LocalFit(NamedTuple):
     """A local minimum of the output error."""
 
-    system: System
+    system: Any
     cost: float
     residuals: list[Array]
+    """Model − y, less what the objective discounts."""
     converged: bool
 
 
@@ -49,28 +57,64 @@ class Descender(NamedTuple):
     records: Sequence[Record]
     structure: Structure
     max_iterations: int
-    hold_delay: bool
+    objective: Objective | None
 
-    def descend(self, system: System, cost_to_beat: float = np.inf) -> LocalFit:
-        """Fit the nonlinearities alone, then everything. Give up early on a run that will not beat `cost_to_beat`."""
-        problem = OutputProblem(system, self.records, self.structure, hold_delay=self.hold_delay)
-        x = _with_static_fit(problem) if self.max_iterations else problem.start
-        solved: LeastSquaresProblem = _Anchored(problem, x) if system.is_fir else problem
-        left, tolerance = self.max_iterations, np.inf
-        while (finer := _tolerance(problem.residuals(x))) < tolerance / 3:
-            tolerance = finer
-            found = levenberg_marquardt(solved, x, max_iterations=left, tolerance=tolerance, cost_to_beat=cost_to_beat)
-            x, left = found.x, left - len(found.history) + 1
+    def descend(self, system: Model, cost_to_beat: float = np.inf) -> LocalFit:
+        """Fit the nonlinearities alone, then everything. Give up early on a run that will not reach `cost_to_beat`."""
+        if system.graph() is not None:
+            return _local_fit(*self._minimum(system, cost_to_beat))
+        # Without a graph, the memory is known only once the values are about right.
+        from_rest = self._minimum(system, cost_to_beat, skip=0, estimate_states=False)
+        unknown_state = self._minimum(from_rest[0].system(from_rest[1].x), cost_to_beat)
+        at_rest = rest_suffices(from_rest[0], from_rest[1].x, unknown_state[0], unknown_state[1].x)
+        return _local_fit(*from_rest if at_rest else unknown_state)
+
+    def _minimum(self, system: Model, cost_to_beat: float, **start: Any) -> tuple[OutputProblem, Minimum]:
+        problem = OutputProblem(
+            system, self.records, self.structure, hold_delay=True, objective=self.objective, **start
+        )
+        if not np.isfinite(problem.cost(problem.start)):
+            problem.residuals(problem.start)  # raises if a filter is unstable
+            if system.graph() is None:
+                raise DeclinedError(f"The model {system.name!r} diverges from its starting values. Give others.")
+        x = problem.solved(problem.start, problem.static) if self.max_iterations else problem.start
+        solved: LeastSquaresProblem = _Anchored(problem, x) if is_fir(system) else problem
+        found, left, tolerance = Minimum(x, [np.inf], False), self.max_iterations, np.inf
+        while (reweighed := problem.reweigh(found.x)) | (
+            (finer := _tolerance(problem.errors(found.x))) < tolerance / 3
+        ):
+            tolerance = min(finer, tolerance)
+            found = levenberg_marquardt(
+                solved,
+                found.x,
+                max_iterations=left,
+                tolerance=tolerance,
+                cost_to_beat=np.inf if reweighed else cost_to_beat,
+            )
+            left -= max(len(found.history) - 1, 1)
             if not found.converged or left <= 0:
                 break
-        return LocalFit(problem.system(x), problem.cost(x), problem.residuals(x), found.converged)
+        return problem, found
 
-    def stretch(self, system: System) -> "Descender | None":
+    def stretch(self, system: Model) -> "Descender | None":
         """Return the same on the liveliest stretch of the records, if they are much longer than that."""
         length = max(_STRETCH, 20 * system.memory(), 100 * system.parameter_count)
         if sum(map(len, self.records)) < 3 * length:
             return None
         return self._replace(records=excited_stretch(self.records, length))
+
+
+def is_fir(model: Model) -> bool:
+    """Whether a model is a graph whose filters have no poles."""
+    graph = model.graph()
+    return graph is not None and all(block.is_fir for block in graph.filters.values())
+
+
+def _local_fit(problem: OutputProblem, found: Minimum) -> LocalFit:
+    residuals = problem.residuals(found.x)
+    if not problem.objective.is_plain:
+        residuals = [residual * weights for residual, weights in zip(residuals, problem.weights(found.x), strict=True)]
+    return LocalFit(problem.system(found.x), problem.cost(found.x), residuals, found.converged)
 
 
 def _tolerance(residuals: Sequence[Array]) -> float:
@@ -82,13 +126,3 @@ def _tolerance(residuals: Sequence[Array]) -> float:
     samples, longest = sum(map(len, residuals)), max(residuals, key=len)[:_STRETCH]
     predictable = 1 - effective_samples([longest]) / len(longest)
     return 0.1 / samples + 2e-4 * predictable if np.isfinite(predictable) else 0.1 / samples
-
-
-def _with_static_fit(problem: OutputProblem) -> Array:
-    x, static = problem.start.copy(), problem.static
-    if not len(static) or not np.isfinite(cost := problem.cost(x)):
-        return x
-    matrix, gradient = problem.normal_equations(x)
-    block = matrix[np.ix_(static, static)]
-    x[static] -= np.linalg.solve(block + np.diag(1e-9 * block.diagonal() + 1e-300), gradient[static])
-    return x if problem.cost(x) < cost else problem.start

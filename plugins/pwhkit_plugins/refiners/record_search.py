@@ -36,7 +36,7 @@ class RecordSearch:
 
         The data cannot tell them apart, or the difference is slight beside the structure that both leave.
         """
-        return 1 + 0.2 * self._best.system.parameter_count + 0.05 * min(self._leftover, self._samples / 2)
+        return 1 + 0.2 * int(self._best.system.parameter_count) + 0.05 * min(self._leftover, self._samples / 2)
 
     def run(self, searches: int, rng: np.random.Generator) -> Refinement:
         """Improve the fit, and search afresh up to `searches` times."""

@@ -15,6 +15,7 @@ from scipy.linalg import toeplitz
 from pwhkit import (
     Array,
     KernelSet,
+    Model,
     Nonlinearity,
     Problem,
     Record,
@@ -25,18 +26,24 @@ from pwhkit import (
     system_from_wiener,
 )
 from pwhkit.numerics import HIGHEST_DEGREE, SPECTRAL_FLOOR, wiener_energy, wiener_estimate
-from pwhkit_plugins.refiners.record_descent import LocalFit
+from pwhkit_plugins.refiners.record_descent import LocalFit, is_fir
 
 _NODES, _WEIGHTS = hermegauss(24)
 _MOST_VALUES = 8e6
 
 
-def surrogate_degrees(system: System) -> tuple[int, ...]:
+def surrogate_degrees(system: Model) -> tuple[int, ...]:
     """Return the degrees of the stand-in's kernels; none if the system is not one that it can search."""
+    if (
+        not isinstance(system, System)
+        or not is_fir(system)
+        or any(b.front.delay or b.back.delay for b in system.branches)
+    ):
+        return ()
     sizes = {
         (len(b.front.b), len(b.back.b), b.nonlinearity.kind, len(b.nonlinearity.parameters())) for b in system.branches
     }
-    if not system.is_fir or len(sizes) != 1:
+    if len(sizes) != 1:
         return ()
     front, back, *_ = sizes.pop()
     top = min(max(system.branches[0].nonlinearity.power_series() or [HIGHEST_DEGREE]), HIGHEST_DEGREE)

@@ -71,7 +71,8 @@ class FirStarts:
                 raise
             return None
         self.search = fit.search
-        return fit.system.replace(
+        system: System = fit.system
+        return system.replace(
             branches=tuple(assemble(delay, [b.front, b.back], b.nonlinearity) for b in fit.system.branches)
         )
 

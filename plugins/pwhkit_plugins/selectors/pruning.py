@@ -119,7 +119,8 @@ def _groups(branch: Branch, rows: list[Array], space: Space, boldness: int) -> l
 
 def _cut(trial: Trial, step: _Step, space: Space) -> System:
     """Return the system of a step, with what it has set to zero left out."""
-    system, branches = trial.problem.system(step.x), []
+    system: System = trial.problem.system(step.x)
+    branches = []
     for index, branch in enumerate(system.branches):
         front_b, front_a, static, back_b, back_a = step.kept[5 * index : 5 * index + 5]
         delay = trial.system.branches[index].front.delay

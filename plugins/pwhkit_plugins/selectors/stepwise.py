@@ -34,6 +34,8 @@ class Stepwise(Selector):
     samples: int = Field(10_000, ge=500, description="The length of the stretch on which the search runs.")
 
     def declines(self, records: Sequence[Record], request: Request) -> str | None:
+        if _is_complete(request):
+            return None
         space = Space(request)
         if space.sizes_only and request.order is not None:
             cause = "without a refiner" if request.refiner is None else f"in the structure {request.structure.name!r}"
@@ -43,7 +45,15 @@ class Stepwise(Selector):
         return None
 
     def select(self, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
+        if _is_complete(request):
+            return fit_fir(records, request, keep)
         return _Selection(self, records, request, keep).run()
+
+
+def _is_complete(request: Request) -> bool:
+    """Whether the branches, the memory and the nonlinearity are all given, so that there is nothing to choose."""
+    function = request.function()
+    return bool(request.branches and request.memory and function is not None and not function.has_open_size)
 
 
 class _Selection:

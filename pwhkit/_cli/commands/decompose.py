@@ -30,7 +30,6 @@ def command(
     """Decompose Volterra kernels into branches. It needs --branches and --memory."""
     flags = fit_options.given(**locals())
     from pwhkit._io.recipe_file import read_recipe
-    from pwhkit._pwh.stages.kernel_model import as_result
 
     options = fit_options.given(**read_recipe(recipe).arguments) | flags if recipe else flags
     arguments = fit_options.as_arguments({key: options[key] for key in _ARGUMENTS if key in options})
@@ -39,11 +38,10 @@ def command(
     if out:
         require_writable(out, kernels, recipe, *pwhkit.registry().files)
         suffixes.require_format(out, "JSON")
-    request = pwhkit.Request.from_arguments(**arguments, refiner=None)
     with terminal.progress():
         checked = pwhkit.KernelSet.from_dataset(pwhkit.load_kernels(kernels))
         found = pwhkit.decompose(checked, **arguments)
-    result = as_result(found, checked, request)
+    result = found.result
     if out:
         result.save(out)
     if as_json:

@@ -27,13 +27,14 @@ def command(
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
     reader: data_options.Reader = None,
+    model: fit_options.Model = None,
     branches: fit_options.Branches = None,
     memory: fit_options.Memory = None,
     order: Annotated[
         str | None, typer.Option(metavar="FRONT,BACK", help="The order of each IIR filter, as in 3,3.")
     ] = None,
     delay: Annotated[
-        int | None, typer.Option(metavar="N", help="A pure delay before every branch, in samples.")
+        int | None, typer.Option(metavar="N", help="A pure delay in samples; negative if the output leads.")
     ] = None,
     period: Annotated[int | None, typer.Option(metavar="N", help="The samples in one period of the input.")] = None,
     degrees: fit_options.Degrees = None,
@@ -44,6 +45,12 @@ def command(
     structure: fit_options.Structure = None,
     refiner: fit_options.Refiner = None,
     selector: fit_options.Selector = None,
+    loss: fit_options.Loss = None,
+    noise_model: fit_options.NoiseModel = None,
+    nuisances: fit_options.Nuisances = None,
+    exclude: fit_options.Exclude = None,
+    baseline: fit_options.Baseline = None,
+    averager: fit_options.Averager = None,
     weights: fit_options.Weights = None,
     starts: fit_options.Starts = None,
     seed: fit_options.Seed = None,

@@ -30,7 +30,7 @@ def command(
     registry = pwhkit.registry()
     if clashes := registry.clashes():
         raise pwhkit.PluginError(" ".join(clashes))
-    plurals = {base.role: hook.removeprefix("pwhkit_") for hook, base in HOOKS.items()}
+    plurals = {role: hook.removeprefix("pwhkit_").replace("_", "-") for hook, role in HOOKS.items()}
     offers = [
         offer
         for role, plural in plurals.items()
@@ -54,13 +54,14 @@ def command(
 
 
 def _entry(offer: "Offer") -> dict[str, Any]:
+    labels = pwhkit.Model.model_fields if offer.plugin.role == "model" else ()
     return {
         "role": offer.plugin.role,
         "name": offer.plugin.name,
         "package": offer.package,
         "version": offer.version,
         "summary": inspect.cleandoc(offer.plugin.__doc__ or "").partition("\n")[0],
-        "options": {name: _option(field) for name, field in offer.plugin.model_fields.items()},
+        "options": {name: _option(field) for name, field in offer.plugin.model_fields.items() if name not in labels},
     }
 
 

@@ -61,7 +61,7 @@ def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Ar
     from pwhkit._schema.record import Labelled
 
     with np.errstate(all="ignore"):
-        y = result.system.simulate(channel.values)
+        y: pwhkit.Array = result.system.simulate(channel.values)
     if not np.isfinite(y).all():
         raise pwhkit.PwhkitError(
             f"The model's output overflows at sample {np.argmin(np.isfinite(y))}. Check the input's unit and range."

@@ -20,9 +20,11 @@ from pwhkit._pwh.kernels.weights import gains_and_correlation
 from pwhkit._pwh.model.constraint import Constraint, structure_memory
 from pwhkit._pwh.model.structure import Blocks, Shape, Structure
 from pwhkit._pwh.model.system import System, signed_norm
+from pwhkit._pwh.model.volterra import kernels_of_branches
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, Schema
-from pwhkit._schema.kernel_set import KernelSet, as_kernel_set, kernels_of_branches
+from pwhkit._schema.filter import Filter
+from pwhkit._schema.kernel_set import KernelSet, as_kernel_set
 from pwhkit._schema.sizes import Pair
 
 if TYPE_CHECKING:
@@ -156,6 +158,11 @@ class Problem:
         """Return the system that x stands for, in the data's units."""
         front, back, coefficients = self.blocks(x)
         system = System.from_taps(front, back, coefficients / self._gains, self.degrees, self._kernels.offset)
+        if not (front[:, 0].all() and back[:, 0].all()):  # such zeros are values of parameters, and no delay
+            free = [
+                b.replace(front=Filter.from_taps(b.front.b), back=Filter.from_taps(b.back.b)) for b in system.branches
+            ]
+            system = system.replace(branches=free)
         return system.replace(sample_rate=self._kernels.sample_rate)
 
     def parameters(self, system: System) -> Array:

@@ -1,4 +1,4 @@
-"""The base classes of the pipeline's stages.
+"""The base classes of the stages of the paper's method.
 
 Each has one method that computes, and `declines`, which returns the reason why it cannot, or None.
 """
@@ -15,10 +15,7 @@ if TYPE_CHECKING:
     import xarray
     from numpy.random import Generator
 
-    from pwhkit._fitting.refinement import Refinement
     from pwhkit._pwh.kernels.kernel_problem import Problem
-    from pwhkit._pwh.model.structure import Structure
-    from pwhkit._pwh.model.system import System
     from pwhkit._schema.base import Array
     from pwhkit._schema.record import Record
     from pwhkit._schema.solution import Solution
@@ -65,20 +62,4 @@ class Backend(Plugin):
 
     def declines(self, problem: Problem) -> str | None:
         """Return why this problem cannot be solved, or None."""
-        return None
-
-
-class Refiner(Plugin):
-    """System and records → a system that fits the records better."""
-
-    role: ClassVar[str] = "refiner"
-
-    @abstractmethod
-    def refine(
-        self, system: System, records: Sequence[Record], structure: Structure, rng: Generator
-    ) -> System | Refinement:
-        """Return the better system; as a `Refinement`, it can also say how many starts agreed on it."""
-
-    def declines(self, system: System, records: Sequence[Record], structure: Structure) -> str | None:
-        """Return why this system cannot be refined, or None."""
         return None

@@ -15,6 +15,10 @@ class LinearStructure(Structure):
     shared_front: ClassVar[bool] = False
     shared_back: ClassVar[bool] = False
 
+    @property
+    def _survives_centring(self) -> bool:
+        return True
+
     def front_basis(self, taps: int) -> Array:
         """Return the basis of the front filters, one vector a column."""
         return np.eye(taps)

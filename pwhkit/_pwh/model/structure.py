@@ -71,6 +71,11 @@ class Structure(Plugin):
     def jacobian(self, parameters: Array, shape: Shape) -> Array:
         """Return the derivative of `blocks(parameters, shape).flat()`: (shape.size, parameters)."""
 
+    @property
+    def _survives_centring(self) -> bool:
+        """Centring the input changes each nonlinearity differently, so the structure must leave those alone."""
+        return self.unconstrained
+
     def memory(self, asked: tuple[int, int]) -> tuple[int, int]:
         """Return the front and back memory to use. A structure without one of the filters gives it 0."""
         return asked

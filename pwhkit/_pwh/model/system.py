@@ -2,80 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import FiniteFloat, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import Field, FiniteFloat, PositiveInt, model_validator
 
 from pwhkit import _defaults
-from pwhkit._errors import PluginError, PwhkitError
-from pwhkit._model.nonlinearity import Nonlinearity
+from pwhkit._errors import PwhkitError
+from pwhkit._model.evidence import Evidence
+from pwhkit._model.graph import Wiring
+from pwhkit._model.model import Model
+from pwhkit._model.nonlinearity import Nonlinearity, can_rescale
 from pwhkit._plugin.base import blame
-from pwhkit._plugin.choice import resolve
-from pwhkit._plugin.registry import registry
-from pwhkit._schema.base import Array, Schema, as_vector
+from pwhkit._pwh.model.findings import branch_findings
+from pwhkit._pwh.model.structure import Structure
+from pwhkit._pwh.model.structured_taps import StructuredTaps, apply_structure
+from pwhkit._pwh.model.volterra import kernels_of_branches
+from pwhkit._schema.base import Array, Schema, optional
 from pwhkit._schema.filter import Filter
-from pwhkit._schema.kernel_set import KernelSet, kernels_of_branches
-from pwhkit._schema.record import Labelled
+from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.sizes import whole_number
+from pwhkit._schema.verdict import Finding
 
 if TYPE_CHECKING:
     import xarray
 
 
-def _store_nonlinearity(function: Nonlinearity) -> dict[str, Any]:
-    offer = registry().origin(function)
-    package = offer.package if offer else type(function).__module__
-    return {"kind": function.kind, "package": package, **function.model_dump(mode="json")}
-
-
-def _load_nonlinearity(stored: Any) -> Nonlinearity:
-    if isinstance(stored, Nonlinearity):
-        return stored
-    if not isinstance(stored, Mapping) or not isinstance(stored.get("kind"), str):
-        raise ValueError("expected a Nonlinearity, or a table with its 'kind'")
-    fields = dict(stored)
-    kind, package = fields.pop("kind"), fields.pop("package", None)
-    try:
-        registry().find("nonlinearity", kind)
-    except PwhkitError as error:
-        if isinstance(error, PluginError) or package is None:
-            raise
-        action = "Upgrade" if package == "pwhkit" else "Pass --plugin" if str(package).endswith(".py") else "Install"
-        remedy = f"{action} {package}"
-        raise PluginError(f"The nonlinearity {kind!r} needs its plugin. {remedy}. {error}") from None
-    function: Nonlinearity = resolve(Nonlinearity, {**fields, "name": kind})
-    return function
-
-
-StoredNonlinearity = Annotated[
-    Nonlinearity,
-    PlainValidator(_load_nonlinearity),
-    PlainSerializer(_store_nonlinearity),
-    WithJsonSchema(
-        {
-            "type": "object",
-            "properties": {"kind": {"type": "string"}, "package": {"type": "string"}},
-            "required": ["kind"],
-        }
-    ),
-]
+_GROUP_ORDER = {"front.b": 0, "back.b": 1, "nonlinearity": 2, "front.a": 3, "back.a": 4}
 
 
 class Branch(Schema):
     """A front filter, a static nonlinearity and a back filter, in series."""
 
     front: Filter
-    nonlinearity: StoredNonlinearity
+    nonlinearity: Nonlinearity
     back: Filter
 
     def simulate(self, u: Any) -> Array:
         """Return this branch's output, from rest."""
-        v = self.front.apply(as_vector(u, "u"))
-        with blame(self.nonlinearity):
-            w = np.reshape(self.nonlinearity.value(v), v.shape)
-        return self.back.apply(w)
+        return System(branches=(self,)).simulate(u)
 
     def rescaled(self, input_gain: float, output_gain: float) -> Branch:
         """Return the branch between two gains. They go into the nonlinearity if that can take them."""
@@ -95,14 +61,41 @@ class Branch(Schema):
         return Branch(front=front, nonlinearity=function, back=back)
 
 
-class System(Labelled):
+class System(Model):
     """y = offset + Σ back(nonlinearity(front(u))), summed over the branches."""
+
+    name = _defaults.MODEL
+    default_selector = _defaults.SELECTOR
+    advice = "Try more branches, a longer memory or a richer nonlinearity, or leave the sizes to be chosen."
 
     branches: tuple[Branch, ...]
     offset: FiniteFloat = 0.0
+    delay: int = Field(0, exclude_if=lambda delay: delay >= 0)
+    """The delay that all branches share. The front filters hold a positive one, and show it as leading zeros."""
+    free_parameters: PositiveInt | None = optional()
+    """The `parameter_count` under the structure that the system was fitted with, if that constrains it."""
+
+    @model_validator(mode="after")
+    def _share_delay(self) -> Self:
+        if self.delay >= 0:
+            shown = min((branch.front.delay for branch in self.branches), default=0)
+            if self.delay > shown:
+                vars(self)["branches"] = _later(self.branches, self.delay - shown)
+            vars(self)["delay"] = max(self.delay, shown) if self.branches else 0
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some fields changed. New branches bring their own delay."""
+        if "delay" in changes and "branches" not in changes:
+            delay = whole_number(changes["delay"], "delay", least=None)
+            changes |= {"branches": _later(self.branches, max(delay, 0) - max(self.delay, 0)), "delay": min(delay, 0)}
+        changed = super().replace(**{"delay": min(self.delay, 0)} | changes)
+        if self.free_parameters and _sizes(changed) != _sizes(self):
+            return changed.model_copy(update={"free_parameters": None})
+        return changed
 
     @classmethod
-    def from_taps(cls, front: Any, back: Any, coefficients: Any, degrees: Sequence[int], offset: float = 0.0) -> System:
+    def from_taps(cls, front: Any, back: Any, coefficients: Any, degrees: Sequence[int], offset: float = 0.0) -> Self:
         """Build a system of FIR filters and polynomials from arrays with one row a branch."""
         if not len(front) == len(back) == len(coefficients):
             raise PwhkitError(
@@ -111,9 +104,7 @@ class System(Labelled):
             )
         polynomial = {"kind": _defaults.POLYNOMIAL, "degrees": degrees}
         branches = tuple(
-            Branch(
-                front=Filter(b=p), nonlinearity=_load_nonlinearity({**polynomial, "coefficients": c}), back=Filter(b=q)
-            )
+            Branch(front=Filter(b=p), nonlinearity={**polynomial, "coefficients": c}, back=Filter(b=q))
             for p, q, c in zip(front, back, coefficients, strict=True)
         )
         return cls(branches=branches, offset=offset)
@@ -125,27 +116,65 @@ class System(Labelled):
 
     @property
     def parameter_count(self) -> int:
-        """The numbers that were fitted, less the two arbitrary gains of each branch and any pure delay."""
-        return 1 + sum(
-            len(branch.nonlinearity.parameters())
-            + sum(len(block.b) - block.delay + len(block.a) - 2 for block in (branch.front, branch.back))
-            for branch in self.branches
+        """The numbers that were fitted, less any pure delay and the gains that a filter and its nonlinearity trade."""
+        if self.free_parameters or self._defines("simulate"):
+            return self.free_parameters or super().parameter_count
+        return 1 + sum(map(sum, _sizes(self))) - 2 * sum(can_rescale(b.nonlinearity) for b in self.branches)
+
+    def wiring(self) -> Wiring:
+        """Return the three blocks of each branch in series, and the branches in parallel."""
+        wiring: dict[str, str | list[str]] = {}
+        for index in range(len(self.branches)):
+            front, function, back = (f"branches[{index}].{block}" for block in Branch.model_fields)
+            wiring |= {front: "u", function: front, back: function}
+        return wiring | {"y": list(wiring)[2::3]}
+
+    def describe(self) -> str:
+        return f"{len(self.branches)} branch{'es' * (len(self.branches) != 1)}"
+
+    def label(self, path: str) -> str:
+        index, block = path.removeprefix("branches[").split("].")
+        number = int(index) + 1
+        return (
+            f"branch {number}'s nonlinearity" if block == "nonlinearity" else f"the {block} filter of branch {number}"
         )
 
-    def memory(self, tolerance: float = 1e-6) -> int:
-        """Return the largest lag of the input that reaches the output; see `Filter.memory`."""
-        return max((b.front.memory(tolerance) + b.back.memory(tolerance) for b in self.branches), default=0)
+    def table(self) -> list[tuple[str, ...]]:
+        rows = [
+            (str(number), branch.front.describe(), branch.nonlinearity.describe(), branch.back.describe())
+            for number, branch in enumerate(self.branches, start=1)
+        ]
+        return [("branch", "front filter", "nonlinearity", "back filter"), *rows]
 
-    def simulate(self, u: Any) -> Array:
-        """Return the output for an input, from rest, in the data's own units."""
-        u = as_vector(u, "u")
-        y = np.full(len(u), self.offset)
-        for branch in self.branches:
-            y += branch.simulate(u)
-        return y
+    def findings(self, evidence: Evidence) -> Iterator[Finding]:
+        return branch_findings([(branch.front, branch.back) for branch in self.branches], evidence)
+
+    @property
+    def _shift(self) -> int:
+        return min(self.delay, 0)
+
+    @staticmethod
+    def _group_rank(group: str) -> int:
+        """Every front `b`, back `b`, nonlinearity, front `a` and back `a`: for FIR filters, `Blocks.flat()`."""
+        return _GROUP_ORDER.get(group.partition("].")[2], len(_GROUP_ORDER))
+
+    def _under(self, structure: Structure) -> tuple[Self, StructuredTaps | None]:
+        blocks = [(branch.front, branch.nonlinearity, branch.back) for branch in self.branches]
+        filters, tie = apply_structure(structure, blocks, self.offset)
+        if tie is None:
+            return self, None
+        pairs = zip(self.branches, filters, strict=True)
+        return self.replace(branches=[b.replace(front=front, back=back) for b, (front, back) in pairs]), tie
+
+    def _counted(self, structure: Structure) -> Self:
+        tie = None if structure.unconstrained else self._under(structure)[1]
+        rescalable = [can_rescale(branch.nonlinearity) for branch in self.branches]
+        return self.model_copy(update={"free_parameters": tie and tie.count(rescalable)})
 
     def kernels(self, memory: int | None = None) -> xarray.Dataset:
         """Return the exact Volterra kernels of a polynomial system, up to the lag `memory`."""
+        if self.delay < 0:
+            raise PwhkitError(f"Kernels have no negative lags. Take those of system.delayed({-self.delay}).")
         terms = []
         for branch in self.branches:
             series = branch.nonlinearity.power_series()
@@ -159,25 +188,25 @@ class System(Labelled):
         offset = self.offset + float(kernels.pop(0, 0.0))
         return KernelSet(kernels=kernels, offset=offset, sample_rate=self.sample_rate).to_dataset()
 
-    def rescaled(self, input_gain: float, output_gain: float) -> System:
+    def rescaled(self, input_gain: float, output_gain: float) -> Self:
         """Return the system u ↦ output_gain · self(input_gain · u): the same model in other units."""
         branches = tuple(branch.rescaled(input_gain, output_gain) for branch in self.branches)
         return self.replace(branches=branches, offset=self.offset * output_gain)
 
-    def shifted(self, shift: float) -> System | None:
+    def shifted(self, shift: float) -> Self | None:
         """Return the system u ↦ self(u + shift), once transients have died, if its kinds can express it."""
         branches, offset = [], self.offset
         for branch in self.branches:
-            level = shift * branch.front.b.sum() / branch.front.a.sum()
+            level = shift * branch.front.dc_gain
             with blame(branch.nonlinearity):
                 function = branch.nonlinearity.shifted(level)
             if function is None:
                 return None
             branches.append(branch.replace(nonlinearity=function))
-            offset += float(branch.nonlinearity(level)) * branch.back.b.sum() / branch.back.a.sum()
+            offset += float(branch.nonlinearity(level)) * branch.back.dc_gain
         return self.replace(branches=tuple(branches), offset=offset)
 
-    def canonical(self) -> System:
+    def canonical(self) -> Self:
         """Return the same model in the one scale, sign and branch order in which systems are reported.
 
         Each impulse response has unit energy and a positive peak, and the nonlinearity holds the gains.
@@ -188,10 +217,11 @@ class System(Labelled):
         for branch in self.branches:
             front, back = branch.front.impulse_response(), branch.back.impulse_response()
             divided = branch._divided(signed_norm(front), signed_norm(back))
-            keyed.append(((_mean_delay(front), _mean_delay(back)), divided or branch))
+            monic = branch.replace(front=branch.front.scaled(1.0), back=branch.back.scaled(1.0))
+            keyed.append(((_mean_delay(front), _mean_delay(back)), divided or monic))
         return self.replace(branches=tuple(branch for _, branch in sorted(keyed, key=lambda pair: pair[0])))
 
-    def monic(self) -> System:
+    def monic(self) -> Self:
         """Return the same model in the paper's scale, where the first tap of every filter is 1."""
         branches = []
         for number, branch in enumerate(self.branches, start=1):
@@ -203,6 +233,18 @@ class System(Labelled):
                 raise PwhkitError(f"A {branch.nonlinearity.kind!r} cannot be rescaled. Define its rescaled().")
             branches.append(divided)
         return self.replace(branches=tuple(branches))
+
+
+def _later(branches: Sequence[Branch], samples: int) -> tuple[Branch, ...]:
+    return tuple(branch.replace(front=branch.front.delayed(samples)) for branch in branches)
+
+
+def _sizes(system: System) -> list[tuple[int, ...]]:
+    """Return the number of coefficients in each block of each branch, in no particular order of the branches."""
+    return sorted(
+        (len(b.nonlinearity.parameters()), *(len(block.taps) + len(block.a) - 1 for block in (b.front, b.back)))
+        for b in system.branches
+    )
 
 
 def signed_norm(taps: Array) -> float:

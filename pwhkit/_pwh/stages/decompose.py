@@ -6,6 +6,7 @@ import logging
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from math import isfinite
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,13 +14,15 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning
+from pwhkit._pipeline.conclude import reported
+from pwhkit._pipeline.request import Request
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Chain, Choice, resolve, resolve_chain
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.kernels.roles import Backend, Initializer
-from pwhkit._pwh.model.system import System
+from pwhkit._pwh.stages.kernel_model import Decomposition, as_result
 from pwhkit._resources import single_threaded_blas, time_left
-from pwhkit._schema.base import Array, Schema, as_vector
+from pwhkit._schema.base import Array, as_vector
 from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.sizes import generator, whole_number
 from pwhkit._schema.solution import Solution, Start
@@ -53,7 +56,19 @@ def decompose(
     with single_threaded_blas():
         problem = Problem(kernels, branches=branches, memory=memory, structure=structure, weights=weights)
         found = solve_problem(problem, chosen, chain, starts, rng)
-    return found.replace(system=found.system.canonical())
+    request = Request.from_arguments(
+        branches=branches,
+        memory=memory,
+        initializer=chosen,
+        backend=chain,
+        structure=problem.structure,
+        weights=weights,
+        starts=starts,
+        seed=seed,
+        refiner=None,
+    )
+    found = found.replace(system=reported(found.system, request))
+    return found._concluded_by(partial(as_result, problem._kernels, request))
 
 
 def solve_problem(
@@ -159,11 +174,3 @@ def _checked(values: Any, problem: Problem, what: str) -> Array:
     if len(x) != problem.size:
         raise PwhkitError(f"{what} has shape {np.shape(values)}, but the problem has {problem.size} parameters.")
     return x
-
-
-class Decomposition(Schema):
-    """The best system over all starts, its cost, and each start's outcome."""
-
-    system: System
-    cost: float
-    starts: tuple[Start, ...]

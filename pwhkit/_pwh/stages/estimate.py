@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import logging
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pydantic import NonNegativeInt
 
 from pwhkit import _defaults
-from pwhkit._errors import DeclinedError, PwhkitError
+from pwhkit._errors import DeclinedError, PwhkitError, PwhkitWarning
 from pwhkit._fitting.standardize import require_excitation
 from pwhkit._numerics.signals import input_statistics
 from pwhkit._plugin.base import blame, refusal
@@ -18,7 +19,7 @@ from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._pwh.kernels.roles import Estimator
 from pwhkit._schema.base import Schema
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set, require_kernel_memory
-from pwhkit._schema.record import Record, as_records
+from pwhkit._schema.record import Record, as_records, unit_conflicts
 from pwhkit._schema.sizes import Degrees
 from pwhkit._version import __version__
 
@@ -47,6 +48,8 @@ def estimate_kernels(
     """
     sizes, records = _Sizes(memory=memory, degrees=degrees), as_records(u, y)
     require_excitation(records)
+    for conflict in unit_conflicts(records):
+        warnings.warn(f"{conflict} Convert them to one unit.", PwhkitWarning, stacklevel=2)
     choices = _defaults.ACCURATE_ESTIMATORS if estimator is None else [estimator]
     willing = first_willing(choices, records, sizes.memory, sizes.degrees)
     return run_estimator(willing, records, sizes.memory, sizes.degrees).to_dataset()

@@ -22,7 +22,6 @@ from pwhkit._pwh.model.system import Branch, System
 from pwhkit._pwh.stages.decompose import solve_problem
 from pwhkit._pwh.stages.estimate import first_willing, run_estimator
 from pwhkit._resources import memory_limit, single_threaded_blas
-from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 
 _COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
@@ -39,12 +38,20 @@ def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], N
     series = function.power_series()
     if request.refiner is None and not series:
         raise PwhkitError(f"Kernels give only polynomials, so a {function.name!r} needs a refiner. Name one.")
+    if request.refiner is None and not request.objective.is_plain:
+        raise PwhkitError(
+            "Kernels are estimated by least squares on every sample, so this objective needs a refiner. Name one."
+        )
+    if series and not any(series):
+        raise PwhkitError("A polynomial of degree 0 alone is a constant. Add a degree above 0, such as (0, 1, 2).")
     require_excitation(records)
     memory = structure_memory(request.structure, request.memory)
     shape = Shape(request.branches, memory[0] + 1, memory[1] + 1, len(series or function.parameters()))
     require_room(shape, min(max(series or [2]), 2))
     _require_samples(records, shape)
-    estimator, degrees = _plan(records, request, shape, tuple(sorted(series or ())))
+    estimator, degrees = _plan(
+        records, request, shape, tuple(sorted(set(series or ()) - {0}))
+    )  # degree 0 is the offset
     kernels = run_estimator(estimator, records, sum(memory), degrees)
     orthogonal = request.refiner is not None and request.weights is None
     if orthogonal:
@@ -58,20 +65,20 @@ def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], N
         found = solve_problem(problem, request.initializer, request.backend, request.starts, rng)
         search = Search(estimator=estimator.name, kernel_degrees=degrees, decomposition_cost=found.cost)
         if request.refiner is None:
-            agreeing = sum(s.cost is not None and s.cost <= found.cost * 1.001 + 1e-14 for s in found.starts)
-            return Fit(system=found.system, starts=len(found.starts), agreeing=agreeing, search=search)
+            system = _with_all_degrees(found.system, function) if 0 in (series or ()) else found.system
+            return Fit(system=system, search=search, **found._agreement)
         if orthogonal or not series:
             start = system_from_wiener(found.system, function, records)
         else:
             start = _with_all_degrees(found.system, function)
         if keep is not None:
             keep(Fit(system=start, converged=False, search=search))
-        refined = run_refiner(request.refiner, request.structure, _all_taps_free(start), records, rng)
+        refined = run_refiner(request, start, records, rng)
     return Fit(**dict(refined), search=search)
 
 
 def _with_all_degrees(system: System, polynomial: Nonlinearity) -> System:
-    """Give back the degrees that a weight of zero kept out of the decomposition."""
+    """Give back the degrees that were kept out of the decomposition: 0, and those with a weight of zero."""
 
     def completed(branch: Branch) -> Branch:
         known = branch.nonlinearity.power_series() or {}
@@ -79,12 +86,6 @@ def _with_all_degrees(system: System, polynomial: Nonlinearity) -> System:
         return branch.replace(nonlinearity=polynomial.with_parameters(coefficients))
 
     return system.replace(branches=tuple(map(completed, system.branches)))
-
-
-def _all_taps_free(system: System) -> System:
-    """A start has no pure delay, though it may have leading zeros by chance."""
-    branches = [b.replace(front=Filter.from_taps(b.front.b), back=Filter.from_taps(b.back.b)) for b in system.branches]
-    return system.replace(branches=branches)
 
 
 def _require_samples(records: Sequence[Record], shape: Shape) -> None:

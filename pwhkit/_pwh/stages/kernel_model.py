@@ -1,14 +1,18 @@
-"""A decomposition in the form of a model file, which every command that takes a model can use."""
+"""A decomposition, and its form as a result, which every function that takes a model can use."""
 
 import json
 import math
+from typing import Any
 
+from pwhkit._assess.assessed import Diagnostics
 from pwhkit._fitting.refinement import Search
+from pwhkit._numerics.precision import EXACT
 from pwhkit._pipeline.request import Request
-from pwhkit._pipeline.result import Diagnostics, Result
+from pwhkit._pipeline.result import Concluded, Result
 from pwhkit._pwh.kernels.kernel_problem import Problem
-from pwhkit._pwh.stages.decompose import Decomposition
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._schema.solution import Start
 from pwhkit._schema.verdict import Finding, Verdict
 
 _UNCHECKED = Finding(
@@ -19,20 +23,35 @@ _UNCHECKED = Finding(
 )
 
 
-def as_result(found: Decomposition, kernels: KernelSet, request: Request) -> Result:
+class Decomposition(Concluded):
+    """The best system over all starts, its cost, and each start's outcome. It can be saved as a model file."""
+
+    system: System
+    cost: float
+    starts: tuple[Start, ...]
+
+    @property
+    def _agreement(self) -> dict[str, Any]:
+        """The number of starts, how many of them reached this cost, and whether the best one converged."""
+        costs = [start.cost for start in self.starts if start.cost is not None]
+        return {
+            "starts": len(self.starts),
+            "agreeing": sum(math.isclose(cost, self.cost, rel_tol=1e-3, abs_tol=EXACT) for cost in costs) or 1,
+            "converged": any(start.cost == self.cost and start.status == "converged" for start in self.starts),
+        }
+
+
+def as_result(kernels: KernelSet, request: Request, found: Decomposition) -> Result:
     """Return a decomposition as a result, whose diagnostics describe the kernels and count no samples."""
     assert request.memory is not None
     problem = Problem(kernels, branches=1, memory=request.memory, structure=request.structure, weights=request.weights)
     misfit = max(math.sqrt(2 * max(found.cost, 0.0)), math.ulp(1.0))
-    costs = [start.cost for start in found.starts if start.cost is not None]
     diagnostics = Diagnostics(
         samples=0,
         rmse=misfit * problem.scale,
         fit_percent=100 * (1 - misfit),
         nmse_db=20 * math.log10(misfit),
-        starts=len(found.starts),
-        agreeing=sum(math.isclose(cost, found.cost, rel_tol=1e-3, abs_tol=1e-14) for cost in costs),
-        converged=any(start.cost == found.cost and start.status == "converged" for start in found.starts),
+        **found._agreement,
         search=Search(estimator=kernels.estimator, kernel_degrees=kernels.degrees, decomposition_cost=found.cost),
     )
     recipe = request.recipe([]).replace(degrees=kernels.degrees, estimator=_estimator(kernels))

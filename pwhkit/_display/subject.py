@@ -4,12 +4,9 @@ from math import floor, log10
 
 import numpy as np
 
-from pwhkit._pipeline.result import Result, system_of
-from pwhkit._pwh.model.system import System
+from pwhkit._assess.assessed import Assessed, Subject, system_of
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
-
-Model = Result | System
 
 _LONGEST_SHOWN = 20_000
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
@@ -36,9 +33,9 @@ def shown_taps(block: Filter) -> Array:
     return block.impulse_response(lags.stop)[lags.start :]
 
 
-def inner_range(model: Model, index: int) -> tuple[float, float]:
+def inner_range(model: Subject, index: int) -> tuple[float, float]:
     """Return the range of a nonlinearity's input: as in fitting, or else ±3 σ for a white input of variance 1."""
-    if isinstance(model, Result) and index < len(model.diagnostics.nonlinearity_ranges):
+    if isinstance(model, Assessed) and index < len(model.diagnostics.nonlinearity_ranges):
         low, high = model.diagnostics.nonlinearity_ranges[index]
         if low < high:
             return low, high

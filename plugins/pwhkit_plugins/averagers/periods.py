@@ -1,13 +1,10 @@
 """Records of a repeating input, averaged over their periods."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Array
-from pwhkit._schema.record import Record
+from pwhkit import Array, Averaged, Averager, PwhkitError, Record
 
 _PROBES = 64
 _SHORTEST_FOUND = 256
@@ -15,12 +12,16 @@ _FEWEST_FOUND = 3
 _MOST_SCATTER = 0.05  # of the input's variance, between periods
 
 
-class Averaged(NamedTuple):
-    """One period of each record, the noise variance of a sample before averaging, and what was done."""
+class Periods(Averager):
+    """Averages whole periods, without those that hold a transient. It finds a period that repeats exactly."""
 
-    records: tuple[Record, ...]
-    noise_variance: float | None
-    note: str
+    name = "periods"
+
+    def average(self, records: Sequence[Record], period: int | None, memory: int | None, delay: int) -> Averaged | None:
+        period = period or find_period(records, shortest=4 * ((memory or 0) + abs(delay)))
+        if period is None:
+            return None
+        return average_periods(records, period, abs(delay) + (period // 8 if memory is None else memory))
 
 
 def find_period(records: Sequence[Record], shortest: int = 0) -> int | None:

@@ -1,0 +1,109 @@
+"""A fitted model and its records → verdict, diagnostics and uncertainty."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pwhkit._assess.assessed import Diagnostics
+from pwhkit._assess.covariance import Covariance
+from pwhkit._assess.linearization import Linearization, with_fitted_states
+from pwhkit._assess.ranges import ranges
+from pwhkit._assess.residual_tests import residual_tests
+from pwhkit._assess.score import output_spread, score
+from pwhkit._assess.uncertainty import Uncertainty
+from pwhkit._assess.verdict import Judge, Sums
+from pwhkit._fitting.initial_state import free_run
+from pwhkit._fitting.objective import Objective
+from pwhkit._model.model import Model
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record
+from pwhkit._schema.verdict import Finding, Verdict, verdict_of
+
+Outcome: TypeAlias = tuple[Verdict, Diagnostics, Uncertainty | None]
+
+
+def assess(
+    model: Linearization,
+    records: Sequence[Record],
+    baseline: Callable[[Sequence[Record]], Model],
+    facts: dict[str, Any],
+) -> Outcome:
+    """Judge a model that does not look ahead. `facts` are the diagnostics that the search supplies."""
+    cleaned, skip = model.cleaned(records), model.skip
+    spread = float(np.concatenate([r.y[skip:][scored] for r, scored in zip(cleaned, model.scored, strict=True)]).std())
+    kept = [residual[scored] for residual, scored in zip(model.residuals, model.scored, strict=True)]
+    discounted = (
+        [r * w for r, w in zip(model.residuals, model.weights, strict=True)] if model.weights else model.residuals
+    )
+    measured = spread if model.weights is None else _measured_spread(model, cleaned, discounted)
+    diagnostics = _diagnostics(model.system, records, skip, kept, measured, facts)
+    covariance = Covariance(model, diagnostics.nonlinearity_ranges)
+    whitened = covariance.whitened()
+    model.release()
+    tests = residual_tests(model.system, cleaned, discounted, model.errors, whitened)
+    linear = baseline(cleaned)
+    missed = _baseline_residuals(linear, cleaned, skip)
+    diagnostics = diagnostics.replace(
+        **tests.fields(),
+        linear=score([residual[scored] for residual, scored in zip(missed, model.scored, strict=True)], spread),
+        linear_model=linear,
+    )
+    level = float(np.mean(np.concatenate([record.y[skip:] for record in cleaned])))
+    total, linear_error = (
+        sum(float(np.square(model.whitened(index, signal)).sum()) for index, signal in enumerate(signals))
+        for signals in ([record.y[skip:] - level for record in cleaned], missed)
+    )
+    sums = Sums(total, model.noise.mean_square * model.noise.samples, linear_error)
+    behaviour, findings = Judge(model, covariance, diagnostics, sums, tests, max(records, key=len).u).findings()
+    return verdict_of(findings, behaviour), diagnostics, covariance.uncertainty()
+
+
+def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], error: Exception) -> Outcome:
+    """Return what can be said of a model whose checks failed."""
+    skip = min(system.memory(), min(map(len, records)) // 2)
+    residuals = [(record.y - free_run(system, record, skip))[skip:] for record in records]
+    finding = Finding(
+        check="assessment",
+        doubtful=True,
+        reason=f"The model could not be checked, and has no confidence bands. {str(error).rstrip('.')}.",
+        advice="Validate it on other data.",
+    )
+    return (
+        verdict_of([finding]),
+        _diagnostics(system, records, skip, residuals, output_spread(records, skip), facts),
+        None,
+    )
+
+
+def _measured_spread(model: Linearization, cleaned: Sequence[Record], discounted: Sequence[Array]) -> float:
+    """Return the standard deviation of the scored output, with the errors that a loss discounts back in it."""
+    parts = zip(cleaned, model.residuals, discounted, model.scored, strict=True)
+    return float(np.concatenate([(r.y[model.skip :] + full - part)[scored] for r, full, part, scored in parts]).std())
+
+
+def _baseline_residuals(linear: Model, records: Sequence[Record], skip: int) -> list[Array]:
+    """Return residuals from sample `skip` on, with the initial state fitted as the model's was."""
+    lead = min(linear.delay, 0)
+    problem, x = with_fitted_states(linear, records, Objective(), skip)
+    # Where the baseline's memory has not filled, or it looks past the end, the samples next to those stand in.
+    return [np.pad(-residual, (problem.skip - skip, -lead), "symmetric") for residual in problem.residuals(x)]
+
+
+def _diagnostics(
+    system: Model,
+    records: Sequence[Record],
+    skip: int,
+    residuals: Sequence[Array],
+    spread: float,
+    facts: dict[str, Any],
+) -> Diagnostics:
+    input_range, *nonlinearity_ranges = ranges(system, [record.u for record in records])
+    return Diagnostics(
+        **dict(score(residuals, spread)),
+        **facts,
+        samples=sum(map(len, residuals)),
+        skip=skip,
+        input_range=input_range,
+        nonlinearity_ranges=tuple(nonlinearity_ranges),
+    )

@@ -1,0 +1,68 @@
+"""What a residual is set against: powers of signals, and what a richer block would add to a graph's output."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from pwhkit._assess.stretches import Stretches
+from pwhkit._model.graph import OUTPUT, Graph, Node
+from pwhkit._plugin.base import blame
+from pwhkit._schema.base import Array
+from pwhkit._schema.filter import Filter
+
+_HIGHEST_POWER = 6
+_MOST_LAGS = 64
+
+
+def block_sums(graph: Graph, u: Array, stretches: Stretches) -> tuple[Array, Array]:
+    """Return the sums with what richer nonlinearities and longer filters would add, and with delayed powers of v."""
+    drives, slopes = graph.signals(u).drives, {}
+    for name, function in graph.nonlinearities.items():
+        with blame(function):
+            slopes[name] = np.reshape(function.slope(drives[name]), u.shape)
+
+    def effect(source: str, added: Array) -> Array:
+        """Return the sums with the output's change, to first order, if a signal is added to a block's output."""
+
+        def step(node: Node, changes: list[Array]) -> list[Array]:
+            if node.name == source:
+                return [added]
+            block = node.block
+            return [block.apply(part) if isinstance(block, Filter) else slopes[node.name] * part for part in changes]
+
+        unchanged: list[Array] = []
+        paths = [part for output in graph.propagate(unchanged, step) for part in output]
+        return stretches.lagged(standardized(sum(paths, np.zeros(len(u)))))
+
+    extensions, inner = [], [stretches.lagged(u)[:, :0]]
+    for name, block in graph.filters.items():
+        centred, taps = drives[name] - drives[name].mean(), len(block.b)
+        extensions += [effect(name, np.roll(centred, lag)) for lag in (block.delay - 1, taps, taps + 1)]
+    delays, memories = graph.before(lambda block: block.delay), graph.before(lambda block: block.memory(1e-2))
+    for name in graph.nonlinearities:
+        v = standardized(drives[name])
+        powers = list(orthonormal_powers(v, _HIGHEST_POWER))
+        # Plain powers are ruled by a few large samples. Those of a bounded function show a wrong shape in the bulk.
+        bounded = islice(orthonormal_powers(standardized(np.tanh(v)), _HIGHEST_POWER), 1, None)
+        extensions += [effect(name, power) for power in (*powers, *bounded)]
+        first, lags = (max(reach[OUTPUT] - reach[name], 0) for reach in (delays, memories))
+        inner += [stretches.lagged(power, first, min(lags + 5, _MOST_LAGS)) for power in powers[1:3]]
+    return np.hstack(extensions), np.hstack(inner)
+
+
+def standardized(signal: Array) -> Array:
+    centred = signal - signal.mean()
+    return np.asarray(centred / (np.sqrt(centred @ centred / len(centred)) or 1.0))
+
+
+def orthonormal_powers(standard: Array, highest: int) -> Iterator[Array]:
+    """Yield polynomials of rising degree that are orthonormal on the samples; zeros once the levels run out."""
+    before, power = np.ones(len(standard)), standard
+    yield power
+    for _ in range(highest - 1):
+        higher = standard * power
+        higher -= (higher @ power * power + higher @ before * before) / len(power)
+        size = np.sqrt(higher @ higher / len(higher))
+        before, power = power, higher * (1 / size if size > 1e-6 else 0.0)
+        yield power

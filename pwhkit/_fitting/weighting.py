@@ -1,0 +1,122 @@
+"""An objective at work on some records: what is scored, the nuisance signals, the whitening and the loss."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwhkit._fitting.filter_coordinates import filter_rows
+from pwhkit._fitting.objective import Nuisance, Objective, noise_whitener
+from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.robust import robust_scale
+from pwhkit._plugin.base import blame
+from pwhkit._schema.base import Array, as_array
+from pwhkit._schema.record import Record
+
+_STEP = 0.05  # of the scale, for the mean curvature of a loss; wide enough to see a kink
+
+
+class Weighting:
+    """All arrays cover a record from sample `skip` on."""
+
+    def __init__(self, objective: Objective, records: Sequence[Record], skip: int, variance: float) -> None:
+        self.objective, self._least_scale = objective, (EXACT * variance) ** 0.5
+        self.scored: list[NDArray[np.bool_]] = []
+        self.nuisances: list[Array] = []
+        """For each record, rows that are orthogonal on the scored samples, and about as large as the output."""
+        for index, record in enumerate(records):
+            number, first, length = record._place or (index, 0, len(record))
+            scored = np.ones(len(record), dtype=bool)
+            for span in objective.excluded:
+                if span.record == number:
+                    scored[max(span.start - first, 0) : max(span.stop - first, 0)] = False
+            self.scored.append(scored[skip:])
+            terms = [term for term in objective.nuisances if term.record in (None, number)]
+            samples = np.arange(first + skip, first + len(record), dtype=float) if terms else scored[skip:]
+            self.nuisances.append(_orthogonal(terms, samples, length, scored[skip:]) * variance**0.5)
+        self.count = sum(int(scored.sum()) for scored in self.scored)
+        """How many samples are scored."""
+        self.whitener: Array = np.ones(1)
+        self._predictors = _predictors(self.whitener)
+        self.scale = 1.0
+
+    def adapt(self, residuals: Sequence[Array]) -> bool:
+        """Take the whitener and the scale from residuals. Return whether that changes the size of their errors."""
+        before = self.size(residuals)
+        if self.objective.noise:
+            self.whitener = noise_whitener(
+                self.objective.noise, [r * s for r, s in zip(residuals, self.scored, strict=True)]
+            )
+            self._predictors = _predictors(self.whitener)
+        if self.objective.loss:
+            kept = [self.whitened(index, r)[self.scored[index]] for index, r in enumerate(residuals)]
+            self.scale = max(robust_scale(np.concatenate(kept)), self._least_scale)
+        return abs(self.size(residuals) - before) > 0.01 * before
+
+    def whitened(self, record: int, rows: Array, first: int = 0) -> Array:
+        """Return signals that begin at sample `first`, whitened, with zeros where they are not scored.
+
+        The filter starts afresh after every gap, and at `first`, with predictors of rising order.
+        """
+        order, scored = len(self.whitener) - 1, self.scored[record][first : first + rows.shape[-1]]
+        if not order:
+            return rows if not self.objective.excluded else np.where(scored, rows, 0.0)
+        stack, times = np.atleast_2d(np.where(scored, rows, 0.0)), np.arange(len(scored))
+        known = times - np.maximum.accumulate(np.where(scored, -1, times)) - 1  # scored samples just before each
+        white, early = filter_rows(self.whitener, np.ones(1), stack, None)[0], np.flatnonzero(known < order)
+        white[:, early] = sum(
+            stack[:, np.maximum(early - lag, 0)] * self._predictors[known[early], lag] for lag in range(order + 1)
+        )
+        return white.reshape(rows.shape)
+
+    def size(self, residuals: Sequence[Array]) -> float:
+        """Return 2 σ² Σ ρ(e / σ) of the whitened residuals: for least squares, their sum of squares."""
+        loss, errors = self.objective.loss, [self.whitened(index, r) for index, r in enumerate(residuals)]
+        if loss is None:
+            return sum(float(error @ error) for error in errors)
+        with blame(loss):
+            return 2 * self.scale**2 * sum(float(np.sum(loss.value(error / self.scale))) for error in errors)
+
+    def weights(self, error: Array) -> Array:
+        """Return ρ′(z) / z for whitened errors, by which reweighted least squares counts each."""
+        z = np.where(error != 0, error / self.scale, EXACT)
+        return np.asarray(self._slope(z) / z)
+
+    def curvature(self, errors: Sequence[Array]) -> float:
+        """Return the mean of ρ″ over the scored samples of whitened errors."""
+        z = np.concatenate([error[scored] for error, scored in zip(errors, self.scored, strict=True)]) / self.scale
+        return max(float(np.mean(self._slope(z + _STEP) - self._slope(z - _STEP))) / (2 * _STEP), _STEP)
+
+    def _slope(self, z: Array) -> Array:
+        if self.objective.loss is None:
+            return z
+        with blame(self.objective.loss):
+            return np.reshape(self.objective.loss.slope(z), z.shape)
+
+
+def _orthogonal(terms: Sequence[Nuisance], samples: Any, length: int, scored: NDArray[np.bool_]) -> Array:
+    rows = np.zeros((0, len(samples)))
+    for term in terms:
+        with blame(term):
+            rows = np.vstack([rows, as_array(term.signals(samples, length), "signals()")])
+    if not len(rows) or not scored.any():
+        return rows[:0]
+    rows /= np.abs(rows).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    powers, mixes = np.linalg.eigh(rows[:, scored] @ rows[:, scored].T / scored.sum())
+    distinct = powers > EXACT * max(powers[-1], 1.0)
+    return np.asarray((mixes[:, distinct] / np.sqrt(powers[distinct])).T @ rows)
+
+
+def _predictors(whitener: Array) -> Array:
+    """Return in row r the whitener for a sample with only r others before it, scaled to errors of equal variance.
+
+    That is Levinson's recursion, backwards. The last row is zero, for a sample that is not scored.
+    """
+    rows, taps, gain = np.zeros((len(whitener) + 1, len(whitener))), whitener, 1.0
+    while len(taps):
+        rows[len(taps) - 1, : len(taps)] = gain * taps
+        if (left := 1 - taps[-1] ** 2) <= EXACT:  # such noise has no stationary variance, or this was the last tap
+            break
+        taps, gain = (taps - taps[-1] * taps[::-1])[:-1] / left, gain * left**0.5
+    return rows

@@ -1,0 +1,62 @@
+"""What can be learnt of a model from its simulations alone."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from pwhkit._errors import PluginError, PwhkitError
+from pwhkit._numerics.precision import EXACT
+from pwhkit._schema.base import Array
+from pwhkit._schema.filter import LONGEST_RESPONSE
+
+Simulation: TypeAlias = Callable[[Array], Array]
+
+_STEP = np.finfo(float).eps ** (1 / 3)  # where the rounding and the truncation of a central difference are alike
+_PROBE_SAMPLES = 2**13  # a longer memory counts as endless; a loop in Python takes a noticeable time beyond this
+_SETTLED = 1e-9  # of a step response
+
+
+def central_differences(output: Callable[[Array], Array], x: Array) -> Array:
+    """Return d output / dx, with a row for each element of x. At a bound of x, the difference is one-sided."""
+    rows = []
+    for index, step in enumerate(_STEP * np.where(x != 0, np.abs(x), 1.0).clip(_STEP * np.abs(x).max(initial=0))):
+        ends = []
+        for move in (step, -step):
+            try:
+                ends.append((move, output(x + move * np.eye(1, len(x), index)[0])))
+            except PluginError:
+                raise
+            except PwhkitError:
+                ends.append((0.0, output(x)))
+        (upper, above), (lower, below) = ends
+        rows.append((above - below) / (upper - lower or 1.0))
+    return np.array(rows)
+
+
+def forgetting_time(simulate: Simulation, u: Array, tolerance: float) -> int:
+    """Return after how many samples of an input the output no longer shows what came before it."""
+    u = u[:_PROBE_SAMPLES]
+    with np.errstate(all="ignore"):
+        alone = simulate(u)
+        difference = np.abs(simulate(np.append(u[::-1], u))[len(u) :] - alone)
+    if not np.isfinite(difference).all():
+        return LONGEST_RESPONSE
+    lags = np.flatnonzero(difference > max(tolerance * difference.max(), EXACT * np.abs(alone).max()))
+    if not len(lags):
+        return 0
+    if lags[-1] < 0.9 * len(u):
+        return int(lags[-1]) + 1
+    # It outlasts the probe: go on at the rate at which it fell from the first to the last quarter.
+    first, *_, last = (part.max(initial=0.0) for part in np.array_split(difference, 4))
+    if not 0 < last < first:
+        return LONGEST_RESPONSE
+    return int(np.clip(0.75 * len(u) * np.log(tolerance) / np.log(last / first), len(u), LONGEST_RESPONSE))
+
+
+def settling_input(simulate: Simulation, level: float) -> Array:
+    """Return a constant input that is long enough for the output to settle."""
+    u = np.full(64, level)
+    while len(u) < _PROBE_SAMPLES and np.ptp((y := simulate(u))[len(u) // 2 :]) > _SETTLED * np.ptp(y):
+        u = np.tile(u, 2)
+    return u
