@@ -85,6 +85,8 @@ def _measured_spread(model: Linearization, cleaned: Sequence[Record], discounted
 def _baseline_residuals(linear: Model, records: Sequence[Record], skip: int) -> list[Array]:
     """Return residuals from sample `skip` on, with the initial state fitted as the model's was."""
     lead = min(linear.delay, 0)
+    if 2 * (linear.span - lead) >= min(map(len, records)):  # a short record among long ones, with too little to fit
+        return [(record.y - free_run(linear, record, skip))[skip:] for record in records]
     problem, x = with_fitted_states(linear, records, Objective(), skip)
     # Where the baseline's memory has not filled, or it looks past the end, the samples next to those stand in.
     return [np.pad(-residual, (problem.skip - skip, -lead), "symmetric") for residual in problem.residuals(x)]

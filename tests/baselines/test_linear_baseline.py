@@ -112,6 +112,14 @@ def test_records_of_any_length_share_one_model():
     assert error(fit_linear(records), u, y) < 0.02
 
 
+def test_a_record_shorter_than_the_baseline_does_not_stop_the_assessment():
+    u = white(4_060)
+    whole = Record(u=u, y=u + 0.2 * u**2 + 0.5 * np.roll(u, 150))
+    with pytest.warns(pwhkit.PwhkitWarning, match="A linear model fits better"):
+        result = pwhkit.identify([whole[:4_000], whole[4_000:]], branches=1, memory=(1, 1), degrees=(1, 2))
+    assert result.diagnostics.linear_model.span >= 150
+
+
 def test_a_short_response_needs_no_rational_fit_but_a_faint_slow_tail_gets_one(monkeypatch):
     u, fits = white(15_000), []
     monkeypatch.setattr(search, "fit_arx", lambda *given: fits.append(given) or fit_arx(*given))

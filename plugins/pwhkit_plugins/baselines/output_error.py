@@ -63,7 +63,8 @@ def polish(records: Sequence[Record], block: Filter) -> Filter:
     problem = OutputProblem(as_system(block), records, estimate_states=True)
     iterations = int(np.clip(_POLISH_SIZE // size, 2, _MOST_ITERATIONS))
     found = levenberg_marquardt(problem, problem.start, max_iterations=iterations, tolerance=1e-4, damping=1e-5)
-    (branch,) = problem.system(found.x).branches
+    system: System = problem.system(found.x)
+    (branch,) = system.branches
     return branch.front.scaled(float(branch.nonlinearity(1.0) * branch.back.b[0]))
 
 
