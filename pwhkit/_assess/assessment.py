@@ -1,6 +1,6 @@
 """A fitted model and its records → verdict, diagnostics and uncertainty."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -29,32 +29,33 @@ def assess(
     baseline: Callable[[Sequence[Record]], Model],
     facts: dict[str, Any],
 ) -> Outcome:
-    """Judge a model that does not look ahead. `facts` are the diagnostics that the search supplies."""
+    """Judge a model that does not look ahead. `facts` are the diagnostics that the search supplies.
+
+    The figures count every scored sample in full. The tests and the verdict count them as the objective does.
+    """
+
+    def scored(signals: Iterable[Array]) -> list[Array]:
+        return [signal[kept] for signal, kept in zip(signals, model.scored, strict=True)]
+
+    def energy(signals: Iterable[Array]) -> float:
+        return sum(float(np.square(model.whitened(index, signal)).sum()) for index, signal in enumerate(signals))
+
     cleaned, skip = model.cleaned(records), model.skip
-    spread = float(np.concatenate([r.y[skip:][scored] for r, scored in zip(cleaned, model.scored, strict=True)]).std())
-    kept = [residual[scored] for residual, scored in zip(model.residuals, model.scored, strict=True)]
-    discounted = (
-        [r * w for r, w in zip(model.residuals, model.weights, strict=True)] if model.weights else model.residuals
-    )
-    measured = spread if model.weights is None else _measured_spread(model, cleaned, discounted)
-    diagnostics = _diagnostics(model.system, records, skip, kept, measured, facts)
+    outputs = [record.y[skip:] for record in cleaned]
+    counted = list(map(np.multiply, model.residuals, model.weights)) if model.weights else model.residuals
+    discounted = list(map(np.subtract, model.residuals, counted))
+    spread = float(np.concatenate(scored(map(np.add, outputs, discounted))).std())
+    diagnostics = _diagnostics(model.system, records, skip, scored(model.residuals), spread, facts)
     covariance = Covariance(model, diagnostics.nonlinearity_ranges)
     whitened = covariance.whitened()
     model.release()
-    tests = residual_tests(model.system, cleaned, discounted, model.errors, whitened)
+    tests = residual_tests(model.system, cleaned, counted, model.errors, whitened)
     linear = baseline(cleaned)
     missed = _baseline_residuals(linear, cleaned, skip)
-    diagnostics = diagnostics.replace(
-        **tests.fields(),
-        linear=score([residual[scored] for residual, scored in zip(missed, model.scored, strict=True)], spread),
-        linear_model=linear,
-    )
-    level = float(np.mean(np.concatenate([record.y[skip:] for record in cleaned])))
-    total, linear_error = (
-        sum(float(np.square(model.whitened(index, signal)).sum()) for index, signal in enumerate(signals))
-        for signals in ([record.y[skip:] - level for record in cleaned], missed)
-    )
-    sums = Sums(total, model.noise.mean_square * model.noise.samples, linear_error)
+    beside = score(scored(map(np.add, missed, discounted)), spread)
+    diagnostics = diagnostics.replace(**tests.fields(), linear=beside, linear_model=linear)
+    level, error = float(np.concatenate(outputs).mean()), model.noise.mean_square * model.noise.samples
+    sums = Sums(energy(y - level for y in outputs), error, error + energy(missed) - energy(counted))
     behaviour, findings = Judge(model, covariance, diagnostics, sums, tests, max(records, key=len).u).findings()
     return verdict_of(findings, behaviour), diagnostics, covariance.uncertainty()
 
@@ -74,12 +75,6 @@ def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], 
         _diagnostics(system, records, skip, residuals, output_spread(records, skip), facts),
         None,
     )
-
-
-def _measured_spread(model: Linearization, cleaned: Sequence[Record], discounted: Sequence[Array]) -> float:
-    """Return the standard deviation of the scored output, with the errors that a loss discounts back in it."""
-    parts = zip(cleaned, model.residuals, discounted, model.scored, strict=True)
-    return float(np.concatenate([(r.y[model.skip :] + full - part)[scored] for r, full, part, scored in parts]).std())
 
 
 def _baseline_residuals(linear: Model, records: Sequence[Record], skip: int) -> list[Array]:

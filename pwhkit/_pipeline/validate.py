@@ -121,7 +121,9 @@ def _unscored(skip: int | None, system: Model, linear: Model | None, u: Array) -
     shortest = len(u) + min(system.delay, 0)
     if skip is None:
         ringing = max(system.memory(u=u), linear.memory(1e-2) if linear else 0)
-        skip = min(max(system.span, min(ringing, shortest // 10)), shortest // 2)
+        skip = min(
+            max(system.span, min(ringing, shortest // 10)), (shortest + min(max(system.delay, 0), shortest)) // 2
+        )
     if not isinstance(skip, Integral) or skip < 0:
         raise PwhkitError(f"skip must be a whole number of samples, 0 or more, not {skip!r}.")
     if shortest - skip < 2:
