@@ -27,20 +27,26 @@ def require_shape(values: Any, shape: tuple[int, ...], what: str) -> Array:
     return array
 
 
-def require_close(found: Any, expected: Any, what: str, reference: str, tolerance: float = 1e-7) -> None:
-    """Raise unless two arrays agree to a share of their largest value."""
+def require_close(
+    found: Any, expected: Any, what: str, reference: str, tolerance: float = 1e-7, size: float = 0.0
+) -> None:
+    """Raise unless two arrays agree to a share of their largest value, or of `size` if that is larger."""
     array = require_shape(found, np.shape(expected), what)
-    size = max(np.abs(array).max(initial=0), np.abs(expected).max(initial=0)) or 1.0
+    size = max(np.abs(array).max(initial=0), np.abs(expected).max(initial=0), size) or 1.0
     error = np.abs(array - expected).max(initial=0) / size
     require(error <= tolerance, f"{what} differs from {reference} by {error:.2g} of the largest value.")
 
 
 def require_derivative(found: Any, function: Callable[[Array], Any], x: Array, what: str) -> None:
-    """Raise unless `found`, with one column for each element of x, matches central differences."""
-    steps = _STEP * np.maximum(np.abs(x), 1.0)
-    expected = np.empty((len(function(x)), len(x)))
+    """Raise unless `found`, with one column for each element of x, lies between forward and backward differences.
+
+    The two agree where the function is smooth. At a kink, the slope of either side is right.
+    """
+    steps, centre = _STEP * np.maximum(np.abs(x), 1.0), function(x)
+    sides = np.empty((2, len(centre), len(x)))
     for column, step in enumerate(np.diag(steps)):
-        expected[:, column] = (function(x + step) - function(x - step)) / (2 * steps[column])
+        sides[:, :, column] = np.array([function(x + step) - centre, centre - function(x - step)]) / steps[column]
+    expected = np.clip(require_shape(found, sides.shape[1:], what), sides.min(axis=0), sides.max(axis=0))
     require_close(found, expected, what, "finite differences", 1e-5)
 
 

@@ -36,7 +36,7 @@ class Contract(ABC):
 
     def declines(self, *case: Any) -> str | None:
         """Return the plugin's reason to decline a case, or None."""
-        return refusal(self.plugin, *case)
+        return refusal(self.plugin, *case) if hasattr(self.plugin, "declines") else None
 
     def accepted(self) -> list[Case]:
         """Return the cases that the plugin does not decline. Declining them all passes no check."""

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from pwhkit._model.model import Model
+from pwhkit._pwh.model.system import System
 from pwhkit._schema.channel import Channel
 from pwhkit.testing._compare import require, snapshot
 from pwhkit.testing._contract import Case, Contract
-from pwhkit.testing._samples import sample_system
+from pwhkit.testing._samples import other_models, perturbed, sample_system
 
 
 class ReaderContract(Contract):
     def cases(self) -> list[Case]:
         require(self.files, "a reader is checked on samples of its format. Pass them as files=[...].")
         return [(path,) for path in self.files]
-
-    def declines(self, *case: Any) -> str | None:
-        return None
 
     def run(self, *case: Any) -> Any:
         """Read a copy, so that a faulty reader cannot harm the user's sample."""
@@ -60,7 +59,10 @@ class ExporterContract(Contract):
     def cases(self) -> list[Case]:
         system = sample_system()
         recursive = [branch.replace(back=branch.back.replace(a=(1.0, -0.5))) for branch in system.branches]
-        return [(system,), (system.replace(branches=recursive, sample_rate=100.0),)]
+        models: list[Model] = [system, system.replace(branches=recursive, sample_rate=100.0)]
+        if self.plugin.any_model:
+            models += [model.delayed(delay) for model in (system, *other_models()) for delay in (2, -2)]
+        return [(model,) for model in models]
 
     def run(self, *case: Any) -> Any:
         with tempfile.TemporaryDirectory() as folder:
@@ -76,5 +78,7 @@ class ExporterContract(Contract):
 
     def check_output_follows_the_system(self) -> None:
         (system,) = self.accepted()[0]
-        other = system.replace(branches=system.rescaled(2.0, 3.0).branches[:1])
+        other = system.with_parameters(perturbed(list(system.parameters().values())))
+        if isinstance(other, System):
+            other = other.replace(branches=other.branches[:1])
         require(snapshot(self.run(system)) != snapshot(self.run(other)), "two systems gave the same files.")

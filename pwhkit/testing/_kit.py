@@ -7,13 +7,19 @@ from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PwhkitError
 from pwhkit._plugin.base import Plugin, blame
 from pwhkit._plugin.choice import resolve
-from pwhkit._plugin.registry import role_of
+from pwhkit._plugin.registry import preferring, role_of
+from pwhkit._plugin.stored import Stored
 from pwhkit._resources import single_threaded_blas
+from pwhkit._schema.base import contents
 from pwhkit.testing._contract import Contract
 from pwhkit.testing._files import ExporterContract, ReaderContract
+from pwhkit.testing._model import ModelContract
+from pwhkit.testing._objective import LossContract, NoiseModelContract, NuisanceContract
 from pwhkit.testing._parts import NonlinearityContract, StructureContract
 from pwhkit.testing._stages import (
+    AveragerContract,
     BackendContract,
+    BaselineContract,
     EstimatorContract,
     InitializerContract,
     RefinerContract,
@@ -30,6 +36,12 @@ _CONTRACTS: dict[str, type[Contract]] = {
     "refiner": RefinerContract,
     "selector": SelectorContract,
     "exporter": ExporterContract,
+    "model": ModelContract,
+    "loss": LossContract,
+    "noise-model": NoiseModelContract,
+    "nuisance": NuisanceContract,
+    "baseline": BaselineContract,
+    "averager": AveragerContract,
 }
 
 
@@ -43,8 +55,9 @@ class Check:
         self.__name__ = f"{self.plugin.role}:{self.plugin.name}:{self.name}"  # pytest takes this as the test's id
 
     def __call__(self) -> None:
+        stored = {type(part) for part in contents(self.plugin) if isinstance(part, Stored)}
         try:
-            with blame(self.plugin), single_threaded_blas():
+            with preferring(stored), blame(self.plugin), single_threaded_blas():
                 getattr(self._contract, self._method)()
         except PwhkitError as error:
             raise AssertionError(f"{self.name}: {error}") from error
@@ -56,7 +69,8 @@ class Check:
 def checks(*plugins: Plugin | type[Plugin], files: Sequence[PathLike] = ()) -> list[Check]:
     """Return every check of these plugin classes or instances, for `pytest.mark.parametrize`.
 
-    A reader also needs `files`: samples of its format.
+    A reader also needs `files`: samples of its format. A model is checked at its values, so give an instance if
+    its class has no defaults.
     """
     paths: list[Path] = [as_path(file) for file in files]
     found = []

@@ -1,6 +1,7 @@
 """The promises of the plugins that are parts of a model: structures and nonlinearities."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,6 @@ class NonlinearityContract(Contract):
         v = np.random.default_rng(0).uniform(-2, 2, 400)
         return [(v, np.tanh(v + 0.3) + 0.1 * v)]
 
-    def declines(self, *case: Any) -> str | None:
-        return None
-
     def run(self, *case: Any) -> Any:
         function, v = self.plugin.fitted(*case), case[0]
         return function, function.value(v), function.slope(v), function.gradient(v)
@@ -77,10 +75,14 @@ class NonlinearityContract(Contract):
         require_close(function.value(v), value, "value() after with_parameters()", "what it was")
 
     def check_derivatives_are_right(self) -> None:
-        f, v = self._fitted()
-        require_derivative(np.reshape(f.slope(v), (-1, 1)), lambda step: f.value(v + step), np.zeros(1), "slope()")
-        x = as_vector(f.parameters(), "parameters()")
-        require_derivative(f.gradient(v), lambda at: f.with_parameters(at).value(v), x, "gradient()")
+        """A fit may end on a kink, as a dead zone of no width does, so the values that were given are tried too."""
+        fitted, v = self._fitted()
+        self._compare_derivatives(fitted, v)
+        given = np.zeros(0)
+        with suppress(Exception):  # a kind may have no parameters until it has seen data
+            given = as_vector(self.plugin.parameters(), "parameters()")
+        if given.any():
+            self._compare_derivatives(self.plugin, v)
 
     def check_survives_a_model_file(self) -> None:
         f, v = self._fitted()
@@ -103,6 +105,11 @@ class NonlinearityContract(Contract):
         if (formula := f.formula()) is not None:
             values = [eval(formula, {**_FORMULA_NAMES, "v": point}) for point in v.tolist()]
             require_close(values, f.value(v), "formula()", "value()")
+
+    def _compare_derivatives(self, f: Any, v: Array) -> None:
+        require_derivative(np.reshape(f.slope(v), (-1, 1)), lambda step: f.value(v + step), np.zeros(1), "slope()")
+        x = as_vector(f.parameters(), "parameters()")
+        require_derivative(f.gradient(v), lambda at: f.with_parameters(at).value(v), x, "gradient()")
 
     def _fitted(self) -> tuple[Any, Array]:
         """Return a fitted function, and points that reach beyond those that it was fitted to."""

@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from pwhkit._model.graph import Wiring
+from pwhkit._model.model import Model
+from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Record
 from pwhkit.synthetic import excitation
 
@@ -22,11 +26,39 @@ def sample_system() -> System:
     )
 
 
-def sample_records(samples: int) -> tuple[Record, ...]:
-    """Return one record of the sample system, with a white input and noise 30 dB down."""
-    u = excitation("white", samples, seed=1)
-    y = sample_system().simulate(u)
-    return (Record(u=u, y=y + excitation("white", samples, seed=2, level=0.03 * y.std())),)
+class Bypassed(Model):
+    """A sample of a graph that is no `System`: a curve with a bypass, and then a filter."""
+
+    curve: Nonlinearity
+    lag: Filter = Filter(b=[0.5, 0.2], a=[1.0, -0.4])
+
+    def wiring(self) -> Wiring:
+        return {"curve": "u", "lag": ["curve", "u"], "y": "lag"}
+
+
+class Loop(Model):
+    """A sample of a model that has no graph."""
+
+    gain: float = 0.5
+    feedback: float = 0.4
+
+    def simulate(self, u: Any) -> Array:
+        y = np.zeros(len(u))
+        for k in range(1, len(u)):
+            y[k] = self.gain * u[k] + self.feedback * np.tanh(y[k - 1])
+        return y
+
+
+def other_models() -> list[Model]:
+    """Return models that are no `System`, for plugins that take any."""
+    return [Bypassed(curve=sample_system().branches[0].nonlinearity), Loop()]
+
+
+def sample_records(samples: int, model: Model | None = None, periods: int = 1) -> tuple[Record, ...]:
+    """Return one record of a model or of the sample system, with a white input and noise 30 dB down."""
+    u = np.tile(excitation("white", samples // periods, seed=1), periods)
+    y = (model or sample_system()).simulate(u)
+    return (Record(u=u, y=y + excitation("white", len(u), seed=2, level=0.03 * y.std())),)
 
 
 def perturbed(values: Any, seed: int = 0) -> Array:

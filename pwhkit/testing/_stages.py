@@ -1,5 +1,6 @@
 """The promises of the plugins that compute a stage of the pipeline."""
 
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -8,17 +9,20 @@ import numpy as np
 from pwhkit import _defaults
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._fitting.refinement import Fit
+from pwhkit._model.model import Model
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.roles import Averaged
 from pwhkit._plugin.choice import resolve
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.model.structure import Structure
 from pwhkit._pwh.stages.estimate import run_estimator
 from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._schema.record import Record
 from pwhkit._schema.solution import Solution
 from pwhkit.testing._compare import require, require_shape
 from pwhkit.testing._contract import Case, Contract
-from pwhkit.testing._samples import DEGREES, MEMORY, perturbed, sample_records, sample_system
+from pwhkit.testing._samples import DEGREES, MEMORY, other_models, perturbed, sample_records, sample_system
 
 
 class EstimatorContract(Contract):
@@ -83,7 +87,12 @@ class RefinerContract(Contract):
     def cases(self) -> list[Case]:
         system = sample_system()
         branches = [b.replace(front=b.front.replace(b=perturbed(b.front.b))) for b in system.branches]
-        return [(system.replace(branches=branches), sample_records(600), resolve(Structure, _defaults.STRUCTURE))]
+        starts: list[tuple[Model, Model]] = [(system.replace(branches=branches), system)]
+        if self.plugin.any_model:
+            starts += [
+                (true.with_parameters(perturbed(list(true.parameters().values()))), true) for true in other_models()
+            ]
+        return [(start, sample_records(600, true), resolve(Structure, _defaults.STRUCTURE)) for start, true in starts]
 
     def run(self, *case: Any) -> Any:
         system, records, structure = case
@@ -119,3 +128,44 @@ class SelectorContract(Contract):
         require(request.branches in (None, len(system.branches)), "it changed the number of branches that was given.")
         error = np.std(system.simulate(record.u) - record.y)
         require(error < record.y.std(), "its model explains nothing of the output. Is it in the records' units?")
+
+
+class BaselineContract(Contract):
+    def cases(self) -> list[Case]:
+        models = [sample_system(), *other_models()]
+        pairs = [(sample_records(600, model)[0], model) for model in models]
+        return [((record.replace(y=50 + 10 * record.y),), model) for record, model in pairs]
+
+    def run(self, *case: Any) -> Any:
+        return self.plugin.fit(*case)
+
+    def verify(self, output: Any, *case: Any) -> None:
+        (record,) = case[0]
+        require(isinstance(output, Model) and output.is_stable, f"it must return a stable Model, not {output!r:.80}.")
+        error = (require_shape(output.simulate(record.u), record.y.shape, "its model's output") - record.y)[100:]
+        share = np.sqrt(np.mean(error**2)) / record.y[100:].std()
+        require(share < 1.1, "its model is worse than the output's mean. Is it in the records' units?")
+
+
+class AveragerContract(Contract):
+    def cases(self) -> list[Case]:
+        return [(sample_records(2400, periods=8), 300, sum(MEMORY), 0), (sample_records(2400), None, None, 0)]
+
+    def run(self, *case: Any) -> Any:
+        return self.plugin.average(*case)
+
+    def verify(self, output: Any, *case: Any) -> None:
+        records, period = case[:2]
+        if period is None:
+            require(output is None, "it must return None for an input that does not repeat.")
+            return
+        require(isinstance(output, Averaged) and output.records, f"it must return an Averaged, not {output!r:.80}.")
+        before, after = _noise_variance(records), _noise_variance(output.records)
+        require(after < before, f"the variance of the noise went from {before:.3g} to {after:.3g}.")
+        stated = before if output.noise_variance is None else output.noise_variance
+        require(0.5 < stated / before < 2, f"its noise_variance is {stated:.3g}, but a sample's is {before:.3g}.")
+
+
+def _noise_variance(records: Sequence[Record]) -> float:
+    errors = [(record.y - sample_system().simulate(record.u))[sum(MEMORY) :] for record in records]
+    return float(np.mean(np.square(np.concatenate(errors))))

@@ -7,9 +7,13 @@ import pwhkit
 from pwhkit._plugin.registry import ROLES
 from pwhkit.testing import check_plugin, checks, sample_system
 
-OPTIONS = {"warm": {"system": sample_system(), "perturbation": 0.1}}
+OPTIONS = {
+    ("initializer", "warm"): {"system": sample_system(), "perturbation": 0.1},
+    ("model", "parallel-wiener-hammerstein"): {"branches": sample_system().branches, "delay": 3},
+    ("nuisance", "hum"): {"frequencies": (0.05, 0.1), "wander": 1},
+}
 BUILT_INS = [
-    offer.plugin(**OPTIONS.get(offer.plugin.name, {}))
+    offer.plugin(**OPTIONS.get((offer.plugin.role, offer.plugin.name), {}))
     for offer in pwhkit.registry().offers
     if offer.package == "pwhkit"
 ]
