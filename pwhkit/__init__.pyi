@@ -1,5 +1,6 @@
 from . import numerics as numerics
 from . import plots as plots
+from . import selection as selection
 from . import synthetic as synthetic
 from . import testing as testing
 from ._assess.assessed import Diagnostics as Diagnostics

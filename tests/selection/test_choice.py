@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -164,6 +166,53 @@ def test_a_third_party_kind_is_searched_with():
     result = pwhkit.identify(measure(clipper), nonlinearity=Bare())
     assert [type(branch.nonlinearity) for branch in result.system.branches] == [Bare]
     assert error(result, clipper) < 0.005
+
+
+class Sines(pwhkit.Nonlinearity):
+    """A third party's kind of open size, which takes four terms unless it is told otherwise."""
+
+    amplitudes: tuple[float, ...] = ()
+
+    @property
+    def has_open_size(self):
+        return not self.amplitudes
+
+    def value(self, v):
+        return self.gradient(v) @ self.parameters()
+
+    def slope(self, v):
+        harmonics = np.arange(1, len(self.amplitudes) + 1)
+        return np.cos(np.outer(v, harmonics)) @ (harmonics * self.parameters())
+
+    def gradient(self, v):
+        return np.sin(np.outer(v, np.arange(1, len(self.amplitudes) + 1)))
+
+    def parameters(self):
+        return np.array(self.amplitudes)
+
+    def with_parameters(self, parameters):
+        return self.replace(amplitudes=tuple(parameters))
+
+    def fitted(self, v, w):
+        return super().fitted(v, w) if self.amplitudes else self.with_parameters(np.zeros(4)).fitted(v, w)
+
+
+class SizedSines(Sines):
+    def sizes(self):
+        return (self.with_parameters(np.zeros(terms)) for terms in itertools.count(1))
+
+
+@pytest.mark.parametrize(("kind", "terms", "found"), [(SizedSines, 2, 2), (SizedSines, 5, 5), (Sines, 2, 4)])
+@pytest.mark.parametrize("given", [{"branches": 1}, {"branches": 1, "memory": (1, 1)}], ids=str)
+def test_a_third_party_kind_of_open_size_gets_one(kind, terms, found, given):
+    def device(u):
+        v = signal.lfilter([0.8, 0.6], 1, u)
+        return signal.lfilter([1.0, 0.5], 1, np.sin(v) + 0.1 * np.sin(terms * v))
+
+    result = pwhkit.identify(measure(device, 600), nonlinearity=kind(), selector="stepwise:effort=0.3", **given)
+    function = result.system.branches[0].nonlinearity
+    assert (type(function), len(function.amplitudes)) == (kind, found)
+    assert error(result, device) < 0.01
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ from scipy import signal
 
 import pwhkit
 from pwhkit import Branch, Filter, OutputProblem, System
+from pwhkit._selection.cross_validation import cross_validated
 from pwhkit.numerics import levenberg_marquardt, rational_fit
 from pwhkit_plugins.nonlinearities import Polynomial, Saturation
-from pwhkit_plugins.selectors.criterion import cross_validated
 from pwhkit_plugins.selectors.lags import response_window
-from pwhkit_plugins.selectors.reduction import twins
+from pwhkit_plugins.selectors.reduction import polyphase_split
 from selection.devices import BACK, FRONT, clipper, measure
 
 
@@ -72,14 +72,14 @@ def test_the_lags_of_a_response_without_a_linear_part():
     assert (window.onset, window.last) == (200, 205)
 
 
-def test_twins_alias_less_than_one_branch():
+def test_a_polyphase_split_aliases_less_than_one_branch():
     sos, low = signal.butter(8, 0.1, output="sos"), Filter(b=signal.firwin(21, 0.3))
     fine = signal.sosfilt(sos, np.random.default_rng(0).normal(0, 5, 16_000))
     branch = Branch(front=low, nonlinearity=Saturation(gain=3.0), back=low)
     u = fine[::2]
     oversampled = signal.resample_poly(low.apply(u), 8, 1, window=("kaiser", 12))
     continuous = low.apply(signal.resample_poly(branch.nonlinearity(oversampled), 1, 8, window=("kaiser", 12)))
-    single, double = branch.simulate(u), sum(half.simulate(u) for half in twins(branch, u, True))
+    single, double = branch.simulate(u), sum(half.simulate(u) for half in polyphase_split(branch, u, 1))
     assert np.std((double - continuous)[100:-100]) < 0.3 * np.std((single - continuous)[100:-100])
 
 

@@ -2,165 +2,161 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from pwhkit import Array, Branch, Filter, System
 from pwhkit.numerics import EXACT
-from pwhkit_plugins.selectors.bench import Bench, Trial, reach
-from pwhkit_plugins.selectors.edits import assemble, filters, with_branch, with_filter
-from pwhkit_plugins.selectors.probe import Probe
+from pwhkit.selection import LagrangeMultiplierTest
+from pwhkit_plugins.selectors.edits import filters, with_filter, with_taps
+from pwhkit_plugins.selectors.nonlinearity_moves import Move
 from pwhkit_plugins.selectors.reduction import drives, shifted_fit
-from pwhkit_plugins.selectors.shapes import Move
-from pwhkit_plugins.selectors.space import Space
+from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 
-_HIGHEST_ORDER = 12
+_HIGHEST_ORDER = 12  # beyond it, the coefficients of a denominator no longer hold its poles in double precision
+_RISKED = 30  # times the penalty saved, since the other blocks make up for much of what an imitation misses
+_POOR_IMITATION = 0.1  # a share of the output's power missed, which no other delay would mend
+_WEAK_TAP = 0.25  # of a filter's energy: the most that a first tap may hold and still be dropped
+_SHORTEST_LAG = 4  # samples of delay, below which `_earlier` does as well as a pole
+_WORTH_UNROLLING = 8  # coefficients, below which an IIR filter is the smaller one anyway
 
 
-def filter_moves(bench: Bench, space: Space, branches: int) -> Iterator[Move]:
+def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
     """Yield the moves that the request allows."""
-    places = [(index, side) for index in range(branches) for side in space.sides]
+    places = list(product(range(branches), space.sides))
     if space.free_filters:
         yield partial(_sooner, space)
-        yield partial(_longer, bench, space)
+        yield partial(_longer, scorer, space)
         if space.poles:
-            yield partial(_more_poles, bench, space)
-            for place in places:
-                yield partial(_lower, bench, space, place)
-                yield partial(_unrolled, bench, place)
-                yield partial(_lagging, place)
-        for place in places:
-            yield partial(_earlier, place)
+            yield partial(_more_poles, scorer, space)
+            for index, side in places:
+                yield partial(_lower_order, scorer, space, index, side)
+                yield partial(_unrolled, scorer, index, side)
+                yield partial(_lagging, index, side)
+        for index, side in places:
+            yield partial(_earlier, index, side)
     elif space.order is not None and space.free_delay:
-        for place in places:
-            yield partial(_shifted, bench, place, -1)
-            yield partial(_shifted, bench, place, 1)
+        for (index, side), later in product(places, (-1, 1)):
+            yield partial(_shifted, scorer, index, side, later)
 
 
-def _longer(bench: Bench, space: Space, trial: Trial) -> System:
-    """Lengthen every numerator at its end."""
-    branches = []
-    for branch in trial.system.branches:
-        pair = filters(branch)
-        room = bench.skip - (len(branch.front.b) + len(branch.back.b) - 2)
-        for side in space.sides:
-            extra = min(max(len(pair[side].b) // 3, 3) if pair[side].is_fir else 2, room)
-            pair[side], room = pair[side].replace(b=np.pad(pair[side].b, (0, extra))), room - extra
-        branches.append(assemble(branch.front.delay, pair, branch.nonlinearity))
-    return trial.system.replace(branches=tuple(branches))
+def _room(scorer: Scorer, branch: Branch) -> int:
+    """Return how many more taps a branch can have within the samples that are not scored."""
+    return scorer.skip - (len(branch.front.b) + len(branch.back.b) - 2)
+
+
+def _longer(scorer: Scorer, space: Space, trial: Trial) -> System:
+    """Lengthen every FIR filter by a third, and give every IIR filter two more zeros."""
+    system = trial.model
+    for index, side in product(range(len(system.branches)), space.sides):
+        block = filters(system.branches[index])[side]
+        extra = max(len(block.b) // 3, 3) if block.is_fir else 2
+        system = with_taps(system, index, side, after=min(extra, _room(scorer, system.branches[index])))
+    return system
 
 
 def _sooner(space: Space, trial: Trial) -> System | None:
-    """Let both filters of every branch begin earlier, as far as its delay allows."""
-    branches = []
-    for branch in trial.system.branches:
-        pair, delay = filters(branch), branch.front.delay
-        for left, side in zip((2, 1)[-len(space.sides) :], space.sides, strict=False):
-            taken = min(delay // left, 2)
-            pair[side], delay = pair[side].replace(b=np.pad(pair[side].b, (taken, 0))), delay - taken
-        branches.append(assemble(delay, pair, branch.nonlinearity))
-    worthwhile = any(branch.front.delay > 1 for branch in trial.system.branches)
-    return trial.system.replace(branches=tuple(branches)) if worthwhile else None
+    """Let the filters of every branch begin up to two samples earlier, sharing its delay between them."""
+    system = trial.model
+    if all(branch.front.delay <= 1 for branch in system.branches):
+        return None
+    for index, side in product(range(len(system.branches)), space.sides):
+        sharing = len(space.sides) - space.sides.index(side)
+        system = with_taps(system, index, side, before=min(system.branches[index].front.delay // sharing, 2))
+    return system
 
 
-def _earlier(place: tuple[int, int], trial: Trial) -> System | None:
+def _earlier(index: int, side: int, trial: Trial) -> System | None:
     """Let a filter begin earlier: in the delay, or without one, at the cost of the other filter's first tap."""
-    index, side = place
-    branch = trial.system.branches[index]
-    pair, taken = filters(branch), min(branch.front.delay, 3)
-    pair[side] = pair[side].replace(b=np.pad(pair[side].b, (max(taken, 1), 0)))
-    if not taken:
-        other = pair[1 - side]
-        if len(other.b) == 1 or other.b[0] ** 2 > 0.25 * (other.b @ other.b):
+    system, branch = trial.model, trial.model.branches[index]
+    if not branch.front.delay:
+        other = filters(branch)[1 - side]
+        if len(other.b) == 1 or other.b[0] ** 2 > _WEAK_TAP * (other.b @ other.b):
             return None
-        pair[1 - side] = other.replace(b=other.b[1:])
-    return with_branch(trial.system, index, assemble(branch.front.delay - taken, pair, branch.nonlinearity))
+        system = with_filter(system, index, 1 - side, other.replace(b=other.b[1:]), later=1)
+    return with_taps(system, index, side, before=min(system.branches[index].front.delay, 3))
 
 
-def _lower(bench: Bench, space: Space, place: tuple[int, int], trial: Trial) -> System | None:
+def _lower_order(scorer: Scorer, space: Space, index: int, side: int, trial: Trial) -> System | None:
     """Replace a filter by the smallest IIR filter that imitates it closely enough."""
-    index, side = place
-    branch = trial.system.branches[index]
+    branch = trial.model.branches[index]
     block = filters(branch)[side]
-    zeros, poles, drive = len(block.b) - 1, len(block.a) - 1, _drive(bench, branch, side)
-    sizes = [(order, order) for order in range(max(poles + 2, 4) + 1)] + [(zeros - 1, poles - 1)] * bool(zeros * poles)
+    zeros, poles, drive = len(block.b) - 1, len(block.a) - 1, _drive(scorer, branch, side)
+    sizes = {(order, order) for order in range(max(poles + 2, 4) + 1)} | {(zeros - 1, poles - 1)}
+    smaller = [size for size in sizes if min(size) >= 0 and 0 < sum(size) < zeros + poles]
     shifts = range(-min(branch.front.delay, 2), 3) if space.free_delay else range(1)
-    for smaller in sorted(
-        {pair for pair in sizes if 0 < sum(pair) < zeros + poles}, key=lambda pair: (sum(pair), pair)
-    ):
-        # The other blocks make up for much of what an imitation misses, so far more is risked than is saved.
-        affordable = (trial.error + EXACT) * min(30 * bench.price * (zeros + poles - sum(smaller)), 1.0)
+    for size in sorted(smaller, key=lambda size: (sum(size), size)):
+        affordable = (trial.error + EXACT) * min(_RISKED * scorer.penalty * (zeros + poles - sum(size)), 1.0)
         for later in sorted(shifts, key=abs):
-            bench.meter.spent += len(drive)
-            imitation, missed = shifted_fit(block, drive, *smaller, later)
+            scorer.budget.spent += len(drive)
+            imitation, missed = shifted_fit(block, drive, *size, later)
             if missed < affordable:
-                return with_branch(trial.system, index, with_filter(branch, side, imitation, later))
-            if missed > 0.1:
+                return with_filter(trial.model, index, side, imitation, later)
+            if missed > _POOR_IMITATION:
                 break
     return None
 
 
-def _lagging(place: tuple[int, int], trial: Trial) -> System | None:
+def _lagging(index: int, side: int, trial: Trial) -> System | None:
     """Trade a delay for a real pole that lags as much. Under a slow input the two look alike."""
-    index, side = place
-    branch = trial.system.branches[index]
+    branch = trial.model.branches[index]
     delay, block = branch.front.delay, filters(branch)[side]
-    if delay < 4 or filters(branch)[0].is_fir:
+    if delay < _SHORTEST_LAG or branch.front.is_fir:
         return None
     pole = delay / (delay + 1)
     lagging = Filter(b=block.b * (1 - pole), a=np.convolve(block.a, [1.0, -pole]))
-    return with_branch(trial.system, index, with_filter(branch, side, lagging, -delay))
+    return with_filter(trial.model, index, side, lagging, -delay)
 
 
-def _unrolled(bench: Bench, place: tuple[int, int], trial: Trial) -> System | None:
+def _unrolled(scorer: Scorer, index: int, side: int, trial: Trial) -> System | None:
     """Replace an IIR filter that soon dies away by its impulse response, which pruning may cut short."""
-    index, side = place
-    branch = trial.system.branches[index]
+    branch = trial.model.branches[index]
     block = filters(branch)[side]
     coefficients = len(block.b) + len(block.a)
-    response = block.impulse_response(min(3 * coefficients, bench.skip - reach(trial.system) + len(block.b)))
-    if block.is_fir or coefficients < 8 or np.square(response[-3:]).sum() > 0.1 * trial.error * (response @ response):
+    if block.is_fir or coefficients < _WORTH_UNROLLING:
         return None
-    return with_branch(trial.system, index, with_filter(branch, side, Filter(b=response)))
+    response = block.impulse_response(min(3 * coefficients, _room(scorer, branch) + len(block.b)))
+    has_died = np.square(response[-3:]).sum() <= 0.1 * trial.error * (response @ response)
+    return with_filter(trial.model, index, side, Filter(b=response)) if has_died else None
 
 
-def _shifted(bench: Bench, place: tuple[int, int], later: int, trial: Trial) -> System | None:
+def _shifted(scorer: Scorer, index: int, side: int, later: int, trial: Trial) -> System | None:
     """Replace a filter by its imitation of the same order, that starts `later`."""
-    index, side = place
-    branch = trial.system.branches[index]
+    branch = trial.model.branches[index]
     if branch.front.delay + later < 0:
         return None
     block = filters(branch)[side]
-    imitation = shifted_fit(block, _drive(bench, branch, side), len(block.b) - 1, len(block.a) - 1, later)[0]
-    return with_branch(trial.system, index, with_filter(branch, side, imitation, later))
+    imitation = shifted_fit(block, _drive(scorer, branch, side), len(block.b) - 1, len(block.a) - 1, later)[0]
+    return with_filter(trial.model, index, side, imitation, later)
 
 
-def _drive(bench: Bench, branch: Branch, side: int) -> Array:
-    return drives(branch, max((record.u for record in bench.records), key=len))[side]
+def _drive(scorer: Scorer, branch: Branch, side: int) -> Array:
+    return drives(branch, max((record.u for record in scorer.records), key=len))[side]
 
 
-def _more_poles(bench: Bench, space: Space, trial: Trial) -> System | None:
+def _more_poles(scorer: Scorer, space: Space, trial: Trial) -> System | None:
     """Add the real pole or the pair that promises most, with zeros on top of it, so that the fit starts unchanged."""
-    probe, options = Probe(trial), []
-    bench.meter.charge(trial.problem, 8 * len(trial.system.branches), 1)
-    for index, branch in enumerate(trial.system.branches):
+    test, options = LagrangeMultiplierTest(trial.problem, trial.x), []
+    scorer.budget.count_steps(trial.problem, 8 * len(trial.model.branches))
+    for index, branch in enumerate(trial.model.branches):
         for side in space.sides:
             if len(filters(branch)[side].a) > _HIGHEST_ORDER - 1:
                 continue
-            paths = [_paths(branch, side, record.u) for record in bench.records]
-            for factor in _pole_grid(max(map(len, bench.records))):
-                gain = probe.gain([_regressors(branch, factor, *path) for path in paths])
-                options.append((gain - bench.price * (len(factor) - 1), index, side, factor))
+            paths = [_paths(branch, side, record.u) for record in scorer.records]
+            for factor in _pole_grid(max(map(len, scorer.records))):
+                gain = test.gain([_regressors(branch, factor, *path) for path in paths])
+                options.append((gain - scorer.penalty * (len(factor) - 1), index, side, factor))
     gain, index, side, factor = max(options, key=lambda option: option[0], default=(0.0, 0, 0, np.ones(1)))
     if gain <= 0:
         return None
-    branch = trial.system.branches[index]
-    block = filters(branch)[side]
+    block = filters(trial.model.branches[index])[side]
     raised = Filter(b=np.convolve(block.b, factor), a=np.convolve(block.a, factor))
-    return with_branch(trial.system, index, with_filter(branch, side, raised))
+    return with_filter(trial.model, index, side, raised)
 
 
 def _pole_grid(samples: int) -> Iterator[Array]:
+    """Yield real poles and damped pairs, in octaves from near Nyquist down to a few cycles in the record."""
     rates = 2.5 * 0.5 ** np.arange(int(np.log2(min(samples, 40_000) / 16)))
     for rate in rates[::2]:
         yield np.array([1.0, -np.exp(-rate / 2)])

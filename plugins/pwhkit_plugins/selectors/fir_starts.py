@@ -5,22 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit import DeclinedError, PluginError, PwhkitError, Record, Request, Search, System, fit_fir
-from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
-from pwhkit_plugins.selectors.bench import Bench, Trial
 from pwhkit_plugins.selectors.edits import assemble, filters
 from pwhkit_plugins.selectors.lags import Window
-from pwhkit_plugins.selectors.space import Space
+from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 
-_LONGEST_MEMORY = 80
+_LONGEST_MEMORY = 80  # a longer response is left to IIR starts, as its kernels would be too large
+_SHARE = 0.65  # of a response's width for each of two filters, which need not split it evenly
+_LENGTHENING = 1.7  # of the width, where the survey has missed a weak tail
 _LONGEST_WITH_CUBES = 18  # beyond it, a third-degree kernel is used only if the second holds little
 
 
 class FirStarts:
     """Runs `fit_fir` with the user's estimator, initializer and backend, at sizes that suit the response."""
 
-    def __init__(self, bench: Bench, space: Space, request: Request, window: Window) -> None:
-        self._bench, self._space, self._window = bench, space, window
+    def __init__(self, scorer: Scorer, space: Space, request: Request, window: Window) -> None:
+        self._scorer, self._space, self._window = scorer, space, window
         self._request, self._memory = request, space.memory or self._roomy_memory(window.width)
         self.search: Search | None = None
         """What the last successful fit said of its kernels."""
@@ -29,23 +29,24 @@ class FirStarts:
     def _roomy_memory(self, width: float) -> tuple[int, int]:
         """Return a memory that should hold a response of this width, however it is shared between the filters."""
         sides = max(len(self._space.sides), 1)
-        wanted = int(width * (0.65 if sides == 2 else 1.0)) + 2
-        longest = min(_LONGEST_MEMORY, self._bench.skip - self._window.first, max(int(self._bench.variety / 2), 16))
+        wanted = int(width * (_SHARE if sides == 2 else 1.0)) + 2
+        supported = max(int(self._scorer.independent_samples / 2), 16)
+        longest = min(_LONGEST_MEMORY, self._scorer.skip - self._window.first, supported)
         return self._space.on_sides(min(wanted, longest // sides))
 
     def lengthen(self) -> None:
         """Allow more memory from now on, unless the user gave it."""
-        self._memory = self._space.memory or self._roomy_memory(1.7 * self._window.width)
+        self._memory = self._space.memory or self._roomy_memory(_LENGTHENING * self._window.width)
 
     def holds(self, trial: Trial | None) -> bool:
         """Whether every filter of a pruned model ends within the memory that it was given."""
-        pairs = [filters(branch) for branch in trial.system.branches] if trial else []
+        pairs = [filters(branch) for branch in trial.model.branches] if trial else []
         return bool(pairs) and all(
             len(pair[side].b) <= self._memory[side] for pair in pairs for side in self._space.sides
         )
 
-    def fit(self, records: Sequence[Record], branches: int) -> System | None:
-        """Return a polynomial model, or None if the records cannot support it."""
+    def fit(self, records: Sequence[Record], branches: int, residual: bool = False) -> System | None:
+        """Return a polynomial model, or None if the records cannot support it. A `residual` has no nuisances."""
         memory, delay = self._memory, self._window.first
         thorough = self._space.memory is not None
         request = self._request.replace(
@@ -54,11 +55,12 @@ class FirStarts:
             order=None,
             delay=delay,
             nonlinearity=None,
+            nuisances=() if residual else self._request.nuisances,
             structure=self._space.structure,
             degrees=self._degrees(memory),
             refiner=OutputError() if thorough else OutputError(searches=0, max_iterations=4),
         )
-        self._bench.meter.spent += branches * self._bench.samples * (sum(memory) + 5)
+        self._scorer.budget.spent += branches * self._scorer.samples * (sum(memory) + 5)
         try:
             fit = fit_fir(request.aligned(records), request)
         except DeclinedError as refusal:
@@ -77,7 +79,7 @@ class FirStarts:
         )
 
     def _degrees(self, memory: tuple[int, int]) -> tuple[int, ...]:
-        if isinstance(self._space.function, Polynomial):
-            return self._space.function.degrees
+        if self._space.degrees is not None:
+            return self._space.degrees
         _, second, third = self._window.energy
         return (1, 2) if np.mean(memory) > _LONGEST_WITH_CUBES and second > 0.5 * third else (1, 2, 3)

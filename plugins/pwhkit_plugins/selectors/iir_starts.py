@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from pwhkit import Array, Branch, Filter, Nonlinearity
-from pwhkit_plugins.selectors.bench import Bench, Trial
+from pwhkit.selection import LagrangeMultiplierTest
 from pwhkit_plugins.selectors.edits import GAIN, assemble, filters
-from pwhkit_plugins.selectors.probe import Probe
-from pwhkit_plugins.selectors.space import Space
+from pwhkit_plugins.selectors.space import Scorer, Space, Trial
+
+_REUSED = 0.25  # the share of filters taken from known branches, since real branches often have one in common
+_HIGH_PASS = 0.15  # the share with a zero at DC, as AC coupling gives
 
 
 def pole_splits(linear: Branch, space: Space, count: int, rng: np.random.Generator) -> Iterator[list[Filter]]:
@@ -50,7 +52,7 @@ def random_filters(
     for _ in range(count):
         pair = [GAIN, GAIN]
         for side in space.sides:
-            reuse = pairs and rng.random() < 0.25
+            reuse = pairs and rng.random() < _REUSED
             order = space.order[side] if space.order else int(rng.choice(orders))
             pair[side] = pairs[rng.integers(len(pairs))][side] if reuse else _random_filter(order, width, rng)
         yield pair
@@ -63,11 +65,11 @@ def _random_filter(order: int, width: int, rng: np.random.Generator) -> Filter:
     for _ in range(order // 2):
         radius = np.exp(-corner * rng.uniform(0.1, 0.7))
         factors.append(np.array([1.0, -2 * radius * np.cos(corner * rng.uniform(0.4, 1.1)), radius**2]))
-    return Filter(b=[1.0, -1.0] if order and rng.random() < 0.15 else [1.0], a=_product(factors))
+    return Filter(b=[1.0, -1.0] if order and rng.random() < _HIGH_PASS else [1.0], a=_product(factors))
 
 
 def promising(
-    bench: Bench,
+    scorer: Scorer,
     space: Space,
     base: Trial,
     pairs: Iterable[tuple[int, list[Filter]]],
@@ -75,18 +77,18 @@ def promising(
     count: int,
 ) -> list[Branch]:
     """Return as branches the `count` delays and pairs of filters that would add most to a model."""
-    probe, scored = Probe(base), []
+    test, scored = LagrangeMultiplierTest(base.problem, base.x), []
     for delay, pair in pairs:
         pair = [_padded(block, space.order and space.order[side]) for side, block in enumerate(pair)]
         branch = assemble(delay, pair, function)
         if not space.allows_filters(branch) or not all(block.is_stable for block in pair):
             continue
-        inner = [branch.front.apply(record.u) for record in bench.records]
+        inner = [branch.front.apply(record.u) for record in scorer.records]
         spread = float(inner[0].std()) or 1.0
         rows = [np.array([branch.back.apply(term) for term in function.gradient(v / spread).T]) for v in inner]
         size = float(rows[0][0].std()) or 1.0
-        scored.append((probe.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))
-    bench.meter.spent += len(scored) * (400 + 0.1 * bench.samples)
+        scored.append((test.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))
+    scorer.budget.spent += len(scored) * (400 + 0.1 * scorer.samples)
     scored.sort(key=lambda entry: -entry[0])
     return [assemble(delay, pair, function) for _, delay, pair in scored[:count]]
 

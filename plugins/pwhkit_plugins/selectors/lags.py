@@ -1,6 +1,6 @@
-"""At which lags a signal depends on the input, whether linearly or not.
+"""At which lags the output depends on the input, whether linearly or not.
 
-The input is whitened, and the signal is correlated with it and with its short products of degree 2 and 3.
+The input is whitened, and the output is correlated with it and with its short products of degree 2 and 3.
 Without dependence, the squared correlations of one degree at one lag sum to a chi-square variable.
 """
 
@@ -17,10 +17,12 @@ _PRODUCTS: tuple[Sequence[tuple[int, ...]], ...] = (
     [(0, lag) for lag in range(6)],
     [(0, second, third) for third in range(3) for second in range(third + 1)] + [(0, 0, 3), (0, 1, 3), (0, 3, 3)],
 )
-_WHITENING_ORDER = 24
+_WHITENING_ORDER = 24  # enough for the roll-off of a band-limited input
 _FALSE_ALARM = 1e-3  # over all lags
 _GAP = 30  # quiet lags that end a response
-_LONGEST_DELAY = 50_000
+_LONGEST_DELAY = 50_000  # a second of audio
+_STRONG = 0.2  # of the strongest run's evidence; a weaker run before it is taken for chance
+_EDGES = (2e-4, 0.998)  # shares of a run's evidence: a rise is steep, and a tail long
 
 
 class Window(NamedTuple):
@@ -44,15 +46,15 @@ def response_window(records: Sequence[Record]) -> Window | None:
     lags = min(min(map(len, records)) // 2, _LONGEST_DELAY)
     if lags < 8:
         return None
-    evidence = _evidence(records, [record.y for record in records], lags)
+    evidence = _evidence(records, lags)
     total = evidence.sum(axis=0)
     marked = np.flatnonzero(total)
     if not len(marked):
         return None
     runs = np.split(marked, np.flatnonzero(np.diff(marked) > _GAP) + 1)
     strongest = max(total[run].sum() for run in runs)
-    run = next(run for run in runs if total[run].sum() >= 0.2 * strongest)
-    onset, last = run[np.searchsorted(np.cumsum(total[run]) / total[run].sum(), (2e-4, 0.998))]
+    run = next(run for run in runs if total[run].sum() >= _STRONG * strongest)
+    onset, last = run[np.searchsorted(np.cumsum(total[run]) / total[run].sum(), _EDGES)]
     # A slow rise is noticed late, and a slow input blurs the lags.
     covariance = input_statistics(records, min(lags, 500))[1]
     blur = int(np.argmax(np.append(covariance, 0.0) < 0.5 * covariance[0]))
@@ -60,28 +62,15 @@ def response_window(records: Sequence[Record]) -> Window | None:
     return Window(int(first), int(onset), int(last), evidence[:, run].sum(axis=1))
 
 
-def depends_on_input(records: Sequence[Record], residuals: Sequence[Array], lags: int) -> bool:
-    """Return whether residuals, aligned with the ends of the records, still hold something of the input.
-
-    An error of high degree escapes the correlations, but the residual's magnitude then follows the input.
-    """
-    reach = min(max(8 * lags, 1000), min(map(len, records)) // 2)
-    for signals in (residuals, [np.abs(residual) for residual in residuals]) if reach >= 8 else ():
-        padded = [np.pad(s - s.mean(), (len(record) - len(s), 0)) for record, s in zip(records, signals, strict=True)]
-        if _evidence(records, padded, reach)[:, :lags].any():
-            return True
-    return False
-
-
-def _evidence(records: Sequence[Record], signals: Sequence[Array], lags: int) -> Array:
+def _evidence(records: Sequence[Record], lags: int) -> Array:
     """Return the chi-square of each degree and lag where it is significant, and 0 elsewhere."""
     from scipy.fft import irfft, next_fast_len, rfft
     from scipy.special import chdtri
 
     sums = [np.zeros((len(products), 2 * lags)) for products in _PRODUCTS]
-    for white, signal in zip(map(_tamed, whitened_inputs(records, _WHITENING_ORDER)), signals, strict=True):
-        size = next_fast_len(len(signal) + lags, real=True)
-        spectrum = rfft(_tamed(signal), size)
+    for white, record in zip(map(_clipped, whitened_inputs(records, _WHITENING_ORDER)), records, strict=True):
+        size = next_fast_len(len(record) + lags, real=True)
+        spectrum = rfft(_clipped(record.y), size)
         for total, products in zip(sums, _PRODUCTS, strict=True):
             for row, product in zip(total, products, strict=True):
                 term = np.prod([np.roll(white, lag) for lag in product], axis=0)
@@ -105,7 +94,7 @@ def _evidence(records: Sequence[Record], signals: Sequence[Array], lags: int) ->
     return np.array(evidence)
 
 
-def _tamed(signal: Array) -> Array:
+def _clipped(signal: Array) -> Array:
     """Centre a signal and clip its peaks, which would pass for correlation."""
     limit = 3 * signal.std()
     clipped = np.clip(signal - signal.mean(), -limit, limit)

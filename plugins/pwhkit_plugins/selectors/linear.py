@@ -5,28 +5,28 @@ import numpy as np
 from pwhkit import Filter, System
 from pwhkit.numerics import rational_fit
 from pwhkit_plugins.nonlinearities import Polynomial
-from pwhkit_plugins.selectors.bench import Bench, Trial
 from pwhkit_plugins.selectors.edits import GAIN, assemble
 from pwhkit_plugins.selectors.lags import Window
-from pwhkit_plugins.selectors.space import Space
+from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 from pwhkit_plugins.selectors.tuning import tuned
 
-_LONGEST_FIR = 256
-_ORDERS = (1, 2, 4, 6, 8)
+_LONGEST_FIR = 256  # taps; a longer response needs poles
+_ORDERS = (1, 2, 4, 6, 8)  # of the starts. Tuning finds those in between.
+_START_SAMPLES = 4_000  # for the starts, which a descent on all samples follows
 
 
-def linear_models(bench: Bench, space: Space, window: Window, allowance: float) -> list[Trial]:
+def linear_models(scorer: Scorer, space: Space, window: Window, work: float) -> list[Trial]:
     """Return the best linear FIR model, and after it the best IIR model if poles are allowed."""
     space, width = space.linear(), window.width
 
     def fit(block: Filter, delay: int) -> Trial | None:
         pair = [block if side in space.sides else GAIN for side in (0, 1)]
         branch = assemble(delay, pair, Polynomial(degrees=(1,), coefficients=(1.0,)))
-        return bench.fit(System(branches=(branch,)), iterations=15)
+        return scorer.fit(System(branches=(branch,)), steps=15)
 
-    taps = max(min(width + 3, _LONGEST_FIR, bench.skip - window.first), 1)
-    record, starts = max(bench.records, key=len), []
-    kept = min(max(4_000, 10 * width), len(record) - window.onset)
+    taps = max(min(width + 3, _LONGEST_FIR, scorer.skip - window.first), 1)
+    record, starts = max(scorer.records, key=len), []
+    kept = min(max(_START_SAMPLES, 10 * width), len(record) - window.onset)
     fir = fit(rational_fit(record.u[:kept], record.y[window.first :][:kept], taps - 1, 0)[0], window.first)
     delays = np.unique(np.linspace(window.first, window.onset, 4).astype(int)).tolist()
     for order in (order for order in _ORDERS if space.poles and 10 * order <= kept):
@@ -36,8 +36,8 @@ def linear_models(bench: Bench, space: Space, window: Window, allowance: float) 
         }
         delay = min(options, key=lambda delay: options[delay][1])
         starts.append(fit(options[delay][0], delay))
-    models = [tuned(bench, space, trial, allowance) for trial in bench.ranked(starts)[:1]]
+    models = [tuned(scorer, space, trial, work) for trial in scorer.ranked(starts)[:1]]
     if fir is not None:
-        hopeless = models and fir.error > 0.9 * models[0].error and models[0].system.parameter_count < taps / 3
-        models.insert(0, fir if hopeless else tuned(bench, space, fir, allowance))
+        hopeless = models and fir.error > 0.9 * models[0].error and models[0].model.parameter_count < taps / 3
+        models.insert(0, fir if hopeless else tuned(scorer, space, fir, work))
     return models

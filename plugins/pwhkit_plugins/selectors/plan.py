@@ -10,10 +10,11 @@ from pwhkit.numerics import excited_stretch, is_off_centre
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
 
-_FEWEST_SAMPLES = 40
-_SURVEYED_SAMPLES = 100_000
-_DEFAULT_WIDTH = 12
-_LONGEST_SKIP = 400
+_FEWEST_SAMPLES = 40  # four to each block of the cross-validation
+_SURVEYED_SAMPLES = 100_000  # twice the longest delay that is looked for
+_DEFAULT_WIDTH = 12  # lags, where the survey finds no response
+_USUAL_SKIP, _LONGEST_SKIP = 100, 400  # unscored samples, which are also the room for FIR taps
+_RESPONSES, _LONGEST_STRETCH = 20, 50_000  # a slow device needs a stretch of many times its response
 _LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
 
 
@@ -46,7 +47,8 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
             delay = onset - 1
         first = onset = delay
     window, shortest = Window(first - delay, onset - delay, last - delay, energy), shortest - delay
-    skip = max(int(1.5 * window.last) + 12, min(shortest // 16, 100))
-    skip = max(min(skip, shortest // 6, _LONGEST_SKIP), window.first + fixed + 2 * (space.memory is None))
-    centre = is_off_centre(records) and (space.function is None or space.function.shifted(1.0) is not None)
-    return Plan(delay, window, max(samples, min(20 * window.last, 50_000)), skip, centre)
+    skip = max(int(1.5 * window.last) + 12, min(shortest // 16, _USUAL_SKIP))
+    least = window.first + fixed + (2 if space.memory is None else 0)
+    skip = max(min(skip, shortest // 6, _LONGEST_SKIP), least)
+    centre = is_off_centre(records) and all(function.shifted(1.0) is not None for function in space.functions)
+    return Plan(delay, window, max(samples, min(_RESPONSES * window.last, _LONGEST_STRETCH)), skip, centre)

@@ -8,9 +8,9 @@ from pwhkit import Array, Branch, Filter
 from pwhkit.numerics import rational_fit
 from pwhkit_plugins.selectors.edits import assemble, filters
 
-_EARLIEST = -2
-_SHIFTS = 14
-_SINC = 10
+_EARLIEST = -2  # the first shift tried: an IIR filter may rise from taps that were pruned as too small
+_SHIFTS = 14  # tried between that and the response's peak
+_SINC = 10  # samples on each side of an interpolated one
 
 
 def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: float) -> tuple[Filter, float]:
@@ -56,18 +56,18 @@ def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) 
     return assemble(delay + front[0] + back[0], [front[1], back[1]], branch.nonlinearity)
 
 
-def twins(branch: Branch, u: Array, may_grow: bool) -> tuple[Branch, Branch]:
+def polyphase_split(branch: Branch, u: Array, extra_zeros: int) -> tuple[Branch, Branch]:
     """Return two halves of a branch, whose nonlinearities act half a sample apart.
 
     A device distorts in continuous time. A model that distorts only at the sampling instants folds high harmonics
-    back into the band, and the twins, like sampling twice as fast, cancel the strongest of these aliases.
+    back into the band, and the two halves, like sampling twice as fast, cancel the strongest of these aliases.
     """
     half, options = branch.rescaled(1.0, 0.5), []
     for shifts in ((0.5, -0.5), (-0.5, 0.5), (-0.5, -0.5))[: 3 if branch.front.delay else 2]:
         fits = [
-            shifted_fit(block, drive, len(block.b) - 1 + may_grow, len(block.a) - 1, shift)
+            shifted_fit(block, drive, len(block.b) - 1 + extra_zeros, len(block.a) - 1, shift)
             for block, drive, shift in zip(filters(half), drives(half, u), shifts, strict=True)
         ]
-        twin = assemble(branch.front.delay + round(sum(shifts)), [block for block, _ in fits], half.nonlinearity)
-        options.append((sum(missed for _, missed in fits), twin))
+        other = assemble(branch.front.delay + round(sum(shifts)), [block for block, _ in fits], half.nonlinearity)
+        options.append((sum(missed for _, missed in fits), other))
     return half, min(options, key=lambda option: option[0])[1]

@@ -7,26 +7,24 @@ from contextlib import suppress
 from pydantic import Field
 
 from pwhkit import Fit, PwhkitError, Record, Request, Search, Selector, Standardized, System, fit_fir, refine, time_left
-from pwhkit.numerics import excited_stretch
+from pwhkit.selection import CandidateTable, OutOfTimeError, WorkBudget, masked, scored_stretch
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
-from pwhkit_plugins.selectors.bench import Bench, Meter, OutOfTimeError, least_skip, reach
-from pwhkit_plugins.selectors.edits import filters
-from pwhkit_plugins.selectors.explorer import Explorer
-from pwhkit_plugins.selectors.ledger import Ledger
-from pwhkit_plugins.selectors.plan import Plan, make_plan
-from pwhkit_plugins.selectors.space import Space
+from pwhkit_plugins.selectors.forward_selection import ForwardSelection
+from pwhkit_plugins.selectors.plan import make_plan
+from pwhkit_plugins.selectors.space import Scorer, Space
 from pwhkit_plugins.selectors.tuning import tuned
 
 log = logging.getLogger("pwhkit")
 
-_TUNING_SAMPLES = 100_000
-_TUNING = 7e6  # work on the long stretch, in the units of `Meter`
+_TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
+_TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
 _POLISH_SHARE = 0.2  # of a time budget
+_REFINING = ("refiner", "structure", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
 
 
 class Stepwise(Selector):
-    """Adds branches while they pay, from FIR and IIR starts, and sizes every block by an information criterion."""
+    """Adds branches while they help, from FIR and IIR starts, and sizes every block by an information criterion."""
 
     name = "stepwise"
     max_branches: int = Field(6, ge=1, description="The most branches that are tried, unless more are asked for.")
@@ -47,7 +45,7 @@ class Stepwise(Selector):
     def select(self, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
         if _is_complete(request):
             return fit_fir(records, request, keep)
-        return _Selection(self, records, request, keep).run()
+        return _Selection(self, masked(records, request.objective), request, keep).run()
 
 
 def _is_complete(request: Request) -> bool:
@@ -61,15 +59,16 @@ class _Selection:
 
     def __init__(self, options: Stepwise, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]):
         self._options, self._request, self._space = options, request, Space(request)
-        self._plan: Plan = make_plan(records, self._space, options.samples)
+        # An input that goes on where the output is masked would correlate with it by chance at long lags.
+        self._plan = make_plan(masked(records, request.objective, "u"), self._space, options.samples)
         self._delaying = request.replace(delay=self._plan.delay)
         self._records = self._delaying.aligned(records)
         self._units = Standardized(self._records, centre=self._plan.centre)
-        self._space.centred = self._plan.centre
-        self._ledger = Ledger(self._space.allows, self._plan.delay, lambda: self._offer(keep))
+        self._space.centred, self._space.bulk_delay = self._plan.centre, self._plan.delay
+        self._table = CandidateTable[System](lambda: self._offer(keep))
         self._kernels: Callable[[], Search | None] = lambda: None
         self._reserve = _POLISH_SHARE * time_left() if request.time_budget else 0.0
-        self._meter = Meter(lambda: self._ledger.best is not None and time_left() <= self._reserve)
+        self._budget = WorkBudget(lambda: self._table.best is not None and time_left() <= self._reserve)
 
     def run(self) -> Fit:
         fit = None
@@ -77,49 +76,44 @@ class _Selection:
             self._search()
             fit = self._polish()
         if fit is None:
-            self._meter.expired = lambda: False
+            self._budget.expired = lambda: False
             fit = self._polish()
             fit = fit.replace(search=fit.search.replace(stopped_by="time budget"))
         return fit
 
-    def _bench(self, samples: int) -> Bench:
-        return Bench(excited_stretch(self._units.records, samples), self._plan.skip, self._meter, self._ledger.add)
+    def _scorer(self, samples: int) -> Scorer:
+        objective = self._request.objective
+        records = scored_stretch(self._units.records, objective, samples)
+        return Scorer(self._space, records, objective, self._plan.skip, self._budget, self._table.add)
 
     def _search(self) -> None:
-        options, space, bench = self._options, self._space, self._bench(self._plan.samples)
-        explorer = Explorer(bench, space, self._request, self._plan.window, options.effort)
-        self._kernels = lambda: explorer.fir.search
-        explorer.run(options.max_branches)
-        if explorer.fir.refusal is not None and explorer.fir.search is None:
-            raise explorer.fir.refusal
-        if self._ledger.best is None:
+        options, space, scorer = self._options, self._space, self._scorer(self._plan.samples)
+        search = ForwardSelection(scorer, space, self._request, self._plan.window, options.effort)
+        self._kernels = lambda: search.fir.search
+        search.run(options.max_branches)
+        if search.fir.refusal is not None and search.fir.search is None:
+            raise search.fir.refusal
+        if self._table.best is None:
             raise PwhkitError("Too few samples for a model of the sizes given. Record more, or ask for a smaller one.")
-        longer = self._bench(max(_TUNING_SAMPLES, self._plan.samples))
-        if longer.samples > bench.samples:
+        longer = self._scorer(max(_TUNING_SAMPLES, self._plan.samples))
+        if longer.samples > scorer.samples:
             log.info("Tuning on %d samples", longer.samples)
-            if trial := longer.fit(self._ledger.best.system):
-                tuned(longer, space, trial, options.effort * _TUNING)
+            if trial := longer.fit(self._table.best.model):
+                tuned(longer, space, trial, options.effort * _TUNING_WORK)
 
     def _polish(self) -> Fit:
         """Fit the chosen form to all samples, with the user's refiner and structure."""
-        assert self._ledger.best is not None
-        request, (system, _, _, converged) = self._request, self._ledger.best
+        assert self._table.best is not None
+        request, system, converged = self._request, self._table.best.model, self._table.best.converged
         if self._space.sizes_only and system.branches:
             return self._refit(system)
         log.info("Polishing %d parameters on all samples", system.parameter_count)
         if request.refiner is not None and request.refiner != OutputError() and system.branches:
-            found = refine(
-                self._units.restore(system),
-                self._records,
-                refiner=request.refiner,
-                structure=request.structure,
-                seed=request.seed,
-            )
+            options = {name: getattr(request, name) for name in _REFINING}
+            found = refine(self._units.restore(system), self._records, **options)
             return Fit(**dict(found.replace(system=self._delaying.delayed(found.system))), search=self._account())
-        skip = max(reach(system), least_skip(self._records, min(system.memory(1e-4), self._plan.skip)))
-        whole = Bench(self._units.records, skip, self._meter)
-        if (trial := whole.fit(system, iterations=30)) is not None:
-            system, converged = trial.system, trial.converged
+        if (trial := self._scorer(self._plan.samples).refit(system, self._units.records)) is not None:
+            system, converged = trial.model, trial.converged
         return self._fit(system, converged)
 
     def _refit(self, system: System) -> Fit:
@@ -130,7 +124,7 @@ class _Selection:
             branches=len(system.branches),
             memory=(
                 max(len(branch.front.b) for branch in system.branches) - 1 - delay,
-                max(len(filters(branch)[1].b) for branch in system.branches) - 1,
+                max(len(branch.back.b) for branch in system.branches) - 1,
             ),
             delay=delay,
             degrees=None,
@@ -141,14 +135,14 @@ class _Selection:
         return fit.replace(system=self._delaying.delayed(sized.delayed(fit.system)), search=search)
 
     def _offer(self, keep: Callable[[Fit], None]) -> None:
-        best = self._ledger.best
+        best = self._table.best
         if best is not None and self._request.structure.unconstrained:
-            keep(self._fit(best.system, best.converged))
+            keep(self._fit(best.model, best.converged))
 
     def _fit(self, system: System, converged: bool) -> Fit:
         restored = self._delaying.delayed(self._units.restore(system))
-        return Fit(system=restored, converged=converged, search=self._account())
+        return Fit(system=restored, converged=converged, objective=self._request.objective, search=self._account())
 
     def _account(self) -> Search:
         search = self._kernels() or Search()
-        return search.replace(candidates=self._ledger.candidates(self._units.output_scale), decomposition_cost=None)
+        return search.replace(candidates=self._table.candidates(self._units.output_scale), decomposition_cost=None)

@@ -1,0 +1,1 @@
+"""The choice among models of any family: scoring, the budget of work, and the search."""

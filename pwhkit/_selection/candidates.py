@@ -1,0 +1,51 @@
+"""The models that a search has tried, and the best of them."""
+
+import logging
+from collections.abc import Callable
+from typing import Generic
+
+from pwhkit._fitting.refinement import Candidate
+from pwhkit._selection.scorer import Scorer
+from pwhkit._selection.trial import M, Scored
+
+log = logging.getLogger("pwhkit")
+
+
+class CandidateTable(Generic[M]):
+    """Keeps the best fit of each form of model under each scorer. `best` is the leader under the latest scorer."""
+
+    def __init__(self, on_best: Callable[[], None] = lambda: None) -> None:
+        self._on_best = on_best
+        self._entries: dict[Scorer[M], dict[str, Scored[M]]] = {}
+        self.best: Scored[M] | None = None
+
+    def add(self, scorer: Scorer[M], fit: Scored[M]) -> None:
+        """Enter a fit, if it is of a form that the user allows."""
+        # A search that is cut short must not end with a mere offset, for want of anything else.
+        if not scorer.space.allows(fit.model) or (self.best is None and fit.model.parameter_count <= 1):
+            return
+        entries, description = self._entries.setdefault(scorer, {}), scorer.space.describe(fit.model)
+        if description not in entries or fit.held_out < entries[description].held_out:
+            entries[description] = Scored(fit.model, fit.error, fit.held_out, fit.converged)  # frees the problem
+        # The penalty moves as the residual shrinks, so all entries are compared anew.
+        leader = min(entries.values(), key=scorer.score)
+        if leader is not self.best:
+            self.best = leader
+            percent, count = 100 * leader.error**0.5, leader.model.parameter_count
+            log.info("Best of %d models so far: %.3g %% error with %d parameters", len(entries), percent, count)
+            self._on_best()
+
+    def candidates(self, output_scale: float) -> tuple[Candidate, ...]:
+        """Return everything tried, with errors in the output's unit."""
+        return tuple(
+            Candidate(
+                description=description,
+                parameter_count=fit.model.parameter_count,
+                rmse=output_scale * fit.error**0.5,
+                score=scorer.score(fit),
+                samples=scorer.samples,
+                chosen=fit is self.best,
+            )
+            for scorer, entries in self._entries.items()
+            for description, fit in entries.items()
+        )

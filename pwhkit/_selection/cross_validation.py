@@ -1,0 +1,56 @@
+"""How much larger a model's error would be on samples to which it was not fitted."""
+
+import numpy as np
+
+from pwhkit._fitting.output_problem import OutputProblem
+from pwhkit._numerics.precision import EXACT
+from pwhkit._schema.base import Array
+
+_BLOCKS = 10  # consecutive, so that coloured noise does not leak from the fitted samples into the held-out ones
+_LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
+_MOST_TRANSIENT = 2.0  # a bound on that charge, so that a device that really is so slow can still win
+
+
+def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
+    """Return the rise of the mean square error on held-out samples, and the `inverse_root` of JᵀJ / n.
+
+    Each block is predicted by a fit to the others, which is one Gauss-Newton step from x. With the block's
+    Hₖ = JₖᵀJₖ / n and gₖ = Jₖᵀrₖ / n, the step is dₖ = (H − Hₖ)⁻¹ gₖ, and the rise is Σ dₖᵀ (2 gₖ + Hₖ dₖ).
+    """
+    matrices, gradients = np.zeros((_BLOCKS, problem.size, problem.size)), np.zeros((_BLOCKS, problem.size))
+    edges, done = np.linspace(0, problem.samples, _BLOCKS + 1).astype(int), 0
+    scored = sum(map(np.count_nonzero, problem.scored))
+    for _, rows, residual in problem.jacobians(x):
+        local = np.clip(edges - done, 0, len(residual))
+        for block in np.flatnonzero(np.diff(local)):
+            part = slice(local[block], local[block + 1])
+            matrices[block] += rows[:, part] @ rows[:, part].T / scored
+            gradients[block] += rows[:, part] @ residual[part] / scored
+        done += len(residual)
+    root = inverse_root(matrices.sum(axis=0))
+    matrices, gradients = root.T @ matrices @ root, gradients @ root
+    gradients -= matrices @ gradients.sum(axis=0)  # as if the descent had ended exactly at the minimum
+    steps = np.linalg.solve(np.eye(problem.size) - _LEFT_OUT * matrices, _LEFT_OUT * gradients[..., None])
+    return float(np.sum(steps * (2 * gradients[..., None] + matrices @ steps))), root
+
+
+def inverse_root(matrix: Array) -> Array:
+    """Return R with R Rᵀ = matrix⁻¹. The diagonal is raised a little, as arbitrary scales make it singular."""
+    scale = 1 / np.sqrt(matrix.diagonal() + 1e-30 * matrix.diagonal().max() + 1e-300)
+    values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
+    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + 1e-11))
+
+
+def lasting_transient(problem: OutputProblem, x: Array) -> float:
+    """Return the log of the factor by which initial states still lower the error in the records' second halves.
+
+    Cross-validation cannot see this: a transient that never ends explains drift in held-out blocks too.
+    """
+
+    def late_error(at: Array) -> float:
+        return EXACT + sum(float(np.square(r[len(r) // 2 :]).sum()) for r in problem.errors(at))
+
+    unfitted = x.copy()
+    for state in problem._states:
+        unfitted[state] = problem.start[state]
+    return float(np.clip(np.log(late_error(unfitted) / late_error(x)), 0.0, _MOST_TRANSIENT))

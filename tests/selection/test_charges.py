@@ -1,0 +1,44 @@
+"""Each addition to the score, on records where the choice goes wrong without it."""
+
+import numpy as np
+from scipy import signal
+
+import pwhkit
+from pwhkit_plugins.selectors import Stepwise
+from selection.devices import clipper, error, measure
+
+
+def select(record, max_branches=1):
+    selector = Stepwise(max_branches=max_branches, effort=0.3)
+    return selector.select([record], pwhkit.Request.from_arguments(), lambda fit: None)
+
+
+def test_a_ramp_is_not_taken_for_a_transient_that_never_ends():
+    records = (measure(clipper, 400, noise=0.02, seed=seed) for seed in range(5))
+    errors = [error(select(record.replace(y=record.y + np.linspace(0, 0.2, 400))), clipper) for record in records]
+    assert np.median(errors) < 0.3  # the ramp's mean, which any model takes for an offset, makes 0.2
+
+
+def test_wandering_noise_is_seldom_followed_by_a_pole_that_outlasts_the_record():
+    memories = []
+    for rng in map(np.random.default_rng, range(8)):
+        u = np.repeat(rng.normal(size=100), 4)
+        record = pwhkit.Record(u=u, y=clipper(u) + signal.lfilter([0.015], [1, -0.99], rng.normal(size=400)))
+        memories.append(select(record, max_branches=2).system.memory(1e-2))
+    assert sum(memory > 400 for memory in memories) <= 2
+
+
+def test_filters_do_not_amplify_what_the_input_left_out():
+    def device(u):
+        return signal.lfilter(*signal.butter(1, 0.1), np.tanh(signal.lfilter(*signal.butter(2, 0.1), u) + 0.3))
+
+    for rng in map(np.random.default_rng, range(3)):
+        u = 3 * signal.lfilter(*signal.butter(6, 0.08), rng.normal(size=900))
+        system = select(pwhkit.Record(u=u[500:], y=device(u)[500:] + rng.normal(0, 0.03, 400))).system
+        wider = u + 0.1 * rng.normal(size=900)
+        assert np.std((system.simulate(wider) - device(wider))[500:]) < 0.05 * device(wider).std()
+
+
+def test_a_branch_is_not_found_in_noise_by_trying_many_delays():
+    fits = [select(measure(np.zeros_like, 300, noise=1.0, seed=seed)) for seed in range(8)]
+    assert sum(len(fit.system.branches) for fit in fits) <= 1
