@@ -110,5 +110,5 @@ class ModelContract(Contract):
         return np.array(list(self.plugin.parameters().values()))
 
     def _differences(self, u: Array, state: Array | None) -> Array:
-        rows = central_differences(lambda x: self.plugin.with_parameters(x)._run(u, state)[0], self._values())
-        return np.reshape(rows, (-1, len(u)))
+        rows: Array = central_differences(lambda x: self.plugin.with_parameters(x)._run(u, state)[0], self._values())
+        return rows.reshape(-1, len(u))

@@ -1,4 +1,4 @@
-"""Systems of every shape that an exporter has to serve."""
+"""Models of every shape that an exporter has to serve."""
 
 import os
 import shutil
@@ -77,6 +77,49 @@ def chain(function, front=RESONANT, back=LAG, **labels):
     return System(branches=[Branch(front=front, nonlinearity=function, back=back)], offset=-0.25, **labels)
 
 
+class Network(pwhkit.Model):
+    """A graph with fan-outs, sums, a wire that passes blocks by, and an input that reaches the output."""
+
+    lag: Filter = LAG
+    bend: pwhkit.Nonlinearity = polynomial(d0=0.2, d2=0.3)
+    double: Filter = RESONANT
+    limit: pwhkit.Nonlinearity = Formula(text="tanh(v)")
+    offset: float = 0.5
+
+    def wiring(self):
+        return {
+            "lag": "u",
+            "bend": "lag",
+            "double": ["lag", "u"],
+            "limit": ["bend", "double"],
+            "y": ["limit", "double", "u"],
+        }
+
+
+class Curve(pwhkit.Model):
+    curve: pwhkit.Nonlinearity = Steps()
+
+    def wiring(self):
+        return {"curve": "u", "y": "curve"}
+
+
+class Tank(pwhkit.Model):
+    name = "tank"
+    inflow: float = 0.1
+    outflow: float = 0.1
+
+    def simulate(self, u):
+        levels = [0.0]
+        for flow in u[:-1]:
+            levels.append(levels[-1] + self.inflow * flow - self.outflow * np.tanh(levels[-1]))
+        return np.array(levels)
+
+
+@pwhkit.hookimpl
+def pwhkit_models():
+    return [Tank]
+
+
 SYSTEMS = {
     "fir": lambda: pwhkit.synthetic.Family(memory=(3, 30), delay=2).system(1),
     "iir": lambda: chain(polynomial(d0=0.1, d3=-0.02, d1=1e-5), sample_rate=51200),
@@ -100,6 +143,16 @@ SYSTEMS = {
     ),
 }
 
+MODELS = SYSTEMS | {
+    "network": Network,
+    "late": lambda: Network(delay=7),
+    "ahead": lambda: Network(delay=-3),
+    "system_ahead": lambda: SYSTEMS["iir"]().delayed(-4),
+    "curve": Curve,
+    "integrator": lambda: Network(double=Filter(b=[0, 0.1], a=np.convolve([1, -1], [1, -0.3]))),
+}
+LONG_DELAY = 200_000
+
 
 def tool(name):
     """Return a program's path. Without it a test skips, except in CI, where it must run."""
@@ -108,8 +161,23 @@ def tool(name):
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
 
-def assert_simulates(system, output):
-    np.testing.assert_allclose(output, system.simulate(INPUT), rtol=1e-11, atol=1e-12)
+def assert_simulates(model, output):
+    """A model that looks ahead runs late."""
+    late = max(-model.delay, 0)
+    np.testing.assert_allclose(output[late:], model.simulate(INPUT)[: len(INPUT) - late], rtol=1e-11, atol=1e-12)
+
+
+def assert_starts_settled(case, output):
+    """Compare with a long run on the first sample. An integrator takes no part in that run."""
+    model, lead = MODELS[case](), 500
+    u = np.pad(INPUT, (lead, 0), "edge")
+    if case == "integrator":
+        lag = model.lag.apply(u)[lead:]
+        double = model.double.apply(lag + INPUT)
+        expected = model.offset + model.limit(model.bend(lag) + double) + double + INPUT
+    else:
+        expected = model.simulate(u)[lead + min(model.delay, 0) :][: len(INPUT)]
+    np.testing.assert_allclose(output, expected, rtol=1e-10, atol=1e-11)
 
 
 def result_of(system):

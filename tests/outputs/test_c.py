@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pwhkit
-from outputs.models import HOSTILE, INPUT, SYSTEMS, assert_simulates, tool
+from outputs.models import HOSTILE, INPUT, MODELS, SYSTEMS, assert_simulates, assert_starts_settled, tool
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wshadow", "-Wconversion"]
 # The state starts dirty, and a second one runs between the steps of the first.
@@ -30,13 +30,16 @@ def run(files, body):
     return subprocess.run([program], input=samples, capture_output=True, encoding="utf-8", check=True).stdout
 
 
-@pytest.mark.parametrize("case", SYSTEMS)
+@pytest.mark.parametrize("case", MODELS)
 def test_compiled_code_matches_simulate(case, tmp_path):
-    system = SYSTEMS[case]()
+    system = MODELS[case]()
     files = pwhkit.export(system, tmp_path / "tank.c", to="c")
     assert files == (tmp_path / "tank.c", tmp_path / "tank.h")
     assert "alloc" not in files[0].read_text()
     assert_simulates(system, np.array(run(files, STEPPER.replace("NAME", "tank")).split(), float))
+    settling = STEPPER.replace("NAME_init(&state)", f"NAME_settle(&state, {INPUT[0]})").replace("NAME", "tank")
+    assert_starts_settled(case, np.array(run(files, settling).split(), float))
+    assert int(run(files, 'printf("%d", TANK_LATENCY);')) == max(-system.delay, 0)
 
 
 @pytest.mark.parametrize(

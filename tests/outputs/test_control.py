@@ -1,4 +1,5 @@
 import runpy
+import subprocess
 import sys
 
 import control
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import pwhkit
-from outputs.models import HOSTILE, INPUT, SYSTEMS, Opaque, assert_simulates, chain
+from outputs.models import HOSTILE, INPUT, MODELS, SYSTEMS, Opaque, assert_simulates, assert_starts_settled, chain
 
 
 def assert_same_model(system, filters, whole):
@@ -30,6 +31,32 @@ def test_written_module_matches_simulate(case, tmp_path):
         np.testing.assert_allclose(function(INPUT), branch.nonlinearity(INPUT), atol=1e-12)
     assert {key: module[key] for key in system.labels()} == system.labels()
     assert "import pwhkit" not in path.read_text()
+
+
+@pytest.mark.parametrize("case", MODELS)
+def test_any_graph_runs_from_rest_and_settled(case, tmp_path):
+    model, exporter = MODELS[case](), pwhkit.plugin("exporter", "control")
+    module = runpy.run_path(str(*pwhkit.export(model, tmp_path / "tank.py", to="control")))
+    assert module["latency"] == max(-model.delay, 0)
+    times = np.arange(len(INPUT)) / (model.sample_rate or 1)
+    for whole, state in (
+        (module["system"], module["steady_state"](INPUT[0])),
+        (exporter.nonlinear_system(model), exporter.steady_state(model, INPUT[0])),
+    ):
+        assert_simulates(model, control.input_output_response(whole, times, INPUT).outputs)
+        assert_starts_settled(case, control.input_output_response(whole, times, INPUT, state).outputs)
+
+
+def test_the_filters_of_other_models_go_by_name():
+    model = MODELS["late"]()
+    filters = pwhkit.plugin("exporter", "control").transfer_functions(model)
+    assert list(filters) == ["delay", "lag", "double"]
+    assert (filters["delay"](2), filters["lag"](1)) == pytest.approx((2.0**-7, model.lag.dc_gain))
+
+
+def test_a_module_does_not_hide_python_control(tmp_path):
+    (path,) = pwhkit.export(SYSTEMS["iir"](), tmp_path / "control.py", to="control")
+    subprocess.run([sys.executable, "-c", f"from {path.stem} import system"], cwd=tmp_path, check=True)
 
 
 def test_objects_need_no_file_and_serve_any_kind():

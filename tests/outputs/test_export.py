@@ -3,14 +3,23 @@ import json
 import pytest
 
 import pwhkit
-from outputs.models import SYSTEMS, Formula, Opaque, Steps, chain, result_of
+from outputs.models import LONG_DELAY, SYSTEMS, Formula, Network, Opaque, Steps, Tank, chain, result_of
 
 
 @pytest.mark.parametrize("to", ["c", "matlab", "control"])
 def test_a_kind_without_a_portable_form_is_declined_with_the_remedy(to, tmp_path):
-    with pytest.raises(pwhkit.DeclinedError, match=r"branch 1 .*'opaque'.*formula\(\)"):
+    with pytest.raises(pwhkit.DeclinedError, match=r"branch 1.*'opaque'.*formula\(\)"):
         pwhkit.export(chain(Opaque()), tmp_path / "tank", to=to)
+    with pytest.raises(pwhkit.DeclinedError, match=r"'tank' is known only by its simulation.*wiring\(\)"):
+        pwhkit.export(Tank(), tmp_path / "tank", to=to)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("to", ["c", "matlab", "control"])
+@pytest.mark.parametrize("make", [Network, SYSTEMS["iir"]])
+def test_code_does_not_grow_with_a_delay(make, to, tmp_path):
+    files = pwhkit.export(make().delayed(LONG_DELAY), tmp_path / "tank", to=to)
+    assert all(path.stat().st_size < (9 * LONG_DELAY if path.suffix == ".mat" else 10_000) for path in files)
 
 
 @pytest.mark.parametrize(

@@ -3,42 +3,31 @@
 import re
 from pathlib import Path
 
-from pwhkit import Exporter, System
+from pwhkit import Model
 from pwhkit_plugins.exporters.formula import PLAIN
-from pwhkit_plugins.exporters.portable import beside, curve, generate, identifier, obstacle, padded
+from pwhkit_plugins.exporters.portable import CodeExporter, beside, generate, identifier, program
 
 _SPELLING = {**PLAIN, "**": "pow({}, {})", "abs": "fabs({})", "min": "fmin({}, {})", "max": "fmax({}, {})"}
 
 
-class C(Exporter):
+class C(CodeExporter):
     """A source file and a header in plain C99, with no allocation.
 
-    For tank.c they define tank_state, tank_init and tank_step. Filters run in transposed direct form II,
+    For tank.c they define tank_state, tank_init, tank_settle and tank_step. Filters run in transposed direct form II,
     as `scipy.signal.lfilter` does, and a pure delay in a ring buffer.
     """
 
     name = "c"
     suffixes = (".c", ".h")
 
-    def declines(self, system: System) -> str | None:
-        return obstacle(system)
-
-    def export(self, system: System, path: Path) -> dict[Path, str]:
+    def export(self, system: Model, path: Path) -> dict[Path, str]:
         name = identifier(path.stem)
         # C has no way to escape a quote, a backslash or a trigraph in the name of an included file.
         header = beside(path, ".h") if re.fullmatch(r"[\w .,+()-]+", path.stem) else path.with_name(f"{name}.h")
-        blocks = {
-            f"{side}{number}": block
-            for number, branch in enumerate(system.branches, start=1)
-            for side, block in (("front", branch.front), ("back", branch.back))
-        }
-        delays = {key: block.delay for key, block in blocks.items() if block.delay}
-        filters = {key: padded(block.replace(b=block.b[block.delay :])) for key, block in blocks.items()}
         labels = {key: _quoted(text or "") for key, text in system.labels().items() if key != "sample_rate"}
-        curves = [curve(branch.nonlinearity, _SPELLING) for branch in system.branches]
-        shared = {"name": name, "filters": filters, "delays": delays, "system": system}
+        shared = {"name": name, **program(system, _SPELLING)}
         return {
-            beside(path, ".c"): generate("source.c", header=header.name, curves=curves, **shared),
+            beside(path, ".c"): generate("source.c", header=header.name, **shared),
             header: generate("header.h", labels=labels, **shared),
         }
 

@@ -5,12 +5,22 @@ import os
 import re
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pwhkit import DeclinedError, Exporter, System
+from pwhkit import DeclinedError, Filter, Model, Nonlinearity, System
 from pwhkit_plugins.exporters.formula import PLAIN
-from pwhkit_plugins.exporters.portable import Curve, beside, curve, generate, identifier, obstacle
+from pwhkit_plugins.exporters.portable import (
+    CodeExporter,
+    beside,
+    curve,
+    generate,
+    identifier,
+    latency,
+    program,
+    whole_graph,
+)
 
 _SPELLING = {**PLAIN, "*": "({} .* {})", "/": "({} ./ {})", "**": "({} .^ {})"}
 _LONGEST_NAME = 63
@@ -20,21 +30,19 @@ _INT8, _INT32, _UINT32, _MATRIX, _UTF16, _CHARACTER_CLASS = 1, 5, 6, 14, 17, 4  
 _TAKEN = re.compile(
     "break|case|catch|classdef|continue|do|else|elseif|end|end(for|function|if|switch|while)|for|function|global|if|"
     "otherwise|parfor|persistent|return|spmd|switch|try|until|unwind_protect|while|"
-    "abs|atan|cell|double|error|exp|fileparts|filesep|filter|isempty|isreal|isvector|load|log|max|mfilename|min|"
-    "mkpp|nargin|native2unicode|numel|ppval|reshape|size|sqrt|tanh|uint8|zeros"
+    "abs|atan|cell|cumsum|double|error|exp|fileparts|filesep|filter|iscell|isempty|isreal|isvector|load|log|max|"
+    "mfilename|min|mkpp|nargin|native2unicode|numel|ppval|pwhkit_filter|pwhkit_steady|reshape|size|sqrt|strcmp|sum|"
+    "tanh|uint8|zeros"
 )
 
 
-class Matlab(Exporter):
+class Matlab(CodeExporter):
     """A .mat file and a function that simulates it, for MATLAB or Octave without toolboxes."""
 
     name = "matlab"
     suffixes = (".mat", ".m")
 
-    def declines(self, system: System) -> str | None:
-        return obstacle(system)
-
-    def export(self, system: System, path: Path) -> dict[Path, str | bytes]:
+    def export(self, system: Model, path: Path) -> dict[Path, str | bytes]:
         name = identifier(path.stem)[:_LONGEST_NAME]
         if _TAKEN.fullmatch(name):
             name += "_model"
@@ -43,24 +51,47 @@ class Matlab(Exporter):
             with data.open("rb") as existing:
                 if existing.read(len(_HEADER)) != _HEADER:
                     raise DeclinedError(f"{data} is no export, and may hold your measurements. Choose another name.")
-        curves = [curve(branch.nonlinearity, _SPELLING) for branch in system.branches]
-        code = generate("function.m", name=name, data=_quoted(data.name), curves=curves, system=system)
-        return {data: _mat_file(system, curves), path.with_name(f"{name}.m"): code}
+        variables, places = _variables(system)
+        code = generate("function.m", name=name, data=_quoted(data.name), places=places, **program(system, _SPELLING))
+        return {data: _mat_file(system, variables), path.with_name(f"{name}.m"): code}
 
 
-def _mat_file(system: System, curves: list[Curve]) -> bytes:
+def _variables(model: Model) -> tuple[dict[str, Any], list[str]]:
+    """Return the numbers to store, and where each block lies among them. A `System` stores its blocks by branch."""
+    graph = whole_graph(model)
+    numbers: dict[str, Any] = {
+        "offset": graph.offset,
+        "latency": float(latency(model)),
+        "sample_rate": model.sample_rate or [],
+    }
+    if isinstance(model, System):
+        branches = [{part: _struct(block) for part, block in branch} for branch in model.branches]
+        places = [f"branches{{{number}}}.{part}" for number, branch in enumerate(branches, start=1) for part in branch]
+        return {"branches": _cell(branches), **numbers}, places
+    blocks = [{"name": node.name, **_struct(node.block)} for node in graph.nodes]
+    return {"blocks": _cell(blocks), **numbers}, [f"blocks{{{index + 1}}}" for index in range(len(blocks))]
+
+
+def _struct(block: Filter | Nonlinearity) -> dict[str, Any]:
+    if isinstance(block, Filter):
+        return {"b": block.b, "a": block.a}
+    form = curve(block, _SPELLING)
+    return {
+        "kind": block.kind,
+        "formula": form.expression or "",
+        "breaks": form.breaks,
+        "coefficients": form.coefficients,
+    }
+
+
+def _cell(structs: list[dict[str, Any]]) -> Any:
+    return np.array(structs, dtype=object).reshape(1, -1)
+
+
+def _mat_file(model: Model, numbers: dict[str, Any]) -> bytes:
     from scipy.io import savemat
 
-    branches = np.empty((1, len(curves)), dtype=object)
-    for index, (branch, form) in enumerate(zip(system.branches, curves, strict=True)):
-        stored = {"formula": form.expression or "", "breaks": form.breaks, "coefficients": form.coefficients}
-        branches[0, index] = {
-            "front": {"b": branch.front.b, "a": branch.front.a},
-            "nonlinearity": {"kind": branch.nonlinearity.kind, **stored},
-            "back": {"b": branch.back.b, "a": branch.back.a},
-        }
-    labels = system.labels()
-    numbers = {"branches": branches, "offset": system.offset, "sample_rate": labels.pop("sample_rate") or []}
+    labels = {key: text for key, text in model.labels().items() if key != "sample_rate"}
     content = io.BytesIO()
     savemat(content, numbers, oned_as="row")
     content.seek(0, io.SEEK_END)

@@ -1,4 +1,4 @@
-"""A system reduced to tables and formulas, and what else the generators of code share."""
+"""A model reduced to tables and formulas, and what else the generators of code share."""
 
 import re
 import textwrap
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwhkit import Array, Filter, Nonlinearity, System, __version__
+from pwhkit import Array, DeclinedError, Exporter, Filter, Graph, Model, Node, Nonlinearity, System, __version__
 from pwhkit_plugins.exporters.formula import PLAIN, translate
 
 
@@ -30,7 +30,7 @@ def curve(function: Nonlinearity, spelling: Mapping[str, str]) -> Curve:
         if (formula := function.formula()) is None:
             raise ValueError(
                 "it does not say how to compute it elsewhere. Define power_series(), pieces() or formula() "
-                "in its class, or identify the system with another kind"
+                "in its class, or identify the model with another kind"
             )
         return Curve(translate(formula, spelling), np.zeros(0), np.zeros((0, 0)))
     breaks, coefficients = (np.asarray(part, dtype=float) for part in pieces)
@@ -41,21 +41,85 @@ def curve(function: Nonlinearity, spelling: Mapping[str, str]) -> Curve:
     return Curve(None, breaks, coefficients.T)
 
 
-def obstacle(system: System) -> str | None:
-    """Return why no code can be generated for a system, or None."""
-    for number, branch in enumerate(system.branches, start=1):
+class Section(NamedTuple):
+    """A filter: a pure delay, and then b / a, at one length and with a[0] = 1."""
+
+    delay: int
+    b: Array
+    a: Array
+    integrates: bool
+    """Whether it has a pole at z = 1. It then has no steady state, and settles at rest with an output of zero."""
+
+
+def section(block: Filter) -> Section:
+    """Return a filter's portable form."""
+    length = max(len(block.taps), len(block.a))
+    b, a = (np.pad(part / block.a[0], (0, length - len(part))) for part in (block.taps, block.a))
+    rounding = len(block.a) * np.finfo(float).eps * np.abs(a).sum()
+    return Section(block.delay, b, a, bool(abs(a.sum()) <= rounding))
+
+
+def whole_graph(model: Model) -> Graph:
+    """Return a model's graph, with a positive delay that lies outside it as a first block, "delay"."""
+    if (graph := model.graph()) is None:
+        raise DeclinedError(
+            f"The model {model.name!r} is known only by its simulation, so it has no blocks to write. Define wiring() "
+            "in its class, in place of simulate() or run(), or run it in Python with pwhkit.Simulator."
+        )
+    if model.delay <= 0 or isinstance(model, System):
+        return graph
+
+    def rewired(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple("delay" if name == "u" else name for name in names)
+
+    first = Node("delay", Filter.from_taps([1.0], delay=model.delay), ("u",))
+    nodes = (node._replace(inputs=rewired(node.inputs)) for node in graph.nodes)
+    return Graph((first, *nodes), rewired(graph.outputs), graph.offset)
+
+
+def latency(model: Model) -> int:
+    """Return the samples by which a model looks ahead, and by which code that runs live must lag."""
+    return max(-model.delay, 0)
+
+
+class Step(NamedTuple):
+    """A block in generated code. Block n writes the signal xn, and is either a filter or a curve."""
+
+    name: str
+    drive: str
+    """Its input, such as "u + x2"."""
+    filter: Section | None
+    curve: Curve | None
+
+
+def program(model: Model, spelling: Mapping[str, str]) -> dict[str, Any]:
+    """Return what every template needs: the `steps`, the `output` as a sum of signals, and the `latency`."""
+    graph = whole_graph(model)
+    signals = {"u": "u"} | {node.name: f"x{number}" for number, node in enumerate(graph.nodes, start=1)}
+    steps = []
+    for name, block, inputs in graph.nodes:
+        forms = (section(block), None) if isinstance(block, Filter) else (None, curve(block, spelling))
+        steps.append(Step(name, " + ".join(signals[source] for source in inputs), *forms))
+    output = [signals[source] for source in graph.outputs]
+    return {"model": model, "steps": steps, "output": output, "offset": graph.offset, "latency": latency(model)}
+
+
+class CodeExporter(Exporter):
+    """Writes any model that has a graph, and whose nonlinearities have a portable form."""
+
+    any_model = True
+
+    def declines(self, system: Model) -> str | None:
         try:
-            curve(branch.nonlinearity, PLAIN)
-        except ValueError as error:
-            return f"branch {number} holds the nonlinearity {branch.nonlinearity.kind!r}, and {error}"
-    return None
-
-
-def padded(block: Filter) -> tuple[Array, Array]:
-    """Return a filter's b and a at one length, with a[0] = 1."""
-    length = max(len(block.b), len(block.a))
-    b, a = (np.pad(part / block.a[0], (0, length - len(part))) for part in (block.b, block.a))
-    return b, a
+            functions = whole_graph(system).nonlinearities
+        except DeclinedError as error:
+            return str(error).replace("The", "the", 1)
+        for path, function in functions.items():
+            try:
+                curve(function, PLAIN)
+            except ValueError as error:
+                return f"{system.label(path)} is of the kind {function.kind!r}, and {error}"
+        return None
 
 
 def identifier(stem: str) -> str:

@@ -4,9 +4,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pwhkit import Exporter, PwhkitError, System, import_extra
+import numpy as np
+
+from pwhkit import Array, Filter, Model, PwhkitError, System, import_extra
 from pwhkit_plugins.exporters.formula import PLAIN
-from pwhkit_plugins.exporters.portable import curve, generate, obstacle, padded
+from pwhkit_plugins.exporters.portable import CodeExporter, generate, program, section, whole_graph
 
 _SPELLING = {
     **{operation: f"np.{form}" if operation.isalpha() else form for operation, form in PLAIN.items()},
@@ -14,47 +16,54 @@ _SPELLING = {
     "min": "np.minimum({}, {})",
     "max": "np.maximum({}, {})",
 }
+# A module of one of these names would be imported in place of one that it needs.
+_TAKEN = ("collections", "control", "matplotlib", "numpy", "scipy", "typing")
 
 
-class Control(Exporter):
+class Control(CodeExporter):
     """A Python module for python-control: each filter as a transfer function, the whole as a nonlinear system.
 
-    `transfer_functions` and `nonlinear_system` give the same objects without a file, for any nonlinearity.
+    Its other methods give the same objects without a file, for any nonlinearity.
     """
 
     name = "control"
     suffixes = (".py",)
 
-    def declines(self, system: System) -> str | None:
-        return obstacle(system)
-
-    def export(self, system: System, path: Path) -> dict[Path, str]:
+    def export(self, system: Model, path: Path) -> dict[Path, str]:
         code = generate(
             "module.py",
-            blocks=files("pwhkit_plugins.exporters").joinpath("control_blocks.py").read_text(encoding="utf-8"),
-            branches=[(front, curve(function, _SPELLING), back) for front, function, back in _branches(system)],
+            library=files("pwhkit_plugins.exporters").joinpath("control_blocks.py").read_text(encoding="utf-8"),
+            graph=whole_graph(system),
+            by_branch=isinstance(system, System),
             labels={key: ascii(value) for key, value in system.labels().items()},
-            offset=system.offset,
+            **program(system, _SPELLING),
         )
-        return {path: code}
+        return {path.with_stem(f"{path.stem}_model") if path.stem in _TAKEN else path: code}
 
-    def transfer_functions(self, system: System) -> list[tuple[Any, Any]]:
-        """Return (front, back) for each branch, each a `control.TransferFunction`."""
-        return list(_blocks().transfer_functions(_branches(system), system.sample_rate))
+    def transfer_functions(self, system: Model) -> Any:
+        """Return each filter as a `control.TransferFunction`, by name; of a `System`, (front, back) for each branch."""
+        named = _library().transfer_functions(_blocks(system), system.sample_rate)
+        filters = list(named.values())
+        return list(zip(filters[::2], filters[1::2], strict=True)) if isinstance(system, System) else named
 
-    def nonlinear_system(self, system: System) -> Any:
-        """Return the whole as a `control.NonlinearIOSystem`, whose zero state is rest."""
-        branches, names = _branches(system), (system.input_name, system.output_name)
-        return _blocks().nonlinear_system(branches, system.offset, system.sample_rate, names)
+    def nonlinear_system(self, system: Model) -> Any:
+        """Return the whole as a `control.NonlinearIOSystem`, whose zero state is rest. It is late by any look-ahead."""
+        blocks, graph, names = _blocks(system), whole_graph(system), (system.input_name, system.output_name)
+        return _library().nonlinear_system(blocks, graph.outputs, graph.offset, system.sample_rate, names)
+
+    def steady_state(self, system: Model, level: float) -> Array:
+        """Return the initial state in which `nonlinear_system` is settled on a constant input."""
+        return np.asarray(_library().settled(_blocks(system), level))
 
 
-def _branches(system: System) -> list[tuple[Any, Any, Any]]:
-    if not isinstance(system, System):
-        raise PwhkitError(f"Expected a System, but got a {type(system).__name__}. Pass result.system.")
-    return [(padded(branch.front), branch.nonlinearity, padded(branch.back)) for branch in system.branches]
+def _blocks(model: Model) -> dict[str, tuple[tuple[str, ...], Any]]:
+    if not isinstance(model, Model):
+        raise PwhkitError(f"Expected a System or another Model, but got a {type(model).__name__}. Pass result.system.")
+    nodes = whole_graph(model).nodes
+    return {name: (inputs, section(block) if isinstance(block, Filter) else block) for name, block, inputs in nodes}
 
 
-def _blocks() -> Any:
+def _library() -> Any:
     import_extra("control", "control")
     from pwhkit_plugins.exporters import control_blocks
 
