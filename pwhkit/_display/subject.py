@@ -5,6 +5,9 @@ from math import floor, log10
 import numpy as np
 
 from pwhkit._assess.assessed import Assessed, Subject, system_of
+from pwhkit._model.graph import INPUT, Graph, Node
+from pwhkit._model.model import Model
+from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 
@@ -33,14 +36,46 @@ def shown_taps(block: Filter) -> Array:
     return block.impulse_response(lags.stop)[lags.start :]
 
 
-def inner_range(model: Subject, index: int) -> tuple[float, float]:
-    """Return the range of a nonlinearity's input: as in fitting, or else ±3 σ for a white input of variance 1."""
-    if isinstance(model, Assessed) and index < len(model.diagnostics.nonlinearity_ranges):
-        low, high = model.diagnostics.nonlinearity_ranges[index]
-        if low < high:
-            return low, high
-    extent = 3 * float(np.linalg.norm(shown_taps(system_of(model).branches[index].front))) or 1.0
-    return -extent, extent
+def inner_range(model: Subject, path: str) -> tuple[float, float]:
+    """Return the range of a nonlinearity's input: as in fitting, or else about ±3 σ for a white input of variance 1."""
+    graph = system_of(model).graph()
+    fitted = model.diagnostics.nonlinearity_ranges if isinstance(model, Assessed) else ()
+    low, high = dict(zip(graph.nonlinearities, fitted, strict=False)).get(path, (0.0, 0.0))
+    if low < high:
+        return low, high
+    extents = {}
+
+    def step(node: Node, extent: float) -> float:
+        extents[node.name] = extent if 0 < extent < np.inf else 1.0
+        if isinstance(node.block, Filter):
+            return extent * float(np.linalg.norm(shown_taps(node.block)))
+        return float(np.abs(node.block(np.linspace(-1, 1, 21) * extents[node.name])).max())
+
+    with np.errstate(all="ignore"):
+        graph.propagate(3.0, step)
+    return -extents[path], extents[path]
+
+
+def has_unit_energy(block: Filter | Nonlinearity) -> bool:
+    """Return whether a block is a filter that is scaled to leave the power of a white signal as it is."""
+    if not isinstance(block, Filter) or not block.is_stable:
+        return False
+    return bool(np.isclose(np.linalg.norm(block.impulse_response()), 1.0))
+
+
+def curve_units(model: Model, graph: Graph, path: str) -> tuple[str | None, str | None]:
+    """Return the units of a nonlinearity's input and output: the data's, unless a block between changes the scale."""
+    nodes = {node.name: node for node in graph.nodes}
+
+    def from_input(name: str) -> bool:
+        sources = nodes[name].inputs
+        return all(s == INPUT or (has_unit_energy(nodes[s].block) and from_input(s)) for s in sources)
+
+    def to_output(name: str) -> bool:
+        readers = (node for node in graph.nodes if name in node.inputs)
+        return name in graph.outputs or any(has_unit_energy(node.block) and to_output(node.name) for node in readers)
+
+    return model.input_unit if from_input(path) else None, model.output_unit if to_output(path) else None
 
 
 def channel_label(name: str) -> str:

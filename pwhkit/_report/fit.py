@@ -10,10 +10,10 @@ from pwhkit._assess.assessed import Assessed, Subject, system_of
 from pwhkit._assess.bands import Band
 from pwhkit._assess.validation import Assessment, Validation
 from pwhkit._display import style
+from pwhkit._display.responses import draw_band
 from pwhkit._display.subject import channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._errors import PwhkitError
 from pwhkit._pipeline.validate import validate
-from pwhkit._report.responses import draw_band
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, Records, as_records
 
@@ -38,7 +38,7 @@ def residual_tests(model: Subject, data: Records | None = None) -> Figure:
     if data is not None:
         return correlation_figure(validate(model, as_records(data)))
     if not isinstance(model, Assessed):
-        raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a System and data.")
+        raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a model and data.")
     return correlation_figure(model.diagnostics)
 
 

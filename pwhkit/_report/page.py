@@ -1,24 +1,23 @@
 """The report on a model: one self-contained HTML page."""
 
-import json
 import logging
 from pathlib import Path
-from typing import Any
 
 from pwhkit._assess.assessed import Assessed, Subject, as_subject, system_of
 from pwhkit._assess.validation import Validation
 from pwhkit._disk.atomic import PathLike, as_path, require_writable, write_text
 from pwhkit._display.diagram import block_diagram
 from pwhkit._display.html import render
-from pwhkit._display.subject import channel_label
+from pwhkit._display.responses import block_sections, blocks_figure
+from pwhkit._display.subject import channel_label, has_unit_energy
 from pwhkit._display.summary import source_text
 from pwhkit._io.export import data_files
 from pwhkit._pipeline.validate import validate
+from pwhkit._pwh.figures.branches import branch_sections
+from pwhkit._pwh.figures.kernel_maps import is_polynomial, kernels
+from pwhkit._pwh.model.system import System
 from pwhkit._report import fit
-from pwhkit._report.kernel_maps import is_polynomial, kernels
-from pwhkit._report.responses import branch
-from pwhkit._schema.filter import Filter
-from pwhkit._schema.recipe import Recipe
+from pwhkit._report.recipe_text import settings
 from pwhkit._schema.record import Records, as_records
 
 
@@ -42,10 +41,12 @@ def write_report(model: Subject, path: PathLike, data: Records | None, name: str
     fitted = result.diagnostics if result and result.diagnostics.samples else None  # kernels alone have no samples
     assessment = validation or fitted
     logging.getLogger("pwhkit").info("Drawing the report")
+    graph, branched = system.graph(), isinstance(system, System)
+    sections = [] if graph is None else branch_sections(system) if branched else block_sections(graph)
     figures = {
         "diagram": block_diagram(model),
-        "branches": [branch(model, index) for index in range(len(system.branches))],
-        "kernels": kernels(model) if system.branches else None,
+        "sections": [blocks_figure(model, section.titles, index) for index, section in enumerate(sections)],
+        "kernels": kernels(model) if branched and sections else None,
         "output": validation and fit.output_figure(model, records, validation),
         "spectrum": validation and fit.spectrum_figure(model, records, validation),
         "correlations": assessment and fit.correlation_figure(assessment),
@@ -60,28 +61,14 @@ def write_report(model: Subject, path: PathLike, data: Records | None, name: str
         assessment=assessment,
         sources=sources,
         figures=figures,
-        polynomial=is_polynomial(system),
+        blocks={node.name: node.block for node in graph.nodes} if graph else None,
+        sections=sections,
+        branched=branched,
+        polynomial=branched and is_polynomial(system),
+        unit_energy=graph and graph.filters and all(map(has_unit_energy, graph.filters.values())),
         channel_label=channel_label,
-        filter_text=Filter.describe,
         source_text=source_text,
-        settings=_settings(result.recipe) if result else {},
+        settings=settings(result.recipe) if result else {},
     )
     write_text(path, page)
     return validation
-
-
-def _settings(recipe: Recipe) -> dict[str, str]:
-    """Return what was asked for, as text. What was left to be chosen is left out."""
-    arguments = recipe.model_dump(mode="json", exclude={"data", "versions"})
-    return {key: _setting(value) for key, value in arguments.items() if value is not None or key == "refiner"}
-
-
-def _setting(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_setting, value))
-    if isinstance(value, dict) and "name" in value:
-        options = [
-            f"{key} = {json.dumps(item, ensure_ascii=False):.200}" for key, item in value.items() if key != "name"
-        ]
-        return f"{value['name']} ({', '.join(options)})" if options else str(value["name"])
-    return "none" if value is None else str(value)

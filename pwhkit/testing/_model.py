@@ -104,7 +104,8 @@ class ModelContract(Contract):
         require_close(stored.simulate(u), self.run(u), "the stored model's output", "the given one's", 1e-12)
 
     def _input(self) -> Array:
-        return np.random.default_rng(0).uniform(-1, 1, _SAMPLES + self.plugin.span + max(-self.plugin.delay, 0))
+        samples: int = _SAMPLES + self.plugin.span + max(-self.plugin.delay, 0)
+        return np.random.default_rng(0).uniform(-1, 1, samples)
 
     def _values(self) -> Array:
         return np.array(list(self.plugin.parameters().values()))

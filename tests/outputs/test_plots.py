@@ -8,7 +8,7 @@ import pwhkit
 from outputs.models import HOSTILE, SYSTEMS, Formula, chain, polynomial
 from pwhkit import Filter, plots
 from pwhkit._display.style import png
-from pwhkit._report.kernel_maps import model_maps
+from pwhkit._pwh.figures.kernel_maps import model_maps
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Run the paper's experiment: simulate a system, identify it, and draw both."""
     from pwhkit._disk.atomic import replacing, require_writable
-    from pwhkit._report.demo import draw, run
+    from pwhkit._pwh.figures.demo import draw, run
 
     if out.suffix.lower() not in _FORMATS:
         raise pwhkit.PwhkitError(f"Cannot draw to {out}. End the name in one of {', '.join(_FORMATS)}.")

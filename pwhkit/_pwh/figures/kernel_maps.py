@@ -10,6 +10,7 @@ from scipy.special import factorial
 from pwhkit._assess.assessed import Subject, system_of
 from pwhkit._display import style
 from pwhkit._display.subject import inner_range, reach, time_axis, with_unit
+from pwhkit._pwh.figures.branches import require_system
 from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import as_kernel_set
@@ -70,7 +71,7 @@ def is_polynomial(system: System) -> bool:
 
 def model_maps(model: Subject) -> Maps:
     """Return h_d(l₁, …, l_d) = Σ_r c_rd Σ_j q_r(j) p_r(l₁ − j) ⋯ p_r(l_d − j), over the lags that matter."""
-    system = system_of(model)
+    system = require_system(model, "kernels")
     start = min((branch.front.delay + branch.back.delay for branch in system.branches), default=0)
     end = max((reach(branch.front, 0.995) + reach(branch.back, 0.995) for branch in system.branches), default=0)
     end = min(max(end, start + 1), start + _LONGEST_SPAN)
@@ -98,7 +99,7 @@ def _coefficients(model: Subject, index: int) -> Array:
     function = system.branches[index].nonlinearity
     if is_polynomial(system):
         return np.array([(function.power_series() or {}).get(degree, 0.0) for degree in degrees.tolist()])
-    low, high = inner_range(model, index)
+    low, high = inner_range(model, f"branches[{index}].nonlinearity")
     x, spread = np.linspace(-8, 8, 4001), (high - low) / 6
     weighted = function((low + high) / 2 + spread * x) * np.exp(-x * x / 2) * (x[1] - x[0]) / np.sqrt(2 * np.pi)
     moments = weighted @ hermevander(x, 3)[:, 1:]
