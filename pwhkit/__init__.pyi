@@ -45,6 +45,7 @@ from ._numerics.wiener import wiener_kernels as wiener_kernels
 from ._pipeline.identify import identify as identify
 from ._pipeline.refine import Refined as Refined
 from ._pipeline.refine import refine as refine
+from ._pipeline.repair import Repair as Repair
 from ._pipeline.request import Request as Request
 from ._pipeline.request import Selector as Selector
 from ._pipeline.result import Result as Result
@@ -52,6 +53,8 @@ from ._pipeline.roles import Averaged as Averaged
 from ._pipeline.roles import Averager as Averager
 from ._pipeline.roles import Baseline as Baseline
 from ._pipeline.roles import Refiner as Refiner
+from ._pipeline.screen import Screen as Screen
+from ._pipeline.screen import TrialFit as TrialFit
 from ._pipeline.simulator import Simulator as Simulator
 from ._pipeline.validate import validate as validate
 from ._plugin.base import Plugin as Plugin
@@ -88,6 +91,7 @@ from ._schema.recipe import Recipe as Recipe
 from ._schema.record import Record as Record
 from ._schema.solution import Solution as Solution
 from ._schema.solution import Start as Start
+from ._schema.spans import Span as Span
 from ._schema.verdict import Finding as Finding
 from ._schema.verdict import Verdict as Verdict
 from ._study.compare import compare as compare

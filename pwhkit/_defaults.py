@@ -9,6 +9,15 @@ SELECTOR = "stepwise"
 BASELINE = "linear"
 NOISE_MODEL = "autoregressive"
 AVERAGER = "periods"
+# In the order in which they look: each sees the records as those before it have repaired them.
+SCREENS: tuple[str, ...] = (
+    "gaps",
+    "outliers",
+    "clipping",
+    "hum",
+    "drift",
+    "noise",
+)
 POLYNOMIAL = "polynomial"
 
 # Without a named estimator, the first of these that does not decline is used. Kernels that are the

@@ -14,6 +14,7 @@ from pwhkit._numerics.signals import (
     autocovariance,
     effective_samples,
     input_shape,
+    interpolated,
     is_off_centre,
     lagged_products,
     whitened_inputs,
@@ -26,6 +27,7 @@ from pwhkit._pwh.kernels.branch_search import BranchSearch
 from pwhkit._pwh.kernels.front_choice import choose_fronts, complete_fronts, distinct_fronts
 from pwhkit._pwh.kernels.kernel_stack import stack_kernels
 from pwhkit._pwh.kernels.unstructured_cp import UnstructuredCp, cp_refusal
+from pwhkit._schema.spans import mask_of, spans_of
 
 __all__ = [
     "EXACT",
@@ -51,9 +53,11 @@ __all__ = [
     "effective_samples",
     "excited_stretch",
     "input_shape",
+    "interpolated",
     "is_off_centre",
     "lagged_products",
     "levenberg_marquardt",
+    "mask_of",
     "monomial_count",
     "parameter_groups",
     "propose_branches",
@@ -63,6 +67,7 @@ __all__ = [
     "rest_suffices",
     "robust_scale",
     "solve_semidefinite",
+    "spans_of",
     "stack_kernels",
     "whitened_inputs",
     "wiener_energy",

@@ -99,7 +99,7 @@ class Linearization:
 
     def split(self, directions: Array) -> Split:
         """Split the span of some directions."""
-        return _split(self.matrix, directions)
+        return split_directions(self.matrix, directions)
 
     def colour(self, seen: Array) -> tuple[Array, Array]:
         """Return what the noise's colour does along directions with orthonormal effects.
@@ -135,7 +135,8 @@ def _sizes(matrix: Array) -> Array:
     return np.sqrt(np.where(diagonal > 1e-200, diagonal, 1.0))
 
 
-def _split(matrix: Array, directions: Array) -> Split:
+def split_directions(matrix: Array, directions: Array) -> Split:
+    """Split the span of some directions by JᵀJ."""
     reduced = directions.T @ matrix @ directions
     sizes = _sizes(reduced)
     values, vectors = np.linalg.eigh(reduced / np.outer(sizes, sizes))

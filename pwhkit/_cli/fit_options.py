@@ -46,6 +46,14 @@ Exclude = Annotated[
     list[str] | None,
     typer.Option("--exclude", metavar="[RECORD:]START:STOP", help="Samples not to score, counted from 0. Repeatable."),
 ]
+Screens = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--screens",
+        metavar="NAME",
+        help="no-NAME turns a check for flaws off, none all, and NAME adds one. Repeatable.",
+    ),
+]
 Baseline = Annotated[str | None, _plugin("baseline", _defaults.BASELINE)]
 Averager = Annotated[str | None, _plugin("averager", _defaults.AVERAGER, " none fits every period.")]
 Weights = Annotated[

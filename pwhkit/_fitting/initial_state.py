@@ -31,7 +31,7 @@ def free_run(model: Model, record: Record, skip: int, noise: float = 0.0) -> Arr
         return model.simulate(record.u)
     delay, lead = max(model.delay, 0), max(-model.delay, 0)
     if skip <= delay or lead + 2 > len(record) or skip >= model.memory(EXACT, record.u) + lead:
-        return model._from_state(record.u, model.steady_state(record.u[0]), record.u[0])
+        return model.simulate(record.u, initial="steady")
     core = model.delayed(-model.delay)
     state = StateEstimate(core, record.aligned(model.delay), skip - delay, noise).most_probable()
     ahead = np.pad(record.u, (0, lead), "edge")[lead:]

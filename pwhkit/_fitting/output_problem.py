@@ -113,8 +113,7 @@ class OutputProblem:
         for index, residual in enumerate(self.residuals(self.start)):
             rows, scored = self._weighting.nuisances[index], self.scored[index]
             if len(rows):
-                centred = residual[scored] - residual[scored].mean()
-                self.start[self._amounts[index]] = -rows[:, scored] @ centred / (scored.sum() * self.variance)
+                self.start[self._amounts[index]] = -rows[:, scored] @ residual[scored] / (scored.sum() * self.variance)
 
     def cost(self, x: Array) -> float:
         """Return the cost, which is infinite where the model is unstable."""

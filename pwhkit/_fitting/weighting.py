@@ -13,6 +13,7 @@ from pwhkit._numerics.robust import robust_scale
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array, as_array
 from pwhkit._schema.record import Record
+from pwhkit._schema.spans import mask_of
 
 _STEP = 0.05  # of the scale, for the mean curvature of a loss; wide enough to see a kink
 
@@ -27,10 +28,7 @@ class Weighting:
         """For each record, rows that are orthogonal on the scored samples, and about as large as the output."""
         for index, record in enumerate(records):
             number, first, length = record._place or (index, 0, len(record))
-            scored = np.ones(len(record), dtype=bool)
-            for span in objective.excluded:
-                if span.record == number:
-                    scored[max(span.start - first, 0) : max(span.stop - first, 0)] = False
+            scored = ~mask_of(objective.excluded, number, first, first + len(record))
             self.scored.append(scored[skip:])
             terms = [term for term in objective.nuisances if term.record in (None, number)]
             samples = np.arange(first + skip, first + len(record), dtype=float) if terms else scored[skip:]

@@ -10,7 +10,7 @@ from pwhkit._io.large_factor import LargeFactor
 from pwhkit._io.model_file import read_model
 from pwhkit._schema.recipe import Recipe
 
-ARGUMENTS = tuple(name for name in Recipe.model_fields if name not in ("data", "versions"))
+ARGUMENTS = tuple(name for name in Recipe.model_fields if name not in ("data", "versions", "repairs"))
 READING = ("input", "output", "samples", "sample_rate", "reader")
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from functools import wraps
 from itertools import compress
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeAlias
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict
@@ -21,6 +22,8 @@ from pwhkit._schema.base import Array, as_vector, optional
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.record import Labelled
 from pwhkit._schema.verdict import Finding
+
+Initial: TypeAlias = Literal["rest", "steady"] | float
 
 
 class Tie(Protocol):
@@ -70,7 +73,7 @@ class Model(Stored, Labelled):
                 f"Every model has a {(taken or ['delay'])[0]!r} of its own. Rename that field of {cls.__name__}."
             )
         if "simulate" in vars(cls):
-            cls.simulate = _guarded(cls.simulate)  # type: ignore[method-assign, assignment]
+            cls.simulate = _guarded(cls.simulate)  # type: ignore[method-assign]
 
     # Simulation
 
@@ -85,12 +88,18 @@ class Model(Stored, Labelled):
         """Return the blocks and their wiring, or None for a model that is known only by its simulation."""
         return None if self._defines("simulate") or self._defines("run") else self._wired()
 
-    def simulate(self, u: Any) -> Array:
-        """Return the output for an input, from rest, in the data's own units."""
+    def simulate(self, u: Any, *, initial: Initial = "rest") -> Array:
+        """Return the output for an input, in the data's own units.
+
+        The run starts from "rest", from the "steady" state at the first input, or from that at a given input level.
+        """
+        u = as_vector(u, "u")
+        if (level := initial_level(initial, u)) is not None:
+            return self._from_state(u, self.steady_state(level), level)
         if self._defines("run"):
-            return self._from_state(as_vector(u, "u"), None)
+            return self._from_state(u, None)
         graph = self._wired()
-        return _through_delay(lambda signal: graph.signals(signal).y, as_vector(u, "u"), self._shift, 0.0)
+        return _through_delay(lambda signal: graph.signals(signal).y, u, self._shift, 0.0)
 
     def run(self, u: Array, state: Array | None) -> tuple[Array, Array]:
         """Return the output for an input that follows a state, and the state after it. None is rest.
@@ -242,6 +251,15 @@ else:
 """A field that holds whichever kind of model was asked for, which a type checker cannot know."""
 
 
+def initial_level(initial: Initial, u: Array) -> float | None:
+    """Return the input on which a run starts settled, or None for rest."""
+    if isinstance(initial, str) and initial in ("rest", "steady"):
+        return float(u[0]) if initial == "steady" and len(u) else None
+    if not isinstance(initial, Real) or not np.isfinite(initial):
+        raise PwhkitError(f'initial must be "rest", "steady" or a level of the input, not {initial!r:.80}.')
+    return float(initial)
+
+
 def _through_delay(simulate: Simulation, u: Array, delay: int, level: float) -> Array:
     """Delay the input, or look ahead into its last sample, held."""
     if not len(u):
@@ -257,11 +275,14 @@ def _checked(y: Any, u: Array) -> Array:
     return np.asarray(y, dtype=float)
 
 
-def _guarded(simulate: Callable[[Any, Array], Any]) -> Callable[[Model, Any], Array]:
+def _guarded(simulate: Callable[[Any, Array], Any]) -> Callable[..., Array]:
     """Give a subclass's own `simulate` a checked input, the model's delay, and its name in errors."""
 
-    @wraps(simulate)
-    def guarded(self: Model, u: Any) -> Array:
+    @wraps(simulate, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
+    def guarded(self: Model, u: Any, *, initial: Initial = "rest") -> Array:
+        if initial != "rest":
+            return Model.simulate(self, u, initial=initial) if len(as_vector(u, "u")) else np.zeros(0)
+
         def undelayed(signal: Array) -> Array:
             with blame(self):
                 return _checked(simulate(self._undelayed(), signal.copy()), signal)

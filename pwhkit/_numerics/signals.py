@@ -1,6 +1,7 @@
 """Statistics of an input or a residual."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
@@ -90,3 +91,11 @@ def effective_samples(signals: Sequence[Array]) -> float:
     covariance = lagged_products(joined, joined, lags + 1)
     squares = np.square(covariance[1:] / (covariance[0] or 1.0))
     return len(joined) / max((1 + 2 * float(squares.sum())) / (1 + 2 * lags / len(joined)), 1.0)
+
+
+def interpolated(signal: Array, missing: Any) -> Array:
+    """Return a signal with straight lines across the samples that are `missing`; zeros if all are."""
+    known = np.flatnonzero(~missing)
+    if not len(known):
+        return np.zeros(len(signal))
+    return np.asarray(np.where(missing, np.interp(np.arange(len(signal)), known, signal[known]), signal))

@@ -1,7 +1,7 @@
 """A fit → the result that the user gets."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -14,6 +14,7 @@ from pwhkit._errors import DeclinedError, PluginError, PwhkitError
 from pwhkit._fitting.objective import NoiseModel
 from pwhkit._fitting.refinement import Fit
 from pwhkit._model.model import Model
+from pwhkit._pipeline.repair import Repair
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Result
 from pwhkit._pipeline.roles import Baseline
@@ -25,6 +26,8 @@ from pwhkit._schema.verdict import Finding, verdict_of
 
 log = logging.getLogger("pwhkit")
 
+_OF_THE_RESIDUAL = ("residual-structure", "noise-level", "signal", "linear-model", "linearity")
+
 
 def reported(system: Model, request: Request) -> Model:
     """Return a model in its canonical form, with the count of parameters that its structure gives it."""
@@ -34,7 +37,7 @@ def reported(system: Model, request: Request) -> Model:
     return system
 
 
-def conclude(fit: Fit, records: Sequence[Record], request: Request) -> Result:
+def conclude(fit: Fit, records: Sequence[Record], request: Request, repairs: Sequence[Repair] = ()) -> Result:
     """Put the model in canonical form, and assess it on the records."""
     log.info("Checking the model")
     system, objective = reported(fit.system, request).replace(**records[0].labels()), fit.objective or request.objective
@@ -44,6 +47,7 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request) -> Result:
     causal, aligned = system.delayed(-lead), [record.aligned(lead) for record in placed(records)]
     advice = "Convert them to one unit, or label them alike."
     findings = [Finding(check="units", doubtful=True, reason=why, advice=advice) for why in unit_conflicts(records)]
+    findings += [repair.finding for repair in repairs]
     with single_threaded_blas(), np.errstate(all="ignore"):
         try:
             noise = objective.noise or resolve(NoiseModel, _defaults.NOISE_MODEL)
@@ -56,12 +60,22 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request) -> Result:
     if diagnostics.linear_model:
         diagnostics = diagnostics.replace(linear_model=diagnostics.linear_model.delayed(lead))
     return Result(
-        verdict=verdict_of([*findings, *verdict.findings], verdict.behaviour),
+        verdict=verdict_of([*findings, *_beside(findings, verdict.findings)], verdict.behaviour),
         system=system,
-        recipe=request.recipe(records),
+        recipe=request.recipe(records).replace(repairs=[repair.spec() for repair in repairs if repair.is_active]),
         diagnostics=diagnostics,
         uncertainty=uncertainty,
     )
+
+
+def _beside(flaws: Sequence[Finding], findings: Iterable[Finding]) -> Iterator[Finding]:
+    """A flaw that is left in the records explains the residual better than the general checks can."""
+    left = [flaw.check for flaw in flaws if flaw.doubtful]
+    for finding in findings:
+        if not left or finding.check not in _OF_THE_RESIDUAL:
+            yield finding
+        elif finding.doubtful and finding.check not in left:
+            yield finding.replace(advice="Deal with the flaw above first: it may be the cause.")
 
 
 def _baseline(request: Request, beside: Model, records: Sequence[Record]) -> Model:

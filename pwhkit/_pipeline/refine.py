@@ -1,6 +1,5 @@
 """Model and records → a better model."""
 
-import inspect
 import logging
 from collections.abc import Sequence
 from functools import partial
@@ -17,7 +16,7 @@ from pwhkit._model.model import Model
 from pwhkit._pipeline.conclude import conclude, reported
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Concluded, Result
-from pwhkit._pipeline.roles import require_served
+from pwhkit._pipeline.roles import require_served, takes_objective
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice
 from pwhkit._resources import single_threaded_blas
@@ -65,7 +64,7 @@ def run_refiner(request: Request, system: Model, records: Sequence[Record], rng:
     lead, options = min(system.delay, 0), {} if objective.is_plain else {"objective": objective}
     system, records = system.delayed(-lead), [record.aligned(lead) for record in records]
     require_served(refiner, system)
-    if options and "objective" not in inspect.signature(refiner.refine).parameters:
+    if options and not takes_objective(refiner):
         raise DeclinedError(
             f"{refiner._label()} declines: it knows only least squares on every sample. Choose another refiner, or let "
             "its refine() take the keyword objective."

@@ -52,6 +52,8 @@ class Request(Settings):
     nuisances: tuple[InstanceOf[Nuisance], ...] = ()
     baseline: InstanceOf[Baseline] | None = None
     averager: InstanceOf[Averager] | None = None
+    screens: tuple[InstanceOf[Plugin] | str, ...] = ()
+    """Screens beyond the default ones or in place of their namesakes, "no-NAME" to drop one, and "none" for all."""
 
     @classmethod
     def _label(cls) -> str:
@@ -68,6 +70,7 @@ class Request(Settings):
             arguments[role] = None if choice is None else resolve(role.replace("_", "-"), choice)
         arguments["model"] = _model(arguments.get("model"))
         arguments["nuisances"] = Objective(nuisances=arguments.get("nuisances") or ()).nuisances
+        arguments["screens"] = _screens(arguments.get("screens") or ())
         arguments["backend"] = resolve_chain(arguments.get("backend") or _defaults.BACKEND)
         arguments["seed"] = arguments.get("seed") or 0
         return cls(**arguments)
@@ -119,6 +122,7 @@ class Request(Settings):
             **{name: getattr(self, name) for name in Settings.model_fields},
             **specs,
             model=self.model.spec() if isinstance(self.model, Model) else self.model and {"name": self.model.name},
+            screens=tuple(item if isinstance(item, str) else item.spec() for item in self.screens),
             nuisances=tuple(nuisance.spec() for nuisance in self.nuisances),
             backend=tuple(backend.spec() for backend in self.backend),
             data=tuple(record.source for record in records if record.source),
@@ -155,3 +159,13 @@ def _model(choice: Any) -> Model | type[Model] | None:
     if inspect.isclass(kind) and issubclass(kind, Model) and kind.default_selector:
         return kind
     return None if choice is None else cast(Model, resolve(Model, getattr(choice, "system", choice)))
+
+
+def _screens(choices: Any) -> list[Plugin | str]:
+    screens: list[Plugin | str] = []
+    for choice in choices if isinstance(choices, list | tuple) else [choices]:
+        dropped = isinstance(choice, str) and choice.startswith("no-")
+        if dropped:
+            registry().find("screen", choice.removeprefix("no-"))
+        screens.append(choice if dropped or choice == "none" else resolve("screen", choice))
+    return screens

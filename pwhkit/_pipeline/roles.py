@@ -1,5 +1,6 @@
 """The base classes of the stages that serve every kind of model."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -74,3 +75,8 @@ def require_served(plugin: Any, model: Model | type[Model]) -> None:
             f"is {'one that does' if ahead else f'a {kind.name!r}'}. Choose another, or set any_model = True in "
             "its class."
         )
+
+
+def takes_objective(refiner: Refiner | None) -> bool:
+    """Return whether a refiner can minimise more than the plain sum of squares."""
+    return refiner is not None and "objective" in inspect.signature(refiner.refine).parameters

@@ -97,3 +97,15 @@ def require_consent(plugin: Any, *problem: Any) -> None:
 def base_class(role: str) -> str:
     """Return the public name of a role's base class."""
     return "pwhkit." + role.title().replace("-", "")
+
+
+@contextmanager
+def blamed_for_bugs(plugin: Plugin) -> Iterator[None]:
+    """Name a plugin in its errors, except in a `PwhkitError`: that is a verdict on the records or the request."""
+    try:
+        yield
+    except PwhkitError:
+        raise
+    except Exception:
+        with blame(plugin):
+            raise

@@ -11,6 +11,7 @@ hookimpl = pluggy.HookimplMarker("pwhkit")
 
 HOOKS = {
     "pwhkit_readers": "reader",
+    "pwhkit_screens": "screen",
     "pwhkit_averagers": "averager",
     "pwhkit_models": "model",
     "pwhkit_estimators": "estimator",

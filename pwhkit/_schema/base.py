@@ -21,8 +21,8 @@ from pwhkit._errors import PwhkitError, unknown_name
 Array: TypeAlias = NDArray[np.float64]
 
 
-def as_array(values: Any, name: str) -> Array:
-    """Return a read-only float copy of real, finite numbers of any shape."""
+def as_array(values: Any, name: str, *, gaps: bool = False) -> Array:
+    """Return a read-only float copy of real numbers of any shape. They must be finite, unless `gaps` are allowed."""
     if np.ma.is_masked(values):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
@@ -35,7 +35,7 @@ def as_array(values: Any, name: str) -> Array:
     except (TypeError, ValueError, OverflowError) as error:
         raise PwhkitError(f"{name} must be an array of real numbers ({error}).") from None
     finite = np.isfinite(array)
-    if not finite.all():
+    if not gaps and not finite.all():
         first = int(np.argmin(finite))
         place = first if np.squeeze(array).ndim <= 1 else tuple(map(int, np.unravel_index(first, array.shape)))
         raise PwhkitError(
@@ -47,9 +47,9 @@ def as_array(values: Any, name: str) -> Array:
     return array
 
 
-def as_vector(values: Any, name: str) -> Array:
+def as_vector(values: Any, name: str, *, gaps: bool = False) -> Array:
     """Return a read-only float vector from a list, a row, a column, or a pandas or xarray object."""
-    array = as_array(values, name)
+    array = as_array(values, name, gaps=gaps)
     if sum(length != 1 for length in array.shape) > 1:
         raise PwhkitError(f"{name} must be a single signal, but has shape {array.shape}. Pass one column.")
     return array.reshape(-1)
@@ -57,6 +57,10 @@ def as_vector(values: Any, name: str) -> Array:
 
 def _vector_field(values: Any, info: ValidationInfo) -> Array:
     return as_vector(values, info.field_name or "vector")
+
+
+def _signal_field(values: Any, info: ValidationInfo) -> Array:
+    return as_vector(values, info.field_name or "signal", gaps=True)
 
 
 def _tensor_field(values: Any, info: ValidationInfo) -> Array:
@@ -67,6 +71,13 @@ _AS_LIST = PlainSerializer(lambda array: array.tolist(), when_used="json")
 Vector: TypeAlias = Annotated[
     Array, PlainValidator(_vector_field), _AS_LIST, WithJsonSchema({"type": "array", "items": {"type": "number"}})
 ]
+Signal: TypeAlias = Annotated[
+    Array,
+    PlainValidator(_signal_field),
+    _AS_LIST,
+    WithJsonSchema({"type": "array", "items": {"type": ["number", "null"]}}),
+]
+"""A vector in which NaN marks a missing sample."""
 Tensor: TypeAlias = Annotated[Array, PlainValidator(_tensor_field), _AS_LIST, WithJsonSchema({"type": "array"})]
 
 
@@ -113,7 +124,7 @@ class Schema(BaseModel):
 
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
-        return np.array_equal(left, right)
+        return np.array_equal(left, right, equal_nan=np.asarray(left).dtype.kind == np.asarray(right).dtype.kind == "f")
     if isinstance(left, dict) and isinstance(right, dict):
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     return bool(left == right)

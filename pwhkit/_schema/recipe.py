@@ -56,9 +56,12 @@ class Recipe(Settings):
     nuisances: tuple[Spec, ...] = optional(())
     baseline: Spec | None = optional()
     averager: Spec | Literal["none"] | None = optional()
+    screens: tuple[Spec | str, ...] = optional(())
+    repairs: tuple[Spec, ...] = optional(())
+    """What each screen did about a flaw: the arguments that it added, and any change to the input."""
     data: tuple[Source, ...] = ()
     versions: dict[str, str] = Field(default_factory=dict)
 
     def arguments(self) -> dict[str, Any]:
         """Return keyword arguments with which `identify` gives this model again, from the same data."""
-        return self.model_dump(exclude={"data", "versions"})
+        return self.model_dump(exclude={"data", "versions", "repairs"})

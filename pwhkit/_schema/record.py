@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, JsonValue, PrivateAttr, model_validator
 
 from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Schema, Vector
+from pwhkit._schema.base import Schema, Signal, as_vector
 from pwhkit._schema.units import conversion
 
 
@@ -50,10 +51,13 @@ class Place(NamedTuple):
 
 
 class Record(Labelled):
-    """An input `u` and an output `y`, sampled together at even steps. It need not start from rest."""
+    """An input `u` and an output `y`, sampled together at even steps. It need not start from rest.
 
-    u: Vector
-    y: Vector
+    NaN marks a missing sample.
+    """
+
+    u: Signal
+    y: Signal
     source: Source | None = None
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
@@ -112,8 +116,17 @@ class Record(Labelled):
 Records = Record | Sequence[Record]
 
 
-def as_records(u: Any, y: Any = None) -> tuple[Record, ...]:
-    """Return records from two arrays, a record, or a sequence of records."""
+def as_records(u: Any, y: Any = None, *, gaps: bool = False) -> tuple[Record, ...]:
+    """Return records from two arrays, a record, or a sequence of records. They must be complete unless `gaps`."""
+    records = _as_records(u, y)
+    for record in () if gaps else records:
+        for name, signal in (("u", record.u), ("y", record.y)):
+            if not np.isfinite(signal).all():
+                as_vector(signal, name)  # raises, with the place
+    return records
+
+
+def _as_records(u: Any, y: Any) -> tuple[Record, ...]:
     if y is not None:
         if isinstance(u, Record):
             raise PwhkitError("Pass a record alone, and several records as one list: [first, second].")

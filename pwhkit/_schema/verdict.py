@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from pwhkit._schema.base import Schema
+from pwhkit._schema.base import Schema, optional
+from pwhkit._schema.spans import Spans
 
 Behaviour = Literal["nonlinear", "linear", "noise"]
 
@@ -22,6 +23,8 @@ class Finding(Schema):
     doubtful: bool = False
     reason: str
     advice: str = ""
+    spans: Spans = optional(())
+    """The samples that it is about, if it is about some."""
 
     def __str__(self) -> str:
         return f"{self.reason} {self.advice}".strip()

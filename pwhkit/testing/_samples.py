@@ -42,7 +42,7 @@ class Loop(Model):
     gain: float = 0.5
     feedback: float = 0.4
 
-    def simulate(self, u: Any) -> Array:
+    def simulate(self, u: Any) -> Array:  # type: ignore[override]
         y = np.zeros(len(u))
         for k in range(1, len(u)):
             y[k] = self.gain * u[k] + self.feedback * np.tanh(y[k - 1])

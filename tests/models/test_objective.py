@@ -53,7 +53,7 @@ def test_whitening_is_generalized_least_squares_on_each_stretch_between_gaps():
 
 @pytest.mark.parametrize("loss", ["huber", "bisquare"])
 def test_a_robust_fit_is_accurate_good_and_has_the_bands_of_clean_data(loss):
-    clean, robust = pwhkit.refine(TRUTH, RECORD).result, pwhkit.identify(spiked(RECORD), **SIZES, loss=loss)
+    clean, robust = pwhkit.refine(TRUTH, RECORD).result, pwhkit.identify(spiked(RECORD), **SIZES, loss=loss, screens="none")
     assert error(robust) < 1.5 * error(clean)
     assert robust.verdict.good
     assert f"under the loss {loss!r}" in str(robust.verdict)
@@ -146,7 +146,7 @@ class Plain(pwhkit.Refiner):
         ({"loss": "huber", "refiner": Plain()}, "knows only least squares"),
         ({"exclude": [(9, 5)]}, "stop after it starts"),
         ({"exclude": [(1, 0, 5)]}, "no samples 0:5 to exclude in record 1"),
-        ({"exclude": ["0:3000"]}, "excludes all"),
+        ({"exclude": ["0:3000"]}, "all of them are missing or excluded"),
     ],
 )
 def test_mistakes_are_named(given, message):

@@ -9,7 +9,7 @@ from pwhkit import Array, Nuisance
 
 
 class Drift(Nuisance):
-    """A polynomial in time with a mean of zero, and exponentials that die away, as in warming up."""
+    """A polynomial in time, and exponentials as in warming up. All end at zero: the model has the last level."""
 
     name = "drift"
     degree: int = Field(1, ge=0, le=30, description="Of the polynomial; 1 is a straight line.")
@@ -19,4 +19,5 @@ class Drift(Nuisance):
 
     def signals(self, samples: Array, length: int) -> Array:
         legendre = np.polynomial.legendre.legvander(2 * (samples + 0.5) / length - 1, self.degree).T[1:]
-        return np.vstack([legendre, *(np.exp(-samples / constant) for constant in self.time_constants)])
+        decays = (np.exp(-samples / constant) - np.exp(-length / constant) for constant in self.time_constants)
+        return np.vstack([legendre - 1, *decays])

@@ -49,6 +49,7 @@ def command(
     noise_model: fit_options.NoiseModel = None,
     nuisances: fit_options.Nuisances = None,
     exclude: fit_options.Exclude = None,
+    screens: fit_options.Screens = None,
     baseline: fit_options.Baseline = None,
     averager: fit_options.Averager = None,
     weights: fit_options.Weights = None,

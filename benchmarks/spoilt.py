@@ -1,0 +1,133 @@
+"""Simulated devices, inputs, and the ways in which a lab spoils a record of them.
+
+A flaw takes a generator and a clean input and output, and returns both as they were recorded.
+"""
+
+import numpy as np
+from scipy import signal
+
+
+def _low_pass(rng):
+    order, corner = rng.integers(1, 4), rng.uniform(0.1, 0.5)
+    return signal.cheby1(order, rng.uniform(0.2, 2), corner) if rng.random() < 0.5 else signal.butter(order, corner)
+
+
+CURVES = {
+    "soft clip": lambda v: np.arctan(3 * v + 0.4),
+    "hard clip": lambda v: np.clip(v, -0.5, 0.7),
+    "dead zone": lambda v: v - np.clip(v, -0.25, 0.25),
+    "cubic": lambda v: v + 0.5 * v**2 + v**3,
+    "rectifier": lambda v: np.logaddexp(0, 8 * v) / 8,
+    "linear": lambda v: v,
+}
+
+
+def device(rng, curve, form):
+    """Return a curve between two random filters, before one ("Hammerstein") or after one ("Wiener")."""
+    front, back = (([1.0], [1.0]) if form == absent else _low_pass(rng) for absent in ("Hammerstein", "Wiener"))
+    return lambda u: signal.lfilter(*back, CURVES[curve](signal.lfilter(*front, u)))
+
+
+def with_slow_pole(rng, fast):
+    """Return a device whose gain creeps, over a tenth to a third of 3,000 samples."""
+    pole = np.exp(-1 / rng.uniform(300, 1000))
+    return lambda u: signal.lfilter([1 + 0.5 * (1 - pole), -pole], [1, -pole], fast(u))
+
+
+def _bursts(rng, samples):
+    return rng.normal(0, 0.8, samples) * np.repeat(np.arange(10) % 3 != 1, -(-samples // 10))[:samples]
+
+
+INPUTS = {
+    "white": lambda rng, samples: rng.normal(0, 0.8, samples),
+    "uniform": lambda rng, samples: rng.uniform(-1.5, 1.5, samples),
+    "coloured": lambda rng, samples: signal.lfilter([0.5], [1, -0.8], rng.normal(size=samples)),
+    "steps": lambda rng, samples: np.repeat(rng.uniform(-1.3, 1.3, samples // 8 + 1), 8)[:samples],
+    "bursts": _bursts,
+}
+
+
+def _places(rng, y, count, length=1):
+    return (rng.integers(100, len(y) - 100 - length, count)[:, None] + np.arange(length)).ravel()
+
+
+def _set(signal, places, values):
+    changed = signal.copy()
+    changed[places] = values
+    return changed
+
+
+def spikes(rng, u, y):
+    places = _places(rng, y, rng.integers(1, 30))
+    return u, _set(y, places, y[places] + y.std() * rng.uniform(1, 30, len(places)) * rng.choice([-1, 1], len(places)))
+
+
+def filler(rng, u, y):
+    places = _places(rng, y, rng.integers(1, 5), rng.integers(1, 40))
+    return u, _set(y, places, rng.choice([-9999, 9.9e37, 32767, -99]))
+
+
+def input_filler(rng, u, y):
+    return _set(u, _places(rng, y, rng.integers(1, 4)), rng.choice([-9999, 9.9e37])), y
+
+
+def stuck(rng, u, y):
+    places = _places(rng, y, 1, rng.integers(10, 500))
+    return u, _set(y, places, y[places[0]] if rng.random() < 0.5 else 0.0)
+
+
+def missing_output(rng, u, y):
+    return u, _set(y, _places(rng, y, rng.integers(1, 30), rng.integers(1, 20)), np.nan)
+
+
+def missing_rows(rng, u, y):
+    places = _places(rng, y, rng.integers(1, 10), rng.integers(1, 10))
+    return _set(u, places, np.nan), _set(y, places, np.nan) if rng.random() < 0.5 else y
+
+
+def clipped(rng, u, y):
+    low, high = np.quantile(y, [rng.choice([0, rng.uniform(0.01, 0.08)]), 1 - rng.uniform(0.01, 0.08)])
+    return u, np.clip(y, low, high)
+
+
+def drift(rng, u, y):
+    time = np.linspace(0, 1, len(y))
+    return u, y + y.std() * 10 ** rng.uniform(-1.3, 0.5) * (time + rng.uniform(-1, 1) * time**2)
+
+
+def warm_up(rng, u, y):
+    return u, y + y.std() * rng.uniform(0.3, 4) * np.exp(-np.linspace(0, 1, len(y)) / rng.uniform(0.03, 0.8))
+
+
+def hum(rng, u, y):
+    time, size = np.arange(len(y)), y.std() * 10 ** rng.uniform(-1.5, 0)
+    phase = 2 * np.pi * rng.uniform(0.01, 0.2) * time + rng.uniform(0, 1) * np.sin(4 * time / len(y))
+    return u, y + sum(size / k * np.sin(k * phase + rng.uniform(0, 6)) for k in (1, 2, 3, 5)[: rng.integers(1, 5)])
+
+
+def coloured_noise(rng, u, y):
+    noise = signal.lfilter([1], [1, -rng.uniform(0.9, 0.98)], rng.normal(size=len(y)))
+    return u, y + 0.1 * y.std() * noise / noise.std()
+
+
+def both(first, second):
+    return lambda rng, u, y: second(rng, *first(rng, u, y))
+
+
+# Each flaw, and the findings that must name it.
+FLAWS = {
+    "spikes": (spikes, {"outliers"}),
+    "filler": (filler, {"outliers"}),
+    "filler in the input": (input_filler, {"outliers"}),
+    "stuck or zeroed": (stuck, {"outliers"}),
+    "missing output": (missing_output, {"gaps"}),
+    "missing input": (missing_rows, {"gaps"}),
+    "clipped": (clipped, {"clipping"}),
+    "drift": (drift, {"drift"}),
+    "warm-up": (warm_up, {"drift"}),
+    "hum": (hum, {"hum"}),
+    "coloured noise": (coloured_noise, {"noise"}),
+    "hum and spikes": (both(hum, spikes), {"hum", "outliers"}),
+    "warm-up and gaps": (both(warm_up, missing_rows), {"drift", "gaps"}),
+    "drift and clipping": (both(drift, clipped), {"drift", "clipping"}),
+}

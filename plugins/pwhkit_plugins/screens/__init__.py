@@ -1,0 +1,23 @@
+"""Checks for the flaws that real records have."""
+
+import pwhkit
+from pwhkit_plugins.screens.clipping import Clipping
+from pwhkit_plugins.screens.coloured_noise import ColouredNoise
+from pwhkit_plugins.screens.drift import DriftScreen
+from pwhkit_plugins.screens.gaps import Gaps
+from pwhkit_plugins.screens.hum import HumScreen
+from pwhkit_plugins.screens.outliers import Outliers
+
+__all__ = [
+    "Clipping",
+    "ColouredNoise",
+    "DriftScreen",
+    "Gaps",
+    "HumScreen",
+    "Outliers",
+]
+
+
+@pwhkit.hookimpl
+def pwhkit_screens() -> list[type[pwhkit.Screen]]:
+    return [globals()[name] for name in __all__]

@@ -1,0 +1,56 @@
+"""A fitted model's output and residuals, sample for sample with its records."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pwhkit._assess.linearization import split_directions, with_fitted_states
+from pwhkit._assess.residual_tests import ResidualTests, residual_tests
+from pwhkit._fitting.objective import Objective
+from pwhkit._fitting.output_problem import OutputProblem
+from pwhkit._model.model import Model
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record
+
+
+class FitOutputs:
+    """Each list has an array for each record, of its full length."""
+
+    def __init__(self, model: Model, records: Sequence[Record], objective: Objective) -> None:
+        self._model, self._records, self._lead = model, records, min(model.delay, 0)
+        self.problem, self._x = with_fitted_states(model, records, objective)
+        problem, x = self.problem, self._x
+        self.known = self._padded([np.ones(len(scored), dtype=bool) for scored in problem.scored])
+        """Where the model's output does not depend on the input before or after the record."""
+        self.scored = self._padded(problem.scored)
+        raw = self._padded([-residual for residual in problem.residuals(x)])
+        nuisances = self._padded([problem._nuisance(x, index) for index in range(len(records))])
+        self.residuals = [residual * scored for residual, scored in zip(raw, self.scored, strict=True)]
+        self.guesses = [record.y - residual for record, residual in zip(records, raw, strict=True)]
+        """The model's output and the nuisances; where that is not `known`, the record's own output."""
+        self.modelled = list(map(np.subtract, self.guesses, nuisances))
+        self.variance = sum(float(r @ r) for r in self.residuals) / sum(int(scored.sum()) for scored in self.scored)
+
+    def _padded(self, signals: Sequence[Any]) -> list[Any]:
+        return [np.pad(signal, (self.problem.skip, -self._lead)) for signal in signals]
+
+    def leverages(self) -> list[Array]:
+        """Return the diagonal of the hat matrix of plain least squares, for the excluded samples too."""
+        problem = OutputProblem(
+            self._model, self._records, skip=self.problem.skip, estimate_states=False, hold_delay=True
+        )
+        matrix = problem.normal_equations(problem.start)[0] * (problem.samples * problem.variance)
+        seen, parts = split_directions(matrix, np.eye(problem.size)).seen, [[np.zeros(0)] for _ in self._records]
+        for index, rows, _ in problem.jacobians(problem.start):
+            parts[index].append(np.square(seen.T @ rows).sum(axis=0))
+        return self._padded([np.concatenate(part) for part in parts])
+
+    def tests(self, whitened: bool) -> ResidualTests:
+        """Return the tests of the residuals, or of the objective's errors."""
+        ends = [slice(self.problem.skip, len(record) + self._lead) for record in self._records]
+        residuals = [residual[end] for residual, end in zip(self.residuals, ends, strict=True)]
+        parts = zip(self._records, self.modelled, self.residuals, strict=True)
+        cleaned = [record.replace(y=modelled + residual).aligned(self._lead) for record, modelled, residual in parts]
+        errors = [-error for error in self.problem.errors(self._x)] if whitened else residuals
+        return residual_tests(self._model.delayed(-self._lead), cleaned, residuals, errors)

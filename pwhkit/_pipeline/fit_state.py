@@ -1,0 +1,126 @@
+"""A fit under a set of repairs."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pwhkit._fitting.objective import Objective
+from pwhkit._fitting.refinement import Fit
+from pwhkit._fitting.standardize import require_excitation
+from pwhkit._fitting.weighting import Weighting
+from pwhkit._numerics.precision import EXACT
+from pwhkit._pipeline.fit_outputs import FitOutputs
+from pwhkit._pipeline.repair import Repair, filled, repaired_inputs, repaired_request
+from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.roles import takes_objective
+from pwhkit._pipeline.search import refit, search
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record, as_records
+
+
+@dataclass(frozen=True)
+class FitState:
+    """The user's records and request, each screen's repair, and the latest fit."""
+
+    records: tuple[Record, ...]
+    given: Request
+    keep: Callable[[FitState], None]
+    """Is handed the best state so far during a search."""
+    repairs: Mapping[str, Repair | None]
+    latest: Fit | None = None
+    guide: FitOutputs | None = None
+    """An earlier fit, which guesses the excluded samples and the nuisances."""
+    searches: dict[str, Fit] = field(default_factory=dict)
+    """Those made so far, by the repairs under which they were made. All states of one run share it."""
+
+    @property
+    def fit(self) -> Fit:
+        """The latest fit, which may have been made under other repairs."""
+        assert self.latest is not None
+        return self.latest
+
+    @cached_property
+    def active(self) -> list[Repair]:
+        """The repairs that change the fit."""
+        return [repair for repair in self.repairs.values() if repair and repair.is_active]
+
+    @cached_property
+    def key(self) -> str:
+        """The same for two states that would be fitted alike."""
+        return json.dumps([repair.spec() for repair in self.active])
+
+    @cached_property
+    def request(self) -> Request:
+        """The request with the repairs' arguments."""
+        return repaired_request(self.given, self.active)
+
+    @cached_property
+    def measured(self) -> tuple[Record, ...]:
+        """The records with their inputs repaired."""
+        return repaired_inputs(self.records, self.active)
+
+    @cached_property
+    def complete(self) -> tuple[Record, ...]:
+        """The same with a guess at every excluded output."""
+        return filled(self.measured, self.request.exclude, self.guide.guesses if self.guide else None)
+
+    @cached_property
+    def outputs(self) -> FitOutputs:
+        """The fit's output and residuals."""
+        return FitOutputs(self.fit.system, self.complete, self.objective)
+
+    @property
+    def objective(self) -> Objective:
+        """What the fit is judged under: the request's objective, with any loss or noise model of the fit's own."""
+        asked, own = self.request.objective, self.fit.objective
+        if own is None:
+            return asked
+        added = {name: getattr(asked, name) or getattr(own, name) for name in ("nuisances", "excluded")}
+        return own.replace(**added)
+
+    def changed(self, screen: str, repair: Repair | None) -> FitState:
+        """Return the state with another repair of one screen's. Nothing is fitted yet."""
+        return replace(self, repairs={**self.repairs, screen: repair}, guide=vars(self).get("outputs", self.guide))
+
+    def searched(self) -> FitState:
+        """Return the state with a model found anew."""
+        if self.key not in self.searches:
+            self.searches[self.key] = search(*self._task(), lambda fit: self.keep(replace(self, latest=fit)))
+        return replace(self, latest=self.searches[self.key])
+
+    def refitted(self) -> FitState:
+        """Return the state with the model's values fitted anew."""
+        return replace(self, latest=refit(self.fit, *self._task()))
+
+    def _task(self) -> tuple[tuple[Record, ...], Request]:
+        """A plugin that knows only least squares gets the records as well repaired as the last fit allows."""
+        records, request = as_records(self.complete), self.request
+        require_excitation(records)
+        if not takes_objective(request.refiner):
+            request = request.replace(
+                **{part: getattr(self.given, part) for part in ("exclude", "nuisances", "noise_model")}
+            )
+        if self.request.nuisances:
+            records = tuple(map(_without_nuisances, records, self._nuisances(records)))
+        return records, request
+
+    def _nuisances(self, records: Sequence[Record]) -> list[Array]:
+        """Return the nuisance signals that best explain what the last fit leaves, or else the output."""
+        weighting, found = Weighting(self.request.objective, records, 0, 1.0), []
+        for index, (record, rows, scored) in enumerate(
+            zip(records, weighting.nuisances, weighting.scored, strict=True)
+        ):
+            left = record.y - (self.guide.modelled[index] if self.guide else 0.0)
+            usable = scored & self.guide.known[index] if self.guide else scored
+            columns = np.vstack([rows[:, usable], np.ones(usable.sum())])
+            found.append(np.linalg.lstsq(columns @ columns.T, columns @ left[usable], rcond=EXACT)[0][:-1] @ rows)
+        return found
+
+
+def _without_nuisances(record: Record, nuisance: Array) -> Record:
+    return record.replace(y=record.y - nuisance)

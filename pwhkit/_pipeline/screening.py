@@ -1,0 +1,130 @@
+"""Fitting and screening in turn, until the repairs stand.
+
+A flaw that shows only in the residual has spoilt the model in whose residual it shows. So each repair is followed by a
+descent, after which all screens look again. Once they agree, the model is searched for anew, if the repairs changed
+the error enough to change the choice.
+"""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pwhkit import _defaults
+from pwhkit._errors import PluginError, PwhkitError
+from pwhkit._pipeline.fit_state import FitState
+from pwhkit._pipeline.repair import Repair
+from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.roles import takes_objective
+from pwhkit._pipeline.screen import Screen, TrialFit
+from pwhkit._plugin.base import blamed_for_bugs
+from pwhkit._plugin.choice import resolve
+from pwhkit._resources import single_threaded_blas, time_left
+from pwhkit._schema.record import Record, as_records, placed
+
+log = logging.getLogger("pwhkit")
+
+_MOST_SEARCHES = 3  # each of two flaws may hide behind the other
+_MOST_ROUNDS = 4
+_MATERIAL = 0.05  # the log of a ratio of errors; a smaller change does not alter which model is best
+_OF_THE_OBJECTIVE = {"exclude", "nuisances", "noise_model"}
+
+
+def chosen_screens(request: Request) -> dict[str, Screen]:
+    """Return the default screens, as the request changes them, by name."""
+    screens = {} if "none" in request.screens else {name: resolve(Screen, name) for name in _defaults.SCREENS}
+    for item in request.screens:
+        if isinstance(item, str):
+            screens.pop(item.removeprefix("no-"), None)
+        else:
+            screens[item.name] = item
+    return screens
+
+
+def first_look(
+    records: Sequence[Record], request: Request, keep: Callable[[FitState], None] = lambda _: None
+) -> FitState:
+    """Return the repairs of the flaws that show without a model."""
+    screens = chosen_screens(request)
+    state = FitState(placed(records), request, keep, dict.fromkeys(screens))
+    for name, screen in screens.items():
+        seen = state.complete if name == _defaults.SCREENS[0] else as_records(state.complete)
+        if repair := _asked(screen, screen.before, seen, state.request):
+            state = state.changed(name, repair)
+    return state
+
+
+def screened_fit(records: Sequence[Record], request: Request, keep: Callable[[FitState], None]) -> FitState:
+    """Return a fit, and the repairs under which it was made."""
+    state, screens = first_look(records, request, keep), chosen_screens(request)
+    for left in range(_MOST_SEARCHES - 1, -1, -1):
+        found = state.searched()
+        keep(found)
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            state, stale = _reviewed(found, screens, keep, may_search=bool(left))
+        if state.key in state.searches and state.key != found.key:  # back at earlier repairs, or at none
+            return state.searched()
+        if not stale or time_left() <= 0:
+            break
+    return state
+
+
+def _reviewed(
+    found: FitState, screens: Mapping[str, Screen], keep: Callable[[FitState], None], may_search: bool
+) -> tuple[FitState, bool]:
+    """Let every screen look at a fit until none changes its repair. Also return whether to search again."""
+    state = found
+    try:
+        variance = found.outputs.variance if screens else 0.0
+    except PluginError:
+        raise
+    except (PwhkitError, ValueError, ArithmeticError):  # the assessment meets the same, and says so
+        return found, False
+    for _ in range(_MOST_ROUNDS):
+        begun = state
+        for name, screen in screens.items():
+            if time_left() <= 0:
+                return state, False
+            earlier = state.repairs[name]
+            repair = _asked(screen, screen.after, TrialFit(state, name), earlier)
+            if repair is earlier:
+                continue
+            changed = state.changed(name, repair)
+            if changed.key == state.key:
+                vars(changed)["outputs"], state = state.outputs, changed
+                continue
+            log.info(
+                "Fitting again: %s", repair.finding.reason if repair else f"there is no flaw of the kind {name!r}."
+            )
+            if _changes_the_model(earlier) != _changes_the_model(repair):
+                if may_search or changed.key in changed.searches:
+                    return changed, True
+                continue
+            state = changed.searched() if changed.key in changed.searches else changed.refitted()
+            keep(state)
+        if state.key == begun.key:
+            break
+    if state.key == found.key or state.key in state.searches:
+        return state, False
+    reweighed = state.request.noise_model != found.request.noise_model
+    return state, reweighed or abs(
+        np.log((state.outputs.variance + 1e-300) / (variance + 1e-300))
+    ) > _MATERIAL or not takes_objective(state.request.refiner)
+
+
+def _changes_the_model(repair: Repair | None) -> dict[str, Any]:
+    """Return a repair's arguments that no descent can follow."""
+    return {
+        name: value for name, value in (repair.arguments if repair else {}).items() if name not in _OF_THE_OBJECTIVE
+    }
+
+
+def _asked(screen: Screen, method: Callable[..., Repair | None], *arguments: Any) -> Repair | None:
+    with blamed_for_bugs(screen):
+        repair = method(*arguments)
+        if repair is not None and not isinstance(repair, Repair):
+            raise TypeError(f"it must give a pwhkit.Repair or None, not a {type(repair).__name__}.")
+    if repair is None or screen.repair or not repair.is_active:
+        return repair
+    return Repair(repair.finding.replace(doubtful=True, advice="It was not repaired, as that is turned off."))

@@ -1,0 +1,91 @@
+"""Records and a request → a fit: by the family's selector, or from the values given."""
+
+from collections.abc import Callable, Sequence
+
+from pwhkit._errors import PwhkitError
+from pwhkit._fitting.refinement import Fit
+from pwhkit._model.model import Model
+from pwhkit._pipeline.refine import run_refiner
+from pwhkit._pipeline.request import Request, Selector
+from pwhkit._pipeline.roles import Averaged, require_served
+from pwhkit._plugin.base import blamed_for_bugs, require_consent
+from pwhkit._plugin.choice import resolve
+from pwhkit._resources import single_threaded_blas
+from pwhkit._schema.record import Record
+from pwhkit._schema.sizes import generator
+
+_SEARCH_ONLY = ("branches", "memory", "order", "degrees", "nonlinearity", "estimator", "weights", "starts")
+
+
+def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
+    """Fit finite records, whose excluded samples hold a guess and whose nuisances are taken out as far as known."""
+    averaged = _averaged(records, request)
+    # An average has no samples to exclude. It finds the form of the model, and all samples then give its values.
+    timeless = request.replace(exclude=(), nuisances=()) if averaged else request
+    aligned = request.aligned(averaged.records if averaged else records)
+
+    def whole(fit: Fit) -> Fit:
+        found = fit.search
+        if averaged:
+            share = 1 - sum(span.stop - span.start for span in request.exclude) / sum(map(len, records))
+            variance = averaged.noise_variance and averaged.noise_variance / max(share, 0.5)  # guesses do not scatter
+            found = found.replace(noise_variance=variance, notes=(averaged.note, *found.notes))
+        return fit.replace(system=request.delayed(fit.system), search=found)
+
+    fit = whole(_fit(aligned, timeless, lambda fit: keep(whole(fit))))
+    return fit if timeless.objective == request.objective else refit(fit, records, request)
+
+
+def refit(fit: Fit, records: Sequence[Record], request: Request) -> Fit:
+    """Return a fit with its values adjusted to other records or another objective, by a plain descent."""
+    if request.refiner is None:
+        return fit
+    plain = request.refiner.replace(searches=0) if "searches" in type(request.refiner).model_fields else request.refiner
+    with single_threaded_blas():
+        found = run_refiner(request.replace(refiner=plain), fit.system, records, generator(request.seed))
+    return fit.replace(system=found.system, converged=found.converged, objective=found.objective)
+
+
+def _averaged(records: Sequence[Record], request: Request) -> Averaged | None:
+    """Average the periods of an input that is said or found to repeat."""
+    if request.averager is None:
+        return None
+    memory = request.memory and sum(request.memory)
+    with blamed_for_bugs(request.averager):
+        averaged = request.averager.average(records, request.period, memory, request.delay or 0)
+        if averaged is not None and not isinstance(averaged, Averaged):
+            raise TypeError(f"it must give a pwhkit.Averaged or None, not a {type(averaged).__name__}.")
+    return averaged
+
+
+def _fit(records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
+    """Fit records from which the user's delay has been taken out."""
+    start, request = request.model, request.replace(delay=request.delay and 0)
+    if isinstance(start, Model) and request.delay is not None:
+        request = request.replace(model=(start := start.delayed(-start.delay)))
+    if isinstance(start, Model) and request.selector is None:
+        return _from_values(start, records, request, keep)
+    selector: Selector = request.selector or resolve(Selector, request.kind.default_selector)
+    require_served(selector, request.kind)
+    require_consent(selector, records, request)
+
+    def checked(fit: Fit) -> Fit:
+        if not isinstance(fit, Fit):
+            raise TypeError(f"it must give a pwhkit.Fit, not a {type(fit).__name__}.")
+        if not fit.system.is_stable:
+            raise ValueError("it gave an unstable filter.")
+        return fit
+
+    with single_threaded_blas(), blamed_for_bugs(selector):
+        return checked(selector.select(records, request, lambda fit: keep(checked(fit))))
+
+
+def _from_values(start: Model, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
+    if unused := [name for name in _SEARCH_ONLY if getattr(request, name) is not None]:
+        raise PwhkitError(
+            f"The model {start.name!r} is fitted from its own values and keeps its sizes, so {unused[0]} has no "
+            "effect. Leave it out."
+        )
+    keep(Fit(system=start, converged=False))
+    with single_threaded_blas():
+        return Fit(**dict(run_refiner(request, start, records, generator(request.seed))))
