@@ -98,7 +98,8 @@ def _canonical_directions(model: Linearization, ranges: Sequence[tuple[float, fl
     graph, hidden = model.graph or Graph((), ()), {}
     certain: list[Array] = []
     possible: list[Array] = []
-    holders, seen = graph.gain_holders(), dict(zip(graph.nonlinearities, ranges, strict=True))
+    holders = {path: (holder, side) for path, holder, side in reversed(graph.gain_trades())}
+    seen = dict(zip(graph.nonlinearities, ranges, strict=True))
     for path in graph.filters:
         block, places = _undelayed(model.layout, path)
         row, taken = _energy_gradient(block) @ model.to_values[places], False
@@ -107,6 +108,11 @@ def _canonical_directions(model: Linearization, ranges: Sequence[tuple[float, fl
             if not (taken := _takes_gain(graph.nonlinearities[holder], side, np.linspace(*seen[holder], 9))):
                 hidden[path] = f"{holder}.{side}_gain"
         (certain if taken else possible).append(row)
+    for path, holder, side in graph.gain_trades():
+        if holders[path] != (holder, side):  # a filter between two nonlinearities: the first keeps its size
+            function, v = graph.nonlinearities[holder], np.linspace(*seen[holder], 9)
+            with blame(function):
+                possible.append(function(v) @ function.gradient(v) @ model.to_values[model.layout.places(holder)])
     for (path, function), (low, high) in zip(graph.nonlinearities.items(), ranges, strict=True):
         with blame(function):
             constant = function.gradient(np.array([0.0 if low <= 0 <= high else (low + high) / 2]))[0]

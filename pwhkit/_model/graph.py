@@ -117,9 +117,9 @@ class Graph(NamedTuple):
         found[OUTPUT] = max(self.propagate(0, step, max), default=0)
         return found
 
-    def gain_holders(self) -> dict[str, tuple[str, str]]:
-        """Return, by filter, the neighbouring nonlinearity that could take its gain, and "input" or "output"."""
-        functions, holders = self.nonlinearities, {}
+    def gain_trades(self) -> list[tuple[str, str, str]]:
+        """Return each filter with a neighbouring nonlinearity that could take its gain, at its "input" or "output"."""
+        functions, trades = self.nonlinearities, []
         sinks: dict[str, list[Node | None]] = {name: [None] for name in self.outputs}
         for node in self.nodes:
             for name in node.inputs:
@@ -129,10 +129,10 @@ class Graph(NamedTuple):
                 continue
             after, *others = sinks.get(node.name, [None])
             if after and not others and after.name in functions and len(after.inputs) == 1:
-                holders[node.name] = after.name, "input"
-            elif len(node.inputs) == 1 and node.inputs[0] in functions and len(sinks[node.inputs[0]]) == 1:
-                holders[node.name] = node.inputs[0], "output"
-        return {name: holder for name, holder in holders.items() if can_rescale(functions[holder[0]])}
+                trades.append((node.name, after.name, "input"))
+            if len(node.inputs) == 1 and node.inputs[0] in functions and len(sinks[node.inputs[0]]) == 1:
+                trades.append((node.name, node.inputs[0], "output"))
+        return [trade for trade in trades if can_rescale(functions[trade[1]])]
 
 
 class Signals(NamedTuple):

@@ -158,9 +158,9 @@ class Model(Stored, Labelled):
 
     @property
     def parameter_count(self) -> int:
-        """The real numbers that were fitted, less the gain of each filter whose nonlinearity could hold it."""
+        """The real numbers that were fitted, less each gain that a filter and a nonlinearity can trade."""
         graph = self.graph()
-        return int(Layout(self).free.sum()) - (len(graph.gain_holders()) if graph else 0)
+        return int(Layout(self).free.sum()) - (len(graph.gain_trades()) if graph else 0)
 
     def sensitivities(self, u: Array, state: Array | None) -> Iterator[Array]:
         """Yield the derivatives of `run` by the parameters, as (parameters, samples), in consecutive chunks.

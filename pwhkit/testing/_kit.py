@@ -23,6 +23,7 @@ from pwhkit.testing._stages import (
     EstimatorContract,
     InitializerContract,
     RefinerContract,
+    ScreenContract,
     SelectorContract,
 )
 
@@ -42,6 +43,7 @@ _CONTRACTS: dict[str, type[Contract]] = {
     "nuisance": NuisanceContract,
     "baseline": BaselineContract,
     "averager": AveragerContract,
+    "screen": ScreenContract,
 }
 
 

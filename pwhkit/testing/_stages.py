@@ -1,5 +1,6 @@
 """The promises of the plugins that compute a stage of the pipeline."""
 
+import json
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any
@@ -13,6 +14,7 @@ from pwhkit._model.model import Model
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.roles import Averaged
+from pwhkit._pipeline.screening import screened_fit
 from pwhkit._plugin.choice import resolve
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.model.structure import Structure
@@ -20,6 +22,7 @@ from pwhkit._pwh.stages.estimate import run_estimator
 from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.record import Record
 from pwhkit._schema.solution import Solution
+from pwhkit._schema.verdict import Finding
 from pwhkit.testing._compare import require, require_shape
 from pwhkit.testing._contract import Case, Contract
 from pwhkit.testing._samples import DEGREES, MEMORY, other_models, perturbed, sample_records, sample_system
@@ -169,3 +172,28 @@ class AveragerContract(Contract):
 def _noise_variance(records: Sequence[Record]) -> float:
     errors = [(record.y - sample_system().simulate(record.u))[sum(MEMORY) :] for record in records]
     return float(np.mean(np.square(np.concatenate(errors))))
+
+
+class ScreenContract(Contract):
+    def cases(self) -> list[Case]:
+        (record,) = sample_records(1500)
+        time = np.arange(len(record))
+        spoilt = record.y + record.y.std() * (np.sin(0.5 * time) + time / len(time) + 30 * (time == 700))
+        return [(record,), (record.replace(y=spoilt),), (record[:20],)]
+
+    def declines(self, *case: Any) -> str | None:
+        return None
+
+    def run(self, *case: Any) -> Any:
+        request = Request.from_arguments(model=sample_system(), screens=["none", self.plugin])
+        repairs = screened_fit(case, request, lambda _: None).repairs.values()
+        return [(repair.finding, repair.spec()) for repair in repairs if repair]
+
+    def verify(self, output: Any, *case: Any) -> None:
+        for finding, done in output:
+            require(isinstance(finding, Finding) and finding.reason, "its repair must hold a Finding with a reason.")
+            require(json.loads(json.dumps(done, default=repr)) == done, "its repair cannot be stored in a recipe.")
+
+    def check_a_clean_record_has_no_flaw(self) -> None:
+        found = self.run(*self.cases()[0])
+        require(not found, f"it finds a flaw in a clean record: {found and found[0][0]}")

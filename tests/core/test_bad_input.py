@@ -78,9 +78,8 @@ def test_more_branches_than_the_data_hold_warns(noisy):
 @pytest.mark.parametrize(
     ("u", "y", "options", "message"),
     [
-        (spoilt(U, 17, np.nan), Y, {}, "u holds NaN at index 17"),
-        (U, spoilt(Y, 400, -np.inf)[:, None], {}, "y holds infinity at index 400"),
-        (np.ma.masked_array(U, np.arange(1000) == 5), Y, {}, "NaN at index 5"),
+        (np.full(1000, np.nan), Y, {}, "every sample of the input is missing"),
+        (U, np.full(1000, np.nan), {}, "all of them are missing"),
         (U, Y[:-1], {}, "unequal lengths.*1000.*999"),
         (U + 1j, Y, {}, "complex"),
         (np.ones(1000), Y, {}, "input is constant"),
@@ -154,3 +153,18 @@ def test_problems_too_big_for_memory_are_refused_before_allocating(call):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50e6
+
+
+@pytest.mark.parametrize(
+    ("u", "y", "message"),
+    [
+        (spoilt(U, 17, np.nan), Y, "u holds NaN at index 17"),
+        (U, spoilt(Y, 400, -np.inf)[:, None], "y holds infinity at index 400"),
+        (np.ma.masked_array(U, np.arange(1000) == 5), Y, "NaN at index 5"),
+    ],
+)
+def test_missing_samples_are_refused_where_nothing_repairs_them(u, y, message):
+    with pytest.raises(PwhkitError, match=message):
+        pwhkit.identify(u, y, **SIZES, screens="no-gaps")
+    with pytest.raises(PwhkitError, match=message):
+        pwhkit.estimate_kernels(u, y, memory=2, degrees=(1,))

@@ -6,7 +6,7 @@ import pytest
 import pwhkit
 from models.kinds import Bypassed, Lag, Tank, measure
 from pwhkit import DeclinedError, PwhkitError, PwhkitWarning
-from trust.fitting import doubts, rational
+from trust.fitting import doubts, polynomial, rational
 
 pytestmark = pytest.mark.filterwarnings("error::pwhkit.PwhkitWarning")
 TRUTH = Tank(inflow=0.3, outflow=0.2)
@@ -174,3 +174,17 @@ def test_the_command_line_takes_a_model_and_its_start(cli, tmp_path):
     for command in ("validate", "simulate"):
         assert cli("--plugin", "mine.py", command, "lag.json", "data.csv").returncode == 0
     assert cli("--plugin", "mine.py", "identify", "--recipe", "lag.json").stdout in done.stdout
+
+
+def test_a_filter_between_two_nonlinearities_trades_a_gain_with_each():
+    class Sandwich(pwhkit.Model):
+        first: pwhkit.Nonlinearity = polynomial(1, 0.3)
+        middle: pwhkit.Filter = pwhkit.Filter(b=[0.5, 0.2], a=[1, -0.5])
+        last: pwhkit.Nonlinearity = polynomial(1, -0.2)
+
+        def wiring(self):
+            return {"first": "u", "middle": "first", "last": "middle", "y": "last"}
+
+    found = pwhkit.identify(measure(Sandwich()), model=Sandwich())
+    assert found.system.parameter_count == np.linalg.matrix_rank(found.uncertainty.covariance, 1e-14) == 5
+    assert found.uncertainty.undetermined == 0

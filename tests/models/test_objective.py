@@ -53,7 +53,10 @@ def test_whitening_is_generalized_least_squares_on_each_stretch_between_gaps():
 
 @pytest.mark.parametrize("loss", ["huber", "bisquare"])
 def test_a_robust_fit_is_accurate_good_and_has_the_bands_of_clean_data(loss):
-    clean, robust = pwhkit.refine(TRUTH, RECORD).result, pwhkit.identify(spiked(RECORD), **SIZES, loss=loss, screens="none")
+    clean, robust = (
+        pwhkit.refine(TRUTH, RECORD).result,
+        pwhkit.identify(spiked(RECORD), **SIZES, loss=loss, screens="none"),
+    )
     assert error(robust) < 1.5 * error(clean)
     assert robust.verdict.good
     assert f"under the loss {loss!r}" in str(robust.verdict)

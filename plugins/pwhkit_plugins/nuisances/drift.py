@@ -17,7 +17,9 @@ class Drift(Nuisance):
         (), description="Of the exponentials, in samples."
     )
 
+    level: bool = Field(False, description="Whether the record also has a level of its own, as all but one may.")
+
     def signals(self, samples: Array, length: int) -> Array:
         legendre = np.polynomial.legendre.legvander(2 * (samples + 0.5) / length - 1, self.degree).T[1:]
         decays = (np.exp(-samples / constant) - np.exp(-length / constant) for constant in self.time_constants)
-        return np.vstack([legendre - 1, *decays])
+        return np.vstack([legendre - 1, *decays, *np.ones((int(self.level), len(samples)))])

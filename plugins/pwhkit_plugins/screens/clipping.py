@@ -5,44 +5,74 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit import Array, Record, Repair, Request, Screen, TrialFit
-from pwhkit_plugins.screens._exclusion import exclusion
-from pwhkit_plugins.screens._wording import amount, count
+from pwhkit.numerics import mask_of
+from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, exclusion
+from pwhkit_plugins.screens._wording import count
 
 _FEWEST = 5  # samples at one extreme value
 _PILE_UP = 3  # times as many as at any of the next values: a real limit is blurred by noise, and tails off
 _NEXT_VALUES = 5
 _MOST = 0.6  # of the samples: an output that is nearly always at its limits is a switch
+_MOST_INPUTS = 0.2  # of the samples; each takes the model's memory with it
+_RELIEF = 0.5  # of the error, that may remain without the outputs that clipped inputs reach
 _ROUNDING = 0.4  # steps of the converter, whose own rounding error is 0.29
 
 
 class Clipping(Screen):
-    """Outputs that pile up at exactly the highest or the lowest value, although the others are noisy.
+    """Samples that pile up at exactly the highest or the lowest value.
 
     Noise is added after a device's own saturation, and before a recorder's. In an output without noise the two cannot
-    be told apart, and the limit stays in the model.
+    be told apart, and the limit stays in the model. An input often has real limits. It was clipped only on its way to
+    the recorder if the model errs far more just after those samples, and fits the rest.
     """
 
     name = "clipping"
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
-        limits = [_limits(record.y) for record in records]
-        clipped = [np.isin(record.y, own) for record, own in zip(records, limits, strict=True)]
-        share = float(np.concatenate(clipped).mean())
-        if not 0 < share <= _MOST:
-            return None
-        values = " and ".join(amount(value, records[0]) for value in sorted({*np.concatenate(limits).tolist()}))
-        samples = count(round(share * sum(map(len, records))), "sample")
-        reason = f"The recorder clipped the output at {values}, in {samples} ({100 * share:.2g} %)."
-        return exclusion("clipping", reason, clipped, records)
+        return _repair(records, _clipped([record.y for record in records]))
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        if earlier is None or not earlier.is_active:
+        if bridged_inputs(earlier):
             return earlier
-        values = np.unique(
-            np.concatenate([record.y[scored] for record, scored in zip(trial.records, trial.scored, strict=True)])
-        )
-        step = float(np.diff(values).min(initial=np.inf))
-        return None if trial.is_exact or trial.variance**0.5 < _ROUNDING * step else earlier
+        if trial.is_exact or (earlier and _is_rounding(trial)):
+            return earlier if earlier and not earlier.is_active else None
+        inputs = _clipped([record.u for record in trial.records])
+        if not 0 < np.concatenate(inputs).mean() <= _MOST_INPUTS:
+            return earlier
+        outputs = [mask_of(earlier.finding.spans if earlier else (), i, 0, len(mask)) for i, mask in enumerate(inputs)]
+        repair = _repair(trial.records, outputs, inputs, trial)
+        if repair is None or repair.finding.doubtful or trial.under(repair).variance > _RELIEF * trial.variance:
+            return earlier
+        return earlier if trial.under(repair, "values").tests().depends_on_input else repair
+
+
+def _repair(
+    records: Sequence[Record], outputs: Masks, inputs: Masks = (), trial: TrialFit | None = None
+) -> Repair | None:
+    reasons = []
+    for name, masks, signals in (
+        ("input", inputs, [r.u for r in records]),
+        ("output", outputs, [r.y for r in records]),
+    ):
+        if any(mask.any() for mask in masks):
+            values = np.concatenate([signal[mask] for signal, mask in zip(signals, masks, strict=True)])
+            limits = " and ".join(f"{value:.4g}" for value in np.unique(values)[:_NEXT_VALUES])
+            share = 100 * len(values) / sum(map(len, records))
+            reasons.append(
+                f"The recorder clipped the {name} at {limits}, in {count(len(values), 'sample')} ({share:.2g} %)."
+            )
+    return exclusion("clipping", " ".join(reasons), outputs, records, inputs, trial) if reasons else None
+
+
+def _clipped(signals: Sequence[Array]) -> Masks:
+    masks = [np.isin(signal, _limits(signal)) for signal in signals]
+    return masks if np.concatenate(masks).mean() <= _MOST else [np.zeros_like(mask) for mask in masks]
+
+
+def _is_rounding(trial: TrialFit) -> bool:
+    """Whether the residual is no more than the converter's rounding, so that there is no noise to be cut off."""
+    values = np.concatenate([record.y[scored] for record, scored in zip(trial.records, trial.scored, strict=True)])
+    return bool(trial.variance**0.5 < _ROUNDING * np.diff(np.unique(values)).min(initial=np.inf))
 
 
 def _limits(y: Array) -> list[float]:

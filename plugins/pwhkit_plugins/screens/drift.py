@@ -46,7 +46,8 @@ class DriftScreen(Screen):
             f"The output{which} drifts by {amount(size, trial.records[0])} whatever the input, which is "
             f"{100 * size / spread:.3g} % of its standard deviation."
         )
-        advice = "The drift was fitted beside the model, which has the level at the end of the record."
+        advice = "The drift was fitted beside the model, which has the level at the end of the last record."
+        terms += [Drift(record=index, degree=0, level=True) for index in range(len(trial.records) - 1)]
         return Repair(Finding(check="drift", reason=reason, advice=advice), {"nuisances": terms})
 
 
