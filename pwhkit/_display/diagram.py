@@ -85,7 +85,8 @@ def block_diagram(model: Subject) -> Figure:
 
 def _columns(sources: Sources, placed: dict[str, Place]) -> tuple[dict[str, float], dict[str, float], float]:
     """Return the x of each block's left edge, the x where its inputs turn or are summed, and where the blocks end."""
-    lefts, joints, x = {}, {}, _FIRST_GAP
+    lefts: dict[str, float] = {}
+    joints, x = {}, _FIRST_GAP
     for column in range(1, 1 + max(place.column for place in placed.values())):
         names, forks = [name for name in sources if placed[name].column == column], dict[str, float]()
         for name in sorted(names, key=lambda name: len(sources[name])):

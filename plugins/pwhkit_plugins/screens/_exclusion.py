@@ -14,8 +14,9 @@ from pwhkit_plugins.screens._wording import count, covered
 Masks: TypeAlias = Sequence[NDArray[np.bool_]]
 
 _FIRST_REACH = 32  # samples after a bad input that are left out until a model tells
-_NOTICEABLE = 0.5  # noise deviations of error in the output
-_MOST_EXCLUDED = 0.5  # of all samples: beyond it, what is left may not stand for the device
+_NOTICEABLE = 1.0  # noise deviations of error in the output
+_TRIED_ERRORS = (-3, -1, 1, 3)  # times the usual one; a nonlinear model answers each differently
+_MOST_EXCLUDED = 0.75  # of all samples: beyond it, what is left may not stand for the device
 _BRIDGE = 8  # samples between the swings of one response
 
 
@@ -57,7 +58,7 @@ class _Bridged:
 
 
 def _following(bad: Masks) -> Masks:
-    """Shorten the first guess at a bad input's reach until most samples are left."""
+    """Shorten the first guess at a bad input's reach until enough samples are left."""
     for reach in (_FIRST_REACH, _FIRST_REACH // 4, 1):
         spans = [Span(record, start, stop + reach) for record, start, stop in spans_of(bad)]
         masks = [mask_of(spans, index, 0, len(mask)) for index, mask in enumerate(bad)]
@@ -67,7 +68,7 @@ def _following(bad: Masks) -> Masks:
 
 
 def _reached(bad: Masks, trial: TrialFit) -> Masks:
-    """Return where the model's output changes noticeably if the bridged inputs are as far off as is usual.
+    """Return where the model's output changes noticeably if the bridged inputs are up to three times as far off as is usual.
 
     What is usual is measured by bridging the same gaps, moved to where the input is known.
     """
@@ -78,9 +79,11 @@ def _reached(bad: Masks, trial: TrialFit) -> Masks:
             moved = [np.roll(mask, len(u) * part // 7) & ~mask for part in range(1, 7)]
             errors = np.concatenate([(interpolated(u, other) - u)[other] for other in moved])
             usual, y = np.sqrt(np.mean(np.square(errors))) if len(errors) else u.std(), trial.model.simulate(u)
-            effect = np.max([np.abs(trial.model.simulate(u + sign * usual * mask) - y) for sign in (1, -1)], axis=0)
+            effect = np.max(
+                [np.abs(trial.model.simulate(u + times * usual * mask) - y) for times in _TRIED_ERRORS], axis=0
+            )
         effects.append(effect)
-    # A slow model remembers a little for long. The noticeable level then rises, so that most samples are left.
+    # A slow model remembers a little for long. The noticeable level then rises, so that enough samples are left.
     level = max(
         _NOTICEABLE * trial.variance**0.5, float(np.quantile(np.concatenate(effects), 1 - 0.9 * _MOST_EXCLUDED))
     )

@@ -32,8 +32,9 @@ class Clipping(Screen):
         return _repair(records, _clipped([record.y for record in records]))
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        if bridged_inputs(earlier):
-            return earlier
+        if earlier and (inputs := bridged_inputs(earlier)):  # how far they reach is better known now
+            outputs = [mask_of(earlier.finding.spans, index, 0, len(mask)) & ~mask for index, mask in enumerate(inputs)]
+            return exclusion("clipping", earlier.finding.reason, outputs, trial.records, inputs, trial)
         if trial.is_exact or (earlier and _is_rounding(trial)):
             return earlier if earlier and not earlier.is_active else None
         inputs = _clipped([record.u for record in trial.records])

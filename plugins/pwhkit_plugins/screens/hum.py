@@ -49,9 +49,9 @@ def _repair(
         return None
     main, size = max(found, key=lambda line: line.power), (sum(line.power for line in found) / len(terms)) ** 0.5
     others = len(found) // len(terms) - 1
-    lines = frequency(main.frequency, records[0]) + f" and {count(others, 'other line')}" * (others > 0)
+    named = frequency(main.frequency, records[0]) + f" and {count(others, 'other line')}" * (others > 0)
     reason = (
-        f"The output holds hum at {lines}: "
+        f"The output holds hum at {named}: "
         f"{amount(size, records[0])} RMS, or {100 * size / (spread or 1.0):.2g} % of the output."
     )
     return Repair(Finding(check="hum", reason=reason, advice="It was fitted beside the model."), {"nuisances": terms})

@@ -1,0 +1,96 @@
+"""How often a flaw is named and repaired, and how often a clean record is said to have one.
+
+Each run draws a device, an input and a noise level, and calls `identify` with no options. A flaw counts as repaired if
+the error on a fresh input is at most three times that of the clean record's model, or under a fifth of the noise. A model
+is wrong if it is not repaired, and its error is also above the noise.
+"""
+
+import argparse
+import re
+import warnings
+from functools import cache
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import pwhkit
+from spoilt import CURVES, FLAWS, INPUTS, device, with_slow_pole
+
+SAMPLES, EDGE = 3_000, 400
+FORMS = ("Wiener-Hammerstein", "Wiener", "Hammerstein")
+FLAW_CHECKS = {
+    "outliers",
+    "gaps",
+    "clipping",
+    "drift",
+    "hum",
+    "timing",
+    "integrator",
+    "excitation",
+    "closed-loop",
+    "noise",
+}
+
+
+@cache
+def clean_case(seed, index):
+    """Return a device, a record of it, a fresh input and the relative noise. Each kind of each comes in turn."""
+    rng = np.random.default_rng([seed, index])
+    truth = device(rng, list(CURVES)[index % len(CURVES)], FORMS[index // len(CURVES) % len(FORMS)])
+    truth = with_slow_pole(rng, truth) if index % 7 == 6 else truth
+    excite, noise = list(INPUTS.values())[index % len(INPUTS)], 10 ** rng.uniform(-2.5, -1.3)
+    u, fresh = excite(rng, SAMPLES), 0.9 * excite(rng, SAMPLES)
+    return truth, u, truth(u) + rng.normal(0, noise * truth(u).std(), SAMPLES), fresh, noise
+
+
+def run(seed, index, flaw=None):
+    """Return the error, the noise, the flaws that were named, and whether the verdict is good."""
+    truth, u, y, fresh, noise = clean_case(seed, index)
+    if flaw:
+        u, y = FLAWS[flaw][0](np.random.default_rng([seed, index, 1]), u, y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pwhkit.PwhkitWarning)
+        result = pwhkit.identify(u, y)
+    # A record that is shifted in time holds the same device, shifted.
+    shift = min((0, result.system.delay), key=lambda lag: miss(result.system.delayed(-lag), truth, fresh))
+    lags = range(-shift - 2, -shift + 3) if shift else (0,)
+    error = min(miss(result.system.delayed(lag), truth, fresh) for lag in lags)
+    return error, noise, {finding.check for finding in result.verdict.findings} & FLAW_CHECKS, result.verdict.good
+
+
+def miss(model, truth, u):
+    wanted = truth(u)[EDGE:-EDGE]
+    return np.std(model.simulate(u)[EDGE:-EDGE] - wanted) / wanted.std()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--clean", type=int, default=150, help="clean records")
+    parser.add_argument("--devices", type=int, default=10, help="devices for each flaw")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a pattern that the flaw's name must match")
+    parser.add_argument("--workers", type=int, default=-1)
+    options = parser.parse_args()
+    with Parallel(options.workers) as parallel:
+        clean = parallel(delayed(run)(options.seed, index) for index in range(max(options.clean, options.devices)))
+        alarms = {index: sorted(named) for index, (_, _, named, _) in enumerate(clean) if named}
+        print(f"False alarms: {len(alarms)} of {len(clean)} clean records {alarms or ''}\n", flush=True)
+        print("| flaw | records | named | repaired | wrong, and called good |\n| --- | --- | --- | --- | --- |")
+        for row, (flaw, (_, checks)) in enumerate(FLAWS.items()):
+            if re.search(options.only, flaw):
+                indices = [(row * options.devices + step) % len(clean) for step in range(options.devices)]
+                runs = parallel(delayed(run)(options.seed, index, flaw) for index in indices)
+                named = sum(checks & FLAW_CHECKS <= found for _, _, found, _ in runs)
+                fixed = [
+                    error <= max(3 * clean[i][0], noise / 5)
+                    for i, (error, noise, _, _) in zip(indices, runs, strict=True)
+                ]
+                wrong = sum(
+                    good and not right and error > noise
+                    for right, (error, noise, _, good) in zip(fixed, runs, strict=True)
+                )
+                print(f"| {flaw} | {len(runs)} | {named} | {sum(fixed)} | {wrong} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
