@@ -4,7 +4,7 @@ import operator
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError, PwhkitWarning
@@ -12,7 +12,7 @@ from pwhkit._io.contents import Contents
 from pwhkit._io.signal import Signal, Timing
 from pwhkit._plugin.choice import Choice
 from pwhkit._schema.channel import Channel
-from pwhkit._schema.record import Record, Source
+from pwhkit._schema.record import ONLY_COMPLETE, Record, Source
 
 SampleRange: TypeAlias = str | slice | range | Sequence[int | None]
 Name: TypeAlias = str | int | None
@@ -33,6 +33,7 @@ def read(
     `input` and `output` name channels. A file with exactly two signals needs neither: the first is the input.
     `samples` is a zero-based, half-open range: `(5200, 105200)`, a slice, or "5200:105200".
     `sample_rate`, in hertz, replaces the file's. `reader` replaces the one that suits the file.
+    Missing samples, overload markers and rows that the times skip become NaN.
     """
     return read_record(path, output_path, (input, output), (None, None), samples, sample_rate, reader)
 
@@ -69,14 +70,12 @@ def read_record(
     start, stop = _bounds(samples, (u, y))
     timings = [_checked(signal, start, stop, sample_rate) for signal in (u, y)]
     rate = _common_rate(u, y, timings, insist=sample_rate is not None)
-    if stop is None and len(u.channel.values) != len(y.channel.values):
-        lengths = len(u.channel.values), len(y.channel.values)
-        raise PwhkitError(
-            f"The input and output have unequal lengths: {_title(u)} has {lengths[0]} samples and {_title(y)} has "
-            f"{lengths[1]}. One may be truncated. If they start together, choose the samples that both have "
-            f"(--samples {start}:{min(lengths)})."
-        )
+    values = [signal.samples(timing, start, stop) for signal, timing in zip((u, y), timings, strict=True)]
+    if len(values[0]) != len(values[1]):
+        _refuse_lengths(u, y, timings, start)
     notes += [*u.channel.notes, *y.channel.notes]
+    for signal, timing in zip((u, y), timings, strict=True):
+        notes += filter(None, (signal.gap(start, stop, remedy=False), signal.rows_note(timing, start)))
     notes += [note for timing in timings for note in timing.notes] if sample_rate is None else []
     labels = [u.name, y.name]
     if output_path is not None and u.name == y.name and u.path.stem != y.path.stem:
@@ -88,10 +87,11 @@ def read_record(
         samples=None if samples is None else (start, len(u.channel.values) if stop is None else stop),
         sample_rate=sample_rate,
         reader=None if reader is None else files[0].reader.spec(),
+        missing_rows=timings[0].missing_rows(start),
     )
-    return Record(
-        u=u.channel.values[start:stop],
-        y=y.channel.values[start:stop],
+    record = Record(
+        u=values[0],
+        y=values[1],
         sample_rate=rate if sample_rate is None else sample_rate,
         input_name=labels[0],
         output_name=labels[1],
@@ -100,6 +100,8 @@ def read_record(
         source=source,
         notes=tuple(dict.fromkeys(notes)),
     )
+    record._first_gap = u.gap(start, stop) or y.gap(start, stop) or timings[0].uneven or timings[1].uneven
+    return record
 
 
 def read_input(
@@ -110,7 +112,7 @@ def read_input(
     sample_rate: float | None,
     reader: Choice | None,
 ) -> Channel:
-    """Return the checked samples of an input alone."""
+    """Return the samples of an input alone, which must be complete."""
     contents = Contents(path, reader, (name,))
     notes, default = [], _meaningful(contents, defaults)[0]
     if name is None and len(contents.signals) == 2 and not (default and contents.has(default)):
@@ -119,6 +121,8 @@ def read_input(
     signal = _pick_one(contents, name, default, "input")
     start, stop = _bounds(samples, (signal,))
     timing = _checked(signal, start, stop, sample_rate)
+    if gap := signal.gap(start, stop) or timing.uneven:
+        raise PwhkitError(f"{gap} {ONLY_COMPLETE}")
     channel = _as_channel(signal, timing if sample_rate is None else Timing(sample_rate))
     return channel.replace(values=channel.values[start:stop], lines=None, faults={}, notes=(*notes, *channel.notes))
 
@@ -208,8 +212,22 @@ def _checked(signal: Signal, start: int, stop: int | None, sample_rate: float | 
     if fault := signal.fault(start, stop):
         raise PwhkitError(fault)
     timing = signal.timing(start, stop)
+    if timing.places is not None and sample_rate is None:
+        return timing
     signal.require_even(timing, insist=sample_rate is not None)
-    return timing
+    return Timing(None) if timing.uneven else timing
+
+
+def _refuse_lengths(u: Signal, y: Signal, timings: Sequence[Timing], start: int) -> NoReturn:
+    for signal, timing in zip((u, y), timings, strict=True):
+        if timings[0].missing_rows(start) != timings[1].missing_rows(start):
+            signal.require_even(timing, insist=False)
+    lengths = len(u.channel.values), len(y.channel.values)
+    raise PwhkitError(
+        f"The input and output have unequal lengths: {_title(u)} has {lengths[0]} samples and {_title(y)} has "
+        f"{lengths[1]}. One may be truncated. If they start together, choose the samples that both have "
+        f"(--samples {start}:{min(lengths)})."
+    )
 
 
 def _common_rate(u: Signal, y: Signal, timings: Sequence[Timing], *, insist: bool) -> float | None:

@@ -40,7 +40,8 @@ def read_recipe(path: Path) -> Instructions:
 
 def _stored(recipe: Recipe, folder: Path) -> Instructions:
     sources = [
-        source.model_dump(exclude_none=True) | {"paths": [_found(Path(path), folder) for path in source.paths]}
+        source.model_dump(exclude={"missing_rows"}, exclude_none=True)
+        | {"paths": [_found(Path(path), folder) for path in source.paths]}
         for source in recipe.data
     ]
     return Instructions(recipe.arguments(), {}, sources, recipe.versions)

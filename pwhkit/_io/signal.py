@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._io.axes import Axis
-from pwhkit._io.time_steps import Steps, measure_steps, simplest_rate
+from pwhkit._io.time_steps import Steps, measure_steps, places_between_gaps, simplest_rate
+from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
 
 _MARKER = 9.9e36  # netCDF marks a missing sample with 9.97e36, and instruments an overload with 9.9e37
@@ -27,6 +29,13 @@ class Timing(NamedTuple):
     notes: tuple[str, ...] = ()
     uneven: str | None = None
     """Where and how the samples are not evenly spaced."""
+    places: NDArray[np.int64] | None = None
+    """Each row's sample number, if all that is uneven is that whole rows are missing."""
+
+    def missing_rows(self, start: int) -> list[tuple[int, int]]:
+        """Return each row that follows missing ones, and their number. The stretch begins at the row `start`."""
+        skipped = np.diff([0] if self.places is None else self.places) - 1
+        return [(start + row + 1, int(skipped[row])) for row in np.flatnonzero(skipped).tolist()]
 
 
 class Signal(NamedTuple):
@@ -40,10 +49,30 @@ class Signal(NamedTuple):
     counter: Axis | None
 
     def fault(self, start: int = 0, stop: int | None = None) -> str | None:
-        """Return the first thing wrong with these samples. Without a `stop`, a premature end counts too."""
+        """Return the first damage to these samples. Without a `stop`, a premature end counts too."""
         if self.channel.problem:
             return f"{self.path}: the channel {self.name!r} cannot be used: {self.channel.problem}."
-        return self._bad_sample(self.channel, f"channel {self.name!r}", start, stop)
+        if damage := self._damage(self.channel, f"channel {self.name!r}", start, stop):
+            return damage
+        missing = _is_missing(self.channel.values[start:stop])
+        if missing.sum() < max(len(missing) // 2, 1):
+            return None
+        return (
+            f"{self.gap(start, stop)} With half of it or more missing, the channel may be shorter than the others, "
+            "or sampled more slowly."
+        )
+
+    def gap(self, start: int = 0, stop: int | None = None, *, remedy: bool = True) -> str | None:
+        """Return where the first of these samples is missing."""
+        return self._gap(self.channel, f"channel {self.name!r}", start, stop, remedy)
+
+    def samples(self, timing: Timing, start: int = 0, stop: int | None = None) -> Array:
+        """Return these rows at even steps, with NaN for each sample that is missing."""
+        values = self.channel.values[start:stop]
+        places = np.arange(len(values)) if timing.places is None else timing.places
+        samples = np.full(places[-1] + 1, np.nan)
+        samples[places] = np.where(_is_missing(values), np.nan, values)
+        return samples
 
     def timing(self, start: int = 0, stop: int | None = None) -> Timing:
         """Return the rate of these samples: from the time column if there is one, else as the file states it."""
@@ -51,17 +80,37 @@ class Signal(NamedTuple):
         axis = self.time or self.counter
         if axis is None or stop - start < 2:
             return Timing(self.stated_rate)
+        places, uneven = None, None
         for checked in filter(None, (self.counter, self.time)):
-            name = f"{checked.kind} column {checked.channel.name!r}"
-            if fault := self._bad_sample(checked.channel, name, start, stop):
+            column = checked.channel, f"{checked.kind} column {checked.channel.name!r}", start, stop
+            if fault := self._damage(*column) or self._gap(*column):
                 return Timing(None, uneven=fault)
-            steps = measure_steps(checked.channel.values[start:stop])
+            times = checked.channel.values[start:stop]
+            steps, counted = measure_steps(times), places
             if steps.uneven is not None:
-                return Timing(None, uneven=self._uneven(checked, steps.step, start, start + steps.uneven))
+                places = places_between_gaps(times)
+                uneven = self._uneven(checked, steps.step, start, start + steps.uneven)
+                if places is None or (counted is not None and not np.array_equal(counted, places)):
+                    return Timing(None, uneven=uneven)
+                steps = measure_steps(times, places)
+            elif counted is not None:  # the index skips and the time does not
+                return Timing(None, uneven=uneven)
         if axis.kind == "time":
-            return self._clocked(axis, steps, float(axis.channel.values[start]))
-        notes = (f"Column {axis.channel.name!r} counts evenly, so it is taken for the sample index.",) * axis.guessed
-        return Timing(self.stated_rate, notes=notes)
+            timing = self._clocked(axis, steps, float(axis.channel.values[start]))
+        else:
+            note = f"Column {axis.channel.name!r} counts evenly, so it is taken for the sample index."
+            timing = Timing(self.stated_rate, notes=(note,) * axis.guessed)
+        return timing._replace(uneven=uneven, places=places)
+
+    def rows_note(self, timing: Timing, start: int = 0) -> str | None:
+        """Return a sentence on the rows that are missing."""
+        if not (gaps := timing.missing_rows(start)):
+            return None
+        count, others = sum(count for _, count in gaps), f" and at {len(gaps) - 1} later place(s)" * (len(gaps) > 1)
+        return (
+            f"{self.path} lacks {count} row{'s' * (count > 1)}, before {_place(self.channel, gaps[0][0])}{others}. "
+            "They are kept as missing samples, which findings count and --samples does not."
+        )
 
     def require_even(self, timing: Timing, *, insist: bool) -> None:
         """Refuse unevenly spaced samples or, if the user insists on a rate, warn of them."""
@@ -107,26 +156,40 @@ class Signal(NamedTuple):
             f"from {before:.13g} to {after:.13g}, where the usual step is {step:.6g}. {cause}."
         )
 
-    def _bad_sample(self, channel: Channel, what: str, start: int, stop: int | None) -> str | None:
+    def _damage(self, channel: Channel, what: str, start: int, stop: int | None) -> str | None:
         count = len(channel.values)
-        bad = start + np.flatnonzero(~(np.abs(channel.values[start:stop]) < _MARKER))
         marked = [sample for sample in channel.faults if start <= sample < (count + 1 if stop is None else stop)]
-        first = min([*bad[:1].tolist(), *marked], default=None)
-        if first is None:
+        if not marked:
             return None
-        if first == count:
+        if (first := min(marked)) == count:
             return f"{self.path}: {channel.faults[first]}. Copy it again, or choose the samples {start}:{count}."
-        cause = channel.faults.get(first) or _cause(float(channel.values[first]))
-        more = f" ({len(bad)} samples are bad)" if len(bad) > 1 else ""
-        return (
-            f"{self.path}, {_place(channel, first)}, {what}: {cause}{more}. Repair it, or {_way_round(start, first)}."
-        )
+        more = f" ({len(marked)} samples are bad)" * (len(marked) > 1)
+        return f"{self.path}, {_place(channel, first)}, {what}: {channel.faults[first]}{more}.{_remedy(start, first)}"
+
+    def _gap(self, channel: Channel, what: str, start: int, stop: int | None, remedy: bool = True) -> str | None:
+        missing = start + np.flatnonzero(_is_missing(channel.values[start:stop]))
+        if not len(missing):
+            return None
+        first, more = int(missing[0]), f" ({len(missing)} samples are missing)" * (len(missing) > 1)
+        found = f"{self.path}, {_place(channel, first)}, {what}: {_cause(channel, first)}{more}."
+        return found + _remedy(start, first) * remedy
 
 
-def _cause(value: float) -> str:
+def _is_missing(values: Array) -> NDArray[np.bool_]:
+    return ~(np.abs(values) < _MARKER)
+
+
+def _cause(channel: Channel, sample: int) -> str:
+    value = channel.values[sample]
     if np.isfinite(value):
         return f"the value is {value:g}, which marks an overload or a missing sample"
-    return f"the value is {'NaN' if np.isnan(value) else 'infinity'}"
+    if np.isinf(value):
+        return "the value is infinity"
+    return "the value is NaN" if channel.lines is None else "the cell is empty or NaN, which leaves a gap"
+
+
+def _remedy(start: int, sample: int) -> str:
+    return f" Repair it, or {_way_round(start, sample)}."
 
 
 def _place(channel: Channel, sample: int) -> str:

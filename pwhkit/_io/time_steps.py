@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwhkit._schema.base import Array
 
 _JITTER = 0.01  # of a step, from one sample to the next
 _DRIFT = 0.25  # of a step, from the straight line through the first and last samples
+_MOST_GAPS = 0.25  # of the steps: more of them are a change of rate
+_FEWEST_REGULAR = 5  # gaps, from which their spacing shows whether they come from rounding
 
 
 class Steps(NamedTuple):
@@ -23,14 +26,19 @@ class Steps(NamedTuple):
     """Whether the times are rounded so far that a missing row could go unseen."""
 
 
-def measure_steps(times: Array) -> Steps:
-    """Return the step of two or more finite times, allowing for the digits to which they were rounded."""
-    steps = np.diff(times)
+def measure_steps(times: Array, places: NDArray[np.int64] | None = None) -> Steps:
+    """Return the step of two or more finite times, allowing for the digits to which they were rounded.
+
+    `places` are the times' sample numbers, if rows are missing.
+    """
+    places = np.arange(len(times)) if places is None else places
     span = float(times[-1] - times[0])
-    mean, usual = span / len(steps), float(np.quantile(steps, 0.5, method="lower"))
+    mean = span / int(places[-1])
+    steps = np.diff(times) - mean * (np.diff(places) - 1)
+    usual = float(np.quantile(steps, 0.5, method="lower"))
     if mean <= 0:
         return Steps(usual, uneven=int(np.argmax(steps <= 0)) + 1)
-    drift = np.abs(times - times[0] - mean * np.arange(len(times)))
+    drift = np.abs(times - times[0] - mean * places)
     even = Steps(mean, error=2 * float(drift.max()) / span + 1e-12)
     departure = np.abs(steps - usual)
     if departure.max() <= _JITTER * usual and drift.max() <= _DRIFT * mean:
@@ -52,6 +60,25 @@ def measure_steps(times: Array) -> Steps:
     if wrong.any():
         return Steps(usual if usual > 0 else mean, uneven=int(np.argmax(wrong)) + 1)
     return even._replace(coarse=bool(rounding.max() > 0.75 * mean))
+
+
+def places_between_gaps(times: Array) -> NDArray[np.int64] | None:
+    """Return each time's sample number, if the times are even but for gaps of whole steps, shorter than the data."""
+    steps = np.diff(times)
+    if steps.min() <= 0:
+        return None
+    usual = np.quantile(steps, 0.5, method="lower")
+    step = steps[steps < 1.5 * usual].mean()
+    counts = np.rint(steps / step)
+    gaps = np.flatnonzero(counts > 1)
+    if counts.min() < 1 or not 0 < len(gaps) <= _MOST_GAPS * len(steps) or counts.sum() >= 2 * len(steps):
+        return None
+    if len(gaps) >= _FEWEST_REGULAR and _resolution(times).max() > 0.75 * step:
+        apart = np.diff(gaps)
+        if np.mean(np.abs(apart - np.median(apart)) <= 1) > 0.75:  # as steps of 1.1 ms, written in whole ms, would be
+            return None
+    places = np.append(0, counts.cumsum()).astype(np.int64)
+    return places if measure_steps(times, places).uneven is None else None
 
 
 def simplest_rate(step: float, error: float) -> float:

@@ -74,7 +74,7 @@ Vector: TypeAlias = Annotated[
 Signal: TypeAlias = Annotated[
     Array,
     PlainValidator(_signal_field),
-    _AS_LIST,
+    PlainSerializer(lambda array: np.where(np.isfinite(array), array, None).tolist(), when_used="json"),
     WithJsonSchema({"type": "array", "items": {"type": ["number", "null"]}}),
 ]
 """A vector in which NaN marks a missing sample."""

@@ -33,7 +33,7 @@ class Channel(Schema):
 
     name: str
     values: Samples
-    """The samples, with NaN for a bad one. Dates and durations become a time channel in seconds."""
+    """The samples, with NaN for a missing or faulty one. Dates and durations become a time channel in seconds."""
     unit: str | None = None
     sample_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     """Samples per second, if the file states it."""
@@ -44,7 +44,7 @@ class Channel(Schema):
     lines: Samples | None = None
     """For messages: the line of the file on which each sample stands, or its row in the sheet `group`."""
     faults: dict[int, str] = Field(default_factory=dict)
-    """What is wrong at a sample, as in {41: "the cell is empty"}. The key `len(values)` marks a premature end."""
+    """Damage that bars a sample, as in {41: "the row is cut off"}. The key `len(values)` marks a premature end."""
     problem: str | None = None
     """Why no part of the channel can be used, as in "it is complex"."""
     notes: tuple[str, ...] = ()

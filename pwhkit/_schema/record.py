@@ -7,8 +7,10 @@ import numpy as np
 from pydantic import Field, JsonValue, PrivateAttr, model_validator
 
 from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Schema, Signal, as_vector
+from pwhkit._schema.base import Schema, Signal, as_vector, optional
 from pwhkit._schema.units import conversion
+
+ONLY_COMPLETE = "Only identify, validate and report take data with gaps."
 
 
 class Labelled(Schema):
@@ -39,6 +41,19 @@ class Source(Schema):
     """The rate, if the user gave one."""
     reader: dict[str, JsonValue] | None = None
     """The reader's name and options, if the user chose one."""
+    missing_rows: tuple[tuple[int, int], ...] = optional(())
+    """Where the file's times skip: the row that follows, and how many samples of NaN the record has before it."""
+
+    def _part(self, start: int, stop: int) -> "Source":
+        """Return the source of a stretch of the record."""
+        first = self.samples[0] if self.samples else 0
+        rows, counts = np.array(self.missing_rows, dtype=int).reshape(-1, 2).T
+        begins = rows - first + counts.cumsum() - counts
+        before, until = (np.clip(sample - begins, 0, counts) for sample in (start, stop))
+        return self.replace(
+            samples=(first + start - int(before.sum()), first + stop - int(until.sum())),
+            missing_rows=np.column_stack([rows, until - before])[until > before].tolist(),
+        )
 
 
 class Place(NamedTuple):
@@ -62,6 +77,8 @@ class Record(Labelled):
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
     _place: Place | None = PrivateAttr(default=None)
+    _first_gap: str | None = PrivateAttr(default=None)
+    """Where the file lacks a sample, and the way round it."""
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
@@ -82,10 +99,7 @@ class Record(Labelled):
         if not isinstance(samples, slice) or samples.step not in (None, 1):
             raise PwhkitError("A record takes a range without a step, as in record[100:2000].")
         start, stop, _ = samples.indices(len(self))
-        source = self.source
-        if source is not None:
-            first = source.samples[0] if source.samples else 0
-            source = source.replace(samples=(first + start, first + stop))
+        source = self.source and self.source._part(start, stop)
         return self._part(start, u=self.u[samples], y=self.y[samples], source=source)
 
     def replace(self, **changes: Any) -> Self:
@@ -120,10 +134,18 @@ def as_records(u: Any, y: Any = None, *, gaps: bool = False) -> tuple[Record, ..
     """Return records from two arrays, a record, or a sequence of records. They must be complete unless `gaps`."""
     records = _as_records(u, y)
     for record in () if gaps else records:
+        require_complete(record)
+    return _with_common_labels(records) if len(records) > 1 else records
+
+
+def require_complete(record: Record) -> None:
+    """Refuse a record with gaps, naming the line of its file if that is known."""
+    try:
         for name, signal in (("u", record.u), ("y", record.y)):
             if not np.isfinite(signal).all():
-                as_vector(signal, name)  # raises, with the place
-    return records
+                as_vector(signal, name)
+    except PwhkitError as error:
+        raise PwhkitError(f"{record._first_gap or error} {ONLY_COMPLETE}") from None
 
 
 def _as_records(u: Any, y: Any) -> tuple[Record, ...]:
@@ -142,7 +164,7 @@ def _as_records(u: Any, y: Any) -> tuple[Record, ...]:
         raise PwhkitError(
             f"The records have unequal sample rates, {rates[0]:g} and {rates[-1]:g} Hz. Resample them to one."
         )
-    return _with_common_labels(records) if len(records) > 1 else records
+    return records
 
 
 def _with_common_labels(records: tuple[Record, ...]) -> tuple[Record, ...]:

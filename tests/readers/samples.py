@@ -35,6 +35,14 @@ def assert_is_the_measurement(record, rate=RATE):
     assert record.sample_rate == rate
 
 
+def incomplete(*paths, **options):
+    """Return the message with which a stage that needs every sample refuses what was read."""
+    record = pwhkit.read(*paths, **options)
+    with pytest.raises(pwhkit.PwhkitError, match="Only identify, validate and report") as caught:
+        pwhkit.estimate_kernels(record, memory=1, degrees=(1,))
+    return str(caught.value)
+
+
 def refusal(*paths, **options):
     """Return the message with which reading is refused."""
     with pytest.raises(pwhkit.PwhkitError) as caught:

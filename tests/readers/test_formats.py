@@ -13,7 +13,7 @@ import xarray
 from scipy.io import savemat
 
 import pwhkit
-from readers.samples import RATE, T, U, Y, assert_is_the_measurement, refusal, rows, write
+from readers.samples import RATE, T, U, Y, assert_is_the_measurement, incomplete, refusal, rows, write
 
 
 def mat(variables, **options):
@@ -211,7 +211,7 @@ def test_unequal_rates_in_one_file(tmp_path):
 def test_complex_and_missing_values(tmp_path):
     assert "'y' cannot be used: it is complex" in refusal(saved(tmp_path, mat({"u": U, "y": 1j * Y}), "a.mat"))
     holed = np.where(np.arange(len(Y)) == 17, np.nan, Y)
-    assert "sample 17, channel 'y': the value is NaN" in refusal(saved(tmp_path, mat({"u": U, "y": holed}), "b.mat"))
+    assert "sample 17, channel 'y': the value is NaN" in incomplete(saved(tmp_path, mat({"u": U, "y": holed}), "b.mat"))
 
 
 def test_pickled_arrays_are_never_loaded(tmp_path, monkeypatch):
@@ -261,7 +261,7 @@ def test_a_declared_missing_value_is_no_sample(tmp_path):
     with h5py.File(tmp_path / "data.h5", "w") as file:
         file.update(u=U, y=np.where(T[7] == T, -9999, Y))
         file["y"].attrs["missing_value"] = -9999
-    assert "sample 7" in refusal(tmp_path / "data.h5")
+    assert "sample 7" in incomplete(tmp_path / "data.h5")
 
 
 def test_a_sheet_of_settings_gives_the_rate_and_no_signal(tmp_path):

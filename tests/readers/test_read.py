@@ -8,7 +8,7 @@ import pytest
 
 import pwhkit
 from pwhkit._cli.data_options import load_input, load_record
-from readers.samples import RATE, T, U, Y, assert_is_the_measurement, refusal, rows, with_line, write
+from readers.samples import RATE, T, U, Y, assert_is_the_measurement, incomplete, refusal, rows, with_line, write
 
 
 @pytest.fixture
@@ -129,7 +129,7 @@ def test_a_third_party_reader_is_found_and_gets_the_checks(tmp_path, name):
         record = pwhkit.read(write(tmp_path, text, name))
         assert_is_the_measurement(record)
         assert record.input_name == "a"
-        assert "missing row" in refusal(write(tmp_path, with_line(text, 9, None), name))
+        assert "missing row" in incomplete(write(tmp_path, with_line(text, 9, None), name))
         assert pwhkit.read(write(tmp_path, "u,y\n" + rows("{u},{y}"), name)).input_name == "u"
 
 

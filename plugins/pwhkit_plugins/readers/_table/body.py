@@ -9,11 +9,11 @@ import numpy as np
 
 from pwhkit import Array
 from pwhkit_plugins.readers._table.cells import Row, cell, first_cell, is_comment
-from pwhkit_plugins.readers._table.numbers import Notation, complaint, is_number
+from pwhkit_plugins.readers._table.numbers import Notation, complaint, is_missing, is_number
 from pwhkit_plugins.readers._table.stamps import elapsed_seconds
 
 CHUNK = 300  # rows at a time: so few that they are freed before they set off the garbage collector
-_MOST_FAULTS = 1000  # described in a column; the others are known by their NaN
+_MOST_FAULTS = 1000  # described in a column; the others share one description
 
 
 @dataclass
@@ -49,9 +49,10 @@ class Column:
         return values[:length], {sample: cause for sample, cause in self.faults.items() if sample < length}
 
     def _describe(self, values: Array, cells: Sequence[str], first: int) -> None:
-        for sample in np.flatnonzero(~np.isfinite(values))[: _MOST_FAULTS - len(self.faults)].tolist():
-            cause = complaint(cells[sample])
-            self.faults[first + sample] = cause.replace("a number", "a time") if self.stamped else cause
+        for sample in np.flatnonzero(np.isnan(values)).tolist():
+            if self.stamped or not is_missing(cells[sample]):
+                cause = complaint(cells[sample]) if len(self.faults) < _MOST_FAULTS else "the cell is not a number"
+                self.faults[first + sample] = cause.replace("a number", "a time") if self.stamped else cause
 
 
 class Body:

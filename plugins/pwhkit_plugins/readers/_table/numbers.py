@@ -11,6 +11,7 @@ import numpy as np
 from pwhkit import Array
 
 MISSING = re.compile(r"(?i)[+-]?(nan|inf|infinity|∞|#?n/?a|null|none|nat|err(or)?|#[a-z/0]+[!?]|1\.#\w+|-+|\?+)")
+_NO_SAMPLE = re.compile(r"(?i)[+-]?(nan|inf|infinity|∞|#?n/?a|null|none|1\.#\w+)|-*|\?+")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[.,' ])\d{3}((?P=gap)\d{3})*((?!(?P=gap))[.,]\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -53,6 +54,11 @@ def is_number(cell: str) -> bool:
     """Return whether a cell is a number in any notation."""
     text = _tidy(cell)
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty or says that there is no sample. A formula's error says more than that."""
+    return bool(_NO_SAMPLE.fullmatch(_tidy(cell)))
 
 
 def find_notation(cells: Iterable[str], usual: str) -> Notation:
