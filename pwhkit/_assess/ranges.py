@@ -9,6 +9,8 @@ from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Labelled
 
+_FAR_FROM_REST = 0.25  # of the input's range: nearer than that, a start from rest is like any step in fitting
+
 
 def _signals(system: Model, inputs: Sequence[Array]) -> dict[str, Array]:
     """Return, by its name in a sentence, the input and each nonlinearity's, once filters have forgotten the start."""
@@ -49,6 +51,21 @@ def excursions(system: Model, inputs: Sequence[Array], fitted: Diagnostics) -> t
             if len(shares) == 1:
                 break  # the inner signals follow the input
     return shares[0], messages
+
+
+def rest_warnings(system: Model, first: float, fitted: Diagnostics) -> list[str]:
+    """Return a warning if a run from rest, on an input that begins at `first`, starts far outside the fitted range."""
+    if fitted.input_range is None:
+        return []
+    low, high = fitted.input_range
+    far = _FAR_FROM_REST * (high - low)
+    if max(low, -high) <= far or abs(first) <= far or not system.memory(1e-2):
+        return []
+    return [
+        f"The run starts from rest, at an input of 0, but the model was fitted on inputs from {low:.4g} to {high:.4g}. "
+        'Its first outputs are a transient that the data never showed. Start it settled, with initial="steady" '
+        "(--initial steady)."
+    ]
 
 
 def rate_warnings(system: Model, rate: float | None) -> list[str]:

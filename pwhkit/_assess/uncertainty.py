@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field, NonNegativeInt, PrivateAttr, model_valid
 
 from pwhkit._assess.bands import Band, BlockBands, Spread
 from pwhkit._errors import PwhkitError, unknown_name
-from pwhkit._model.model import Model
+from pwhkit._model.model import Initial, Model
 from pwhkit._model.parameters import Layout
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, Schema, Vector, as_vector
@@ -98,10 +98,10 @@ class Uncertainty(Schema):
         """Return the bands of a filter or a nonlinearity, named by its field in the model."""
         return BlockBands(self._spread(), path)
 
-    def simulate(self, u: Any, *, level: float = 0.95) -> Band:
-        """Return the band of the noise-free output for an input, from rest."""
+    def simulate(self, u: Any, *, initial: Initial = "rest", level: float = 0.95) -> Band:
+        """Return the band of the noise-free output for an input, from the start that `Model.simulate` takes."""
         signal = as_vector(u, "u")
-        return self.band(lambda model: model.simulate(signal), level=level)
+        return self.band(lambda model: model.simulate(signal, initial=initial), level=level)
 
     def impulse_response(self, branch: int, side: Side, length: int | None = None, *, level: float = 0.95) -> Band:
         """Return `block(...).impulse_response` for the "front" or "back" filter of a branch, counted from 0."""

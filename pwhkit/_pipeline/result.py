@@ -1,21 +1,49 @@
 """What `identify` returns and a model file holds."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
 from pydantic import PrivateAttr
 
 from pwhkit._assess.assessed import Assessed
+from pwhkit._assess.ranges import excursions, rate_warnings, rest_warnings, unit_warnings
 from pwhkit._assess.storage import save
 from pwhkit._disk.atomic import PathLike
 from pwhkit._display.summary import result_text
-from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Schema
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._model.model import Initial
+from pwhkit._schema.base import Array, Schema, as_vector
+from pwhkit._schema.channel import Channel
+from pwhkit._schema.record import Labelled
 from pwhkit._schema.verdict import Verdict
 
 
 class Result(Assessed):
     """An identified model, how far to trust it, and the recipe that made it."""
+
+    def simulate(self, u: Any, *, initial: Initial = "rest") -> Array:
+        """Return `system.simulate`, with a warning where the run leaves what was seen in fitting.
+
+        The input may be a `Channel`, whose rate and unit are then checked too.
+        """
+        system, messages = self.system, []
+        if isinstance(u, Channel):
+            messages += rate_warnings(system, u.sample_rate) + unit_warnings(system, [Labelled(input_unit=u.unit)])
+        u = as_vector(u.values if isinstance(u, Channel) else u, "u")
+        with np.errstate(all="ignore"):
+            y: Array = system.simulate(u, initial=initial)
+        if not np.isfinite(y).all():
+            raise PwhkitError(
+                f"The model's output overflows at sample {np.argmin(np.isfinite(y))}. Check the input's unit and range."
+            )
+        if len(u):
+            messages += excursions(system, [u], self.diagnostics)[1]
+            messages += rest_warnings(system, float(u[0]), self.diagnostics) if initial == "rest" else []
+        for message in messages:
+            warnings.warn(message, PwhkitWarning, stacklevel=2)
+        return y
 
     def save(self, path: PathLike) -> None:
         """Write the model as readable JSON, whole or not at all, and only if `load` would read it."""

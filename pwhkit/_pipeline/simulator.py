@@ -1,43 +1,59 @@
 """Simulation of a signal that arrives in blocks."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from pwhkit._assess.assessed import system_of
-from pwhkit._errors import PwhkitError
-from pwhkit._model.model import Model
+from pwhkit._assess.ranges import rest_warnings
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._model.model import Initial, Model, initial_level
 from pwhkit._pipeline.result import Result
 from pwhkit._schema.base import Array, as_vector
 
 
 class Simulator:
-    """Runs a model from rest and keeps its state between calls.
+    """Runs a model and keeps its state between calls. It starts as `Model.simulate` does.
 
     However a signal is cut into blocks, the outputs join up to `system.simulate` of the whole, `latency` samples late.
     A block that raises an error leaves the state as it was.
     """
 
-    def __init__(self, model: Result | Model) -> None:
+    def __init__(self, model: Result | Model, *, initial: Initial = "rest") -> None:
         self.system: Model = system_of(model)
+        self._fitted = model.diagnostics if isinstance(model, Result) else None
+        self._usual_start = initial
         self.latency = max(-self.system.delay, 0)
         """The samples by which the model looks ahead, and by which a live output must therefore lag."""
         self.reset()
 
-    def reset(self) -> None:
-        """Return to rest."""
-        self._waiting: Array = np.zeros(max(self.system._shift, 0))
-        self._state: Array | None = None
+    def reset(self, *, initial: Initial | None = None) -> None:
+        """Start again: as the simulator was made to, or as given. "steady" settles on the next sample."""
+        initial = self._usual_start if initial is None else initial
+        initial_level(initial, np.zeros(0))  # refuses a mistake now, and not with the first block
+        self._initial = initial
+        self._held: tuple[Array, Array | None] | None = None
+        """The inputs within the delay, and the model's state."""
 
     def simulate(self, u: Any) -> Array:
         """Return the output for the next block of input, of any length."""
         u = as_vector(u, "u")
         if not len(u):
             return np.zeros(0)
-        due, waiting = np.split(np.append(self._waiting, u), [len(u)])
-        y, self._state = self.system._run(due, self._state)
-        self._waiting = waiting
+        waiting, state = self._held or self._start(u)
+        due, waiting = np.split(np.append(waiting, u), [len(u)])
+        y, state = self.system._run(due, state)
+        self._held = waiting, state
         return y
+
+    def _start(self, u: Array) -> tuple[Array, Array | None]:
+        level, delay = initial_level(self._initial, u), max(self.system._shift, 0)
+        if level is not None:
+            return np.full(delay, level), self.system.steady_state(level)
+        for message in rest_warnings(self.system, float(u[0]), self._fitted) if self._fitted else ():
+            warnings.warn(message, PwhkitWarning, stacklevel=3)
+        return np.zeros(delay), None
 
     def step(self, u: float) -> float:
         """Return the output for the next sample."""

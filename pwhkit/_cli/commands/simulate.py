@@ -2,9 +2,8 @@
 
 import csv
 import sys
-import warnings
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -23,12 +22,16 @@ def command(
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
     reader: data_options.Reader = None,
+    initial: Annotated[
+        str,
+        typer.Option(metavar="START", help="rest; steady, settled on the first input; or an input level to settle on."),
+    ] = "rest",
     out: Annotated[
         Path | None, typer.Option("-o", "--out", metavar="FILE", help="Write the CSV here, not to standard output.")
     ] = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
-    """Run a model on an input, from rest, and write the input and the modelled output as CSV."""
+    """Run a model on an input, and write the input and the modelled output as CSV."""
     from pwhkit._io.export import data_files
 
     with terminal.output_diverted():
@@ -41,7 +44,7 @@ def command(
         channel = data_options.load_input(data, input, samples, sample_rate, reader, defaults=names)
         for note in channel.notes:
             print(note, file=sys.stderr)
-        y = _simulated(result, channel)
+        y = result.simulate(channel, initial=_start(initial))
     columns = _columns(system, channel, y)
     if out:
         with replacing(out) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
@@ -54,23 +57,12 @@ def command(
         _write_csv(sys.stdout, columns)
 
 
-def _simulated(result: "pwhkit.Result", channel: "pwhkit.Channel") -> "pwhkit.Array":
-    import numpy as np
-
-    from pwhkit._assess.ranges import excursions, rate_warnings, unit_warnings
-    from pwhkit._schema.record import Labelled
-
-    with np.errstate(all="ignore"):
-        y: pwhkit.Array = result.system.simulate(channel.values)
-    if not np.isfinite(y).all():
-        raise pwhkit.PwhkitError(
-            f"The model's output overflows at sample {np.argmin(np.isfinite(y))}. Check the input's unit and range."
-        )
-    outside = excursions(result.system, [channel.values], result.diagnostics)[1]
-    units = unit_warnings(result.system, [Labelled(input_unit=channel.unit)])
-    for message in (*rate_warnings(result.system, channel.sample_rate), *units, *outside):
-        warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)
-    return y
+def _start(text: str) -> Any:
+    """Return a level as a number, and a word as it is."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _columns(system: "pwhkit.System", channel: "pwhkit.Channel", y: "pwhkit.Array") -> list[tuple[str, "pwhkit.Array"]]:
