@@ -80,7 +80,8 @@ class Signal(NamedTuple):
         axis = self.time or self.counter
         if axis is None or stop - start < 2:
             return Timing(self.stated_rate)
-        places, uneven = None, None
+        places: NDArray[np.int64] | None = None
+        uneven = None
         for checked in filter(None, (self.counter, self.time)):
             column = checked.channel, f"{checked.kind} column {checked.channel.name!r}", start, stop
             if fault := self._damage(*column) or self._gap(*column):
