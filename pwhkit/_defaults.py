@@ -18,6 +18,7 @@ SCREENS: tuple[str, ...] = (
     "drift",
     "noise",
 )
+SIGNAL_SCREENS = ("gaps", "outliers", "clipping")  # those that can judge an output without its input
 POLYNOMIAL = "polynomial"
 
 # Without a named estimator, the first of these that does not decline is used. Kernels that are the

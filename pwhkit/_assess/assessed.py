@@ -37,6 +37,8 @@ class Diagnostics(Assessment):
     """The linear model whose score stands beside this model's."""
     objective: Spec | None = optional()
     """The parts of the objective under which the model was fitted and judged, unless that is plain least squares."""
+    fingerprints: tuple[str, ...] = optional(())
+    """A digest of each record, if the fit left out or marked some of their samples, or fitted nuisances to them."""
 
 
 class Assessed(Schema):

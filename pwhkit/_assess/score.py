@@ -26,4 +26,5 @@ def score(residuals: Sequence[Array], spread: float) -> Score:
 
 def free_run_score(system: Model, records: Sequence[Record], skip: int, spread: float, noise: float) -> Score:
     """Return the score of a free run, whose initial state comes from the `skip` unscored samples."""
-    return score([(record.y - free_run(system, record, skip, noise))[skip:] for record in records], spread)
+    runs = [(record.y - free_run(system, record, skip, noise))[skip:] for record in records]
+    return score([run[~np.isnan(record.y[skip:])] for run, record in zip(runs, records, strict=True)], spread)

@@ -1,11 +1,12 @@
 """How well a model reproduces records, and what its residual shows."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
 from pwhkit._assess.text import bullet, table_lines
-from pwhkit._schema.base import Schema, Vector
+from pwhkit._schema.base import Schema, Signal, Vector
+from pwhkit._schema.verdict import Verdict
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -59,16 +60,31 @@ class Assessment(Score):
 class Validation(Assessment):
     """A model on other data."""
 
+    verdict: Verdict | None = None
+    """Whether these data hold evidence against the model. `validate` always gives one."""
+    training_status: Literal["good", "doubtful"] | None = None
+    """That of the fit's own verdict. None for a bare system."""
     output_unit: str | None = None
     outside_range: Fraction | None = None
     """The share of input samples beyond the range seen in fitting. None for a bare system."""
     warnings: tuple[str, ...] = ()
     modelled: tuple[Vector, ...] = Field(default=(), exclude=True, repr=False)
     """Each record's free-run output, from the estimated initial state, with the unscored samples. Not in JSON."""
+    residuals: tuple[Signal, ...] = Field(default=(), exclude=True, repr=False)
+    """Each record's errors, measured minus modelled, with NaN where it is not scored. Not in JSON."""
+
+    @property
+    def headline(self) -> str:
+        """The verdict in one line, with that of the fit beside it."""
+        verdicts = {"these data": self.verdict and self.verdict.status, "the training data": self.training_status}
+        sentences = " On ".join(f"{data}: {status}." for data, status in verdicts.items() if status)
+        return sentences and f"Verdict on {sentences}"
 
     def summary(self) -> str:
-        """Return the scores, the residual tests and the warnings."""
-        lines = [f"Free run on {self.samples} samples, after {self.skip} unscored"]
+        """Return the verdict and its findings, the scores and the residual tests."""
+        findings = self.verdict.findings if self.verdict else ()
+        lines = [self.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in findings), ""]
+        lines = [*lines * bool(self.headline), f"Free run on {self.samples} samples, after {self.skip} unscored"]
         rows = []
         for name, (title, passed, failed) in _TESTS.items():
             test = getattr(self, name)
@@ -77,15 +93,16 @@ class Validation(Assessment):
             )
             rows.append((title, *outcome))
         lines += [*score_lines(self, self.output_unit), "", *table_lines(("residual test", "outcome", "p"), rows)]
-        if self.warnings:
-            lines += ["", *(bullet(message, "!") for message in self.warnings)]
+        if others := [message for message in self.warnings if message not in map(str, findings)]:
+            lines += ["", *(bullet(message, "!") for message in others)]
         return "\n".join(lines)
 
     def __str__(self) -> str:
         return self.summary()
 
     def __repr__(self) -> str:
-        return f"<Validation: RMSE {self.rmse:.4g}, fit {self.fit_percent:z.2f} % on {self.samples} samples>"
+        status = f"{self.verdict.status}, " if self.verdict else ""
+        return f"<Validation: {status}RMSE {self.rmse:.4g}, fit {self.fit_percent:z.2f} % on {self.samples} samples>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Validation) and self.model_dump() == other.model_dump()

@@ -10,6 +10,7 @@ from pwhkit._display.subject import channel_label
 from pwhkit._fitting.refinement import Candidate, Search
 from pwhkit._model.model import Model
 from pwhkit._schema.record import Source
+from pwhkit._schema.verdict import Finding
 
 _MOST_CANDIDATES = 10
 
@@ -30,6 +31,12 @@ def result_text(result: Assessed) -> str:
         ["Notes", *(bullet(note, "-") for note in notes)] if notes else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def repaired(result: Assessed) -> list[Finding]:
+    """Return the findings of the flaws that the fit dealt with, and that raise no doubt."""
+    checks = [repair.get("check") for repair in result.recipe.repairs]
+    return [finding for finding in result.verdict.findings if finding.check in checks and not finding.doubtful]
 
 
 def system_text(system: Model) -> str:

@@ -26,11 +26,15 @@ _WIDENINGS = np.array([1.0, 10.0, 100.0, 1e4])  # of the prior's variance, for a
 
 
 def free_run(model: Model, record: Record, skip: int, noise: float = 0.0) -> Array:
-    """Return the modelled output, using y only before sample `skip`. `noise` is the least variance of its error."""
+    """Return the modelled output, using y only before sample `skip`, where it is not NaN.
+
+    `noise` is the least variance of its error.
+    """
     if skip == 0:
         return model.simulate(record.u)
     delay, lead = max(model.delay, 0), max(-model.delay, 0)
-    if skip <= delay or lead + 2 > len(record) or skip >= model.memory(EXACT, record.u) + lead:
+    unknown = np.isnan(record.y[delay:skip]).all()  # also if the delay is longer
+    if unknown or lead + 2 > len(record) or skip >= model.memory(EXACT, record.u) + lead:
         return model.simulate(record.u, initial="steady")
     core = model.delayed(-model.delay)
     state = StateEstimate(core, record.aligned(model.delay), skip - delay, noise).most_probable()
@@ -43,7 +47,8 @@ class StateEstimate:
 
     def __init__(self, model: Model, record: Record, samples: int, noise: float = 0.0) -> None:
         self._model, self._u, self._noise = model, record.u[:samples], noise
-        self._times = np.unique(np.linspace(0, len(self._u) - 1, min(samples, _MOST_SAMPLES)).round().astype(int))
+        known = np.flatnonzero(~np.isnan(record.y[:samples]))
+        self._times = known[np.linspace(0, len(known) - 1, min(len(known), _MOST_SAMPLES)).round().astype(int)]
         self._y = record.y[self._times]
         steady, passed = _likely_states(model, record.u[:_SURVEYED_SAMPLES])
         self._centre = min(

@@ -59,7 +59,7 @@ def read_record(
     input, output = (None if name is None else str(name) for name in names)
     if output_path is None:
         files = [Contents(path, reader, (input, output))]
-        u, y, notes = _pick_pair(files[0], input, output, _meaningful(files[0], defaults))
+        u, y, notes = pick_pair(files[0], input, output, _meaningful(files[0], defaults))
     else:
         files = [Contents(path, reader, (input,)), Contents(output_path, reader, (output,))]
         u, y = _pick_one(files[0], input, defaults[0], "input"), _pick_one(files[1], output, defaults[1], "output")
@@ -148,9 +148,10 @@ def _pick_one(contents: Contents, name: str | None, default: str | None, role: s
     return contents.signals[0]
 
 
-def _pick_pair(
+def pick_pair(
     contents: Contents, input: str | None, output: str | None, defaults: tuple[str | None, str | None]
 ) -> tuple[Signal, Signal, list[str]]:
+    """Return a file's input and output, and a note if they had to be guessed."""
     picked = [None if name is None else contents.find(name) for name in (input, output)]
     for role, default in enumerate(defaults):
         if picked[role] is None and default is not None and contents.has(default):

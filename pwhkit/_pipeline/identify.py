@@ -12,6 +12,7 @@ from pwhkit._pipeline.fit_state import FitState
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Result
 from pwhkit._pipeline.screening import screened_fit
+from pwhkit._pipeline.validation_data import with_fingerprints
 from pwhkit._plugin.choice import Chain, Choice
 from pwhkit._resources import time_left, time_limit
 from pwhkit._schema.record import Record, as_records
@@ -89,6 +90,7 @@ def identify(
     complete, repairs = state.complete, [repair for repair in state.repairs.values() if repair]
     del state, kept[:]  # their signals are as long as the records
     result = conclude(fit, complete, request, repairs)
+    result = result.replace(diagnostics=with_fingerprints(result, records))
     if doubts := result.verdict.doubts:
         warnings.warn(" ".join(["The fit is doubtful.", *map(str, doubts)]), PwhkitWarning, stacklevel=2)
     return result

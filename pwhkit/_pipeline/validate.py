@@ -13,18 +13,26 @@ from pwhkit._assess.assessed import Assessed, Diagnostics, Subject, as_subject, 
 from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.ranges import excursions, ranges, rate_warnings, unit_warnings
-from pwhkit._assess.residual_tests import residual_tests
-from pwhkit._assess.score import free_run_score, output_spread, score
+from pwhkit._assess.residual_tests import ResidualTests, residual_tests
+from pwhkit._assess.score import free_run_score, score
+from pwhkit._assess.stretches import FEWEST_SAMPLES
 from pwhkit._assess.surplus import chance_gain
 from pwhkit._assess.validation import Validation
+from pwhkit._assess.validation_checks import residual_findings, score_findings, stands_out
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._fitting.initial_state import free_run
 from pwhkit._fitting.objective import NoiseModel, Objective
 from pwhkit._model.model import Model
+from pwhkit._numerics.precision import EXACT
+from pwhkit._pipeline.repair import Repair
+from pwhkit._pipeline.validation_data import as_in_fitting, with_gaps_bridged
+from pwhkit._pipeline.visible_flaws import visible_flaws
 from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import Array
-from pwhkit._schema.record import Record, as_records
+from pwhkit._schema.record import Record, as_records, placed
+from pwhkit._schema.spans import Span, spans_of
+from pwhkit._schema.verdict import Finding, verdict_of
 
 
 def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) -> Validation:
@@ -33,50 +41,95 @@ def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) 
     The first `skip` samples of each record are not scored, and the initial state is estimated from them alone. The
     default is the model's memory, or a tenth of the record if it rings for longer. With 0, the run starts from rest.
     A bare system has no linear model beside it and no range to leave: a result holds those.
+    Missing outputs are not scored, and missing inputs are interpolated.
     """
     subject = as_subject(model)
-    system, fitted = system_of(subject), subject.diagnostics if isinstance(subject, Assessed) else None
-    records, linear = as_records(u, y), fitted.linear_model if fitted else None
+    system, result = system_of(subject), subject if isinstance(subject, Assessed) else None
+    given, fitted = as_records(u, y, gaps=True), result.diagnostics if result else None
     if not system.is_stable:
         raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")
-    skip = _unscored(skip, system, linear, min(records, key=len).u)
-    whole, lead = records, min(system.delay, 0)
-    records = tuple(record.aligned(lead) for record in records)  # what would need later inputs is not scored
-    spread = output_spread(records, skip)
-    if spread <= 1e-13 * abs(records[0].y[-1]):
-        raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-        outside, messages = excursions(system, [record.u for record in records], fitted) if fitted else (None, [])
-        messages = unit_warnings(system, records) + messages
-        messages = rate_warnings(system, max(record.sample_rate or 0.0 for record in records)) + messages
+        training = as_in_fitting(result, given) if result else None
+        records, known = training or with_gaps_bridged(system, given)
+        flaws = [] if training else _unrepaired(given, known)
         if not all(np.abs(system.simulate(record.u)).max() < 1e100 for record in records):
-            raise PwhkitError("The model's output overflows on this input. Check the input's unit and range.")
-        modelled = [free_run(system, record, skip, fitted.rmse**2 if fitted else 0.0) for record in whole]
-        residuals = [
-            (record.y - output[: len(record)])[skip:] for record, output in zip(records, modelled, strict=True)
-        ]
-        figures, beside = score(residuals, spread), None
-        causal = system.delayed(-lead)
-        tests = residual_tests(causal, records, residuals, *_versions(causal, records, residuals, fitted))
-        if linear and fitted and fitted.linear:
-            beside = free_run_score(linear.delayed(-lead), records, skip, spread, fitted.linear.rmse**2)
-    for message in messages:
-        warnings.warn(message, PwhkitWarning, stacklevel=2)
-    return Validation(
-        **dict(figures),
-        **tests.fields(),
-        samples=sum(map(len, residuals)),
-        skip=skip,
-        linear=beside,
-        output_unit=records[0].output_unit or system.output_unit,
+            causes = "".join(f"{flaw.finding.reason} " for flaw in flaws)
+            raise PwhkitError(f"The model's output overflows on this input. {causes}Check the input's unit and range.")
+        scores = _scores(system, records, _unscored(skip, system, fitted, records), fitted)
+        outside, beyond = excursions(system, [record.u for record in records], fitted) if fitted else (None, [])
+        messages = {
+            "rate": rate_warnings(system, max(record.sample_rate or 0.0 for record in records)),
+            "units": unit_warnings(system, records),
+            "range": beyond,
+        }
+        warned = _spoiling(flaws, scores, fitted)
+    warned += [Finding(check=check, doubtful=True, reason=text) for check in messages for text in messages[check]]
+    for finding in warned:
+        warnings.warn(str(finding), PwhkitWarning, stacklevel=2)
+    findings = [*warned, *known, *score_findings(scores, fitted), *(() if training else residual_findings(scores))]
+    return scores.replace(
+        verdict=verdict_of(findings, result.verdict.behaviour if result else "nonlinear"),
+        training_status=result and result.verdict.status,
         outside_range=outside,
-        warnings=tuple(messages),
-        modelled=tuple(modelled),
+        warnings=tuple(map(str, warned)),
     )
 
 
+def _scores(system: Model, whole: Sequence[Record], skip: int, fitted: Diagnostics | None) -> Validation:
+    """Return the figures and the residual tests, on the outputs that are not NaN."""
+    lead = min(system.delay, 0)
+    records = [record.aligned(lead) for record in whole]  # what would need later inputs is not scored
+    unscored = [np.isnan(record.y) for record in records]
+    outputs = np.concatenate([record.y[skip:][~mask[skip:]] for record, mask in zip(records, unscored, strict=True)])
+    if len(outputs) < 2:
+        raise PwhkitError("Too few samples: the gaps leave under 2 outputs to score. Check the channels.")
+    if (spread := float(outputs.std())) <= 1e-13 * abs(outputs[-1]):
+        raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
+    modelled = [free_run(system, record, skip, fitted.rmse**2 if fitted else 0.0) for record in whole]
+    errors, complete = [], []
+    for record, output, mask in zip(records, modelled, unscored, strict=True):
+        errors.append((record.y - output[: len(record)])[skip:])
+        complete.append(record.replace(y=np.where(mask, output[: len(record)], record.y)))
+    causal, zeroed = system.delayed(-lead), [np.nan_to_num(error) for error in errors]
+    tests = ResidualTests()
+    if len(outputs) >= min(FEWEST_SAMPLES, sum(map(len, errors))):
+        versions = _versions(causal, complete, zeroed, fitted, spans_of(unscored))
+        tests = residual_tests(causal, complete, zeroed, *versions)
+    beside = None
+    if fitted and fitted.linear_model and fitted.linear:
+        beside = free_run_score(fitted.linear_model.delayed(-lead), records, skip, spread, fitted.linear.rmse**2)
+    return Validation(
+        **dict(score([error[~np.isnan(error)] for error in errors], spread)),
+        **tests.fields(),
+        samples=len(outputs),
+        skip=skip,
+        linear=beside,
+        output_unit=records[0].output_unit or system.output_unit,
+        modelled=tuple(modelled),
+        residuals=tuple(np.pad(error, (skip, -lead), constant_values=np.nan) for error in errors),
+    )
+
+
+def _unrepaired(records: Sequence[Record], known: Sequence[Finding]) -> list[Repair]:
+    """Return the flaws of particular samples that show without a model, other than those already dealt with."""
+    handled = {finding.check for finding in known}
+    return [flaw for flaw in visible_flaws(records) if flaw.finding.spans and flaw.finding.check not in handled]
+
+
+def _spoiling(flaws: Sequence[Repair], scores: Validation, fitted: Diagnostics | None) -> list[Finding]:
+    """Return the findings of those flaws that show in the residual too."""
+    rounding = EXACT**0.5 * float(np.concatenate(scores.modelled).std())
+    advice = "They are scored like the others. To leave them out, set them to NaN, or choose other samples."
+    return [
+        flaw.finding.replace(doubtful=True, advice=advice if flaw.is_active else flaw.finding.advice)
+        for flaw in flaws
+        if not flaw.arguments.get("exclude")
+        or stands_out(flaw.arguments["exclude"], scores.residuals, fitted, rounding)
+    ]
+
+
 def _versions(
-    system: Model, records: Sequence[Record], residuals: list[Array], fitted: Diagnostics | None
+    system: Model, records: Sequence[Record], residuals: list[Array], fitted: Diagnostics | None, gaps: Sequence[Span]
 ) -> list[list[Array] | None]:
     """Return the residuals in which to look for structure.
 
@@ -86,9 +139,9 @@ def _versions(
     try:
         model = Linearization(
             system,
-            records,
+            placed(records),
             resolve("structure", _defaults.STRUCTURE),
-            _objective(fitted),
+            _objective(fitted).replace(excluded=gaps),
             resolve(NoiseModel, _defaults.NOISE_MODEL),
         )
         covariance = Covariance(model, ranges(system, [record.u for record in records])[1:])
@@ -117,13 +170,14 @@ def _objective(fitted: Diagnostics | None) -> Objective:
     return Objective()
 
 
-def _unscored(skip: int | None, system: Model, linear: Model | None, u: Array) -> int:
+def _unscored(skip: int | None, system: Model, fitted: Diagnostics | None, records: Sequence[Record]) -> int:
+    u, linear = min(records, key=len).u, fitted.linear_model if fitted else None
     shortest = len(u) + min(system.delay, 0)
     if skip is None:
         ringing = max(system.memory(u=u), linear.memory(1e-2) if linear else 0)
-        skip = min(
-            max(system.span, min(ringing, shortest // 10)), (shortest + min(max(system.delay, 0), shortest)) // 2
-        )
+        late = max(int(np.argmin(np.isnan(record.y))) for record in records)  # a state needs measured outputs
+        wanted = late + max(system.span, min(ringing, shortest // 10))
+        skip = min(wanted, (shortest + min(max(system.delay, 0), shortest)) // 2)
     if not isinstance(skip, Integral) or skip < 0:
         raise PwhkitError(f"skip must be a whole number of samples, 0 or more, not {skip!r}.")
     if shortest - skip < 2:

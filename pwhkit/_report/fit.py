@@ -13,7 +13,9 @@ from pwhkit._display import style
 from pwhkit._display.responses import draw_band
 from pwhkit._display.subject import channel_label, frequency_axis, time_axis, with_unit
 from pwhkit._errors import PwhkitError
+from pwhkit._numerics.signals import interpolated
 from pwhkit._pipeline.validate import validate
+from pwhkit._report.flaw_marks import flaw_masks, keep_scale, shade
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, Records, as_records
 
@@ -23,20 +25,20 @@ _MEASURED, _MODELLED, _RESIDUAL = style.FAINT, style.colour(0), style.colour(1)
 
 def output(model: Subject, data: Records) -> Figure:
     """Plot measured against modelled output: all of it with the residual, and a stretch from close up."""
-    records = as_records(data)
+    records = as_records(data, gaps=True)
     return output_figure(model, records, validate(model, records))
 
 
 def residual_spectrum(model: Subject, data: Records) -> Figure:
     """Plot the power spectral density of the residual beside that of the measured output."""
-    records = as_records(data)
+    records = as_records(data, gaps=True)
     return spectrum_figure(model, records, validate(model, records))
 
 
 def residual_tests(model: Subject, data: Records | None = None) -> Figure:
     """Plot the residual's correlation with its own past and with the input; without data, as it was in fitting."""
     if data is not None:
-        return correlation_figure(validate(model, as_records(data)))
+        return correlation_figure(validate(model, as_records(data, gaps=True)))
     if not isinstance(model, Assessed):
         raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a model and data.")
     return correlation_figure(model.diagnostics)
@@ -46,30 +48,51 @@ def output_figure(model: Subject, records: Sequence[Record], validation: Validat
     """Return `output` for records that have been validated. Several stand end to end."""
     labels = _labels(model, records)
     name = with_unit(channel_label(labels.output_name), labels.output_unit)
-    measured, modelled = np.concatenate([record.y for record in records]), np.concatenate(validation.modelled)
-    scored = np.concatenate([np.arange(len(record)) >= validation.skip for record in records])
+    measured, residual = np.concatenate([record.y for record in records]), np.concatenate(validation.residuals)
+    measured = np.where(np.isfinite(measured), measured, np.nan)
+    modelled = np.where(np.isnan(residual), np.nan, np.concatenate(validation.modelled))
+    if validation.verdict and any(item.check == "training-data" for item in validation.verdict.findings):
+        modelled = measured - residual  # with the nuisances
+    flaws = flaw_masks(validation, records)
+    sound = ~np.any([np.isnan(measured), *flaws.values()], axis=0)
     times, unit = time_axis(np.arange(len(measured), dtype=float), labels.sample_rate)
     time_label = with_unit("time", unit)
     figure, ((whole,), (left,), (close,)) = style.panels(3, size=(10, 6), height_ratios=(1, 0.6, 1.1))
 
     _trace(whole, times, measured, _MEASURED, "measured")
-    _trace(whole, times, np.where(scored, modelled, np.nan), _MODELLED, "modelled")
-    _trace(left, times, np.where(scored, measured - modelled, np.nan), _RESIDUAL, "residual")
+    _trace(whole, times, modelled, _MODELLED, "modelled")
+    _trace(left, times, residual, _RESIDUAL, "residual")
+    if flaws:
+        keep_scale(whole, measured[sound])
+        reach = np.ptp(whole.get_ylim())  # a wild input spoils the residual beyond its own samples
+        keep_scale(left, residual[sound & (np.abs(residual) < reach)])
+        shade(whole, times, flaws)
+        shade(left, times, flaws)
     style.label(whole, "Measured and modelled output", y=name)
     style.label(left, "Residual", time_label, name)
-    style.legend(whole, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderpad=0)
+    style.legend(whole, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2 + len(flaws), borderpad=0)
 
-    # The close-up lies where the first record's output moves most, among stretches that were scored.
+    # The close-up lies where the first record's output moves most, among stretches that were scored and have no flaw.
     first = records[0]
     starts = range(validation.skip, max(len(first) - _CLOSE_UP, validation.skip) + 1, _CLOSE_UP)
-    start = max(starts, key=lambda start: first.y[start : start + _CLOSE_UP].var())
+    usable = np.where(sound, modelled + residual, np.nan)[: len(first)]
+    start = max(starts, key=lambda start: _liveliness(usable[start : start + _CLOSE_UP]))
     shown = slice(start, min(start + _CLOSE_UP, len(first)))
     width = np.zeros(shown.stop - start)
     if isinstance(model, Assessed) and model.uncertainty:
         run_up = min(model.system.memory(1e-3), _LONGEST_RUN_UP, start)
-        band = model.uncertainty.simulate(first.u[start - run_up : shown.stop])
+        u = interpolated(first.u, ~sound[: len(first)])
+        band = model.uncertainty.simulate(u[start - run_up : shown.stop], initial="steady")
         width = (band.upper - band.estimate)[run_up:]
-    close.plot(times[shown], measured[shown], "o", color=style.MUTED, markersize=3, markeredgewidth=0, zorder=3)
+    close.plot(
+        times[shown],
+        np.where(sound, measured, np.nan)[shown],
+        "o",
+        color=style.MUTED,
+        markersize=3,
+        markeredgewidth=0,
+        zorder=3,
+    )
     draw_band(close, times[shown], Band(modelled[shown], modelled[shown] - width, modelled[shown] + width), _MODELLED)
     style.label(close, "Close-up of the liveliest stretch", time_label, name)
     left.sharex(whole)
@@ -82,8 +105,10 @@ def spectrum_figure(model: Subject, records: Sequence[Record], validation: Valid
     """Return `residual_spectrum` for records that have been validated, by Welch's method."""
     from scipy.signal import welch
 
-    labels, skip = _labels(model, records), validation.skip
-    pairs = [np.array([r.y, r.y - y])[:, skip:] for r, y in zip(records, validation.modelled, strict=True)]
+    labels, pairs = _labels(model, records), []
+    for record, modelled, residual in zip(records, validation.modelled, validation.residuals, strict=True):
+        output = np.where(np.isnan(residual), modelled, record.y)
+        pairs.append(np.array([output, np.nan_to_num(residual)])[:, validation.skip :])
     longest = max(pair.shape[1] for pair in pairs)
     segment = min(max(longest // 16, 32), 2048, longest)
     pairs = [pair for pair in pairs if pair.shape[1] >= segment]
@@ -118,6 +143,11 @@ def correlation_figure(assessment: Assessment) -> Figure:
         axes.plot(lags, values, "o", color=_RESIDUAL, markersize=2.5)
         axes.margins(x=0.02, y=0.2)
     return figure
+
+
+def _liveliness(stretch: Array) -> tuple[int, float]:
+    known = stretch[~np.isnan(stretch)]
+    return len(known), float(known.var()) if len(known) else 0.0
 
 
 def _labels(model: Subject, records: Sequence[Record]) -> Record:

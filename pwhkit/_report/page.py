@@ -10,7 +10,7 @@ from pwhkit._display.diagram import block_diagram
 from pwhkit._display.html import render
 from pwhkit._display.responses import block_sections, blocks_figure
 from pwhkit._display.subject import channel_label, has_unit_energy
-from pwhkit._display.summary import source_text
+from pwhkit._display.summary import repaired, source_text
 from pwhkit._io.export import data_files
 from pwhkit._pipeline.validate import validate
 from pwhkit._pwh.figures.branches import branch_sections
@@ -33,7 +33,7 @@ def report(model: Subject, path: PathLike, data: Records | None = None) -> Path:
 def write_report(model: Subject, path: PathLike, data: Records | None, name: str | None = None) -> Validation | None:
     """Write the page, under the name of the model's file if it has one, and return the scores on the data."""
     model = as_subject(model)
-    system, records = system_of(model), () if data is None else as_records(data)
+    system, records = system_of(model), () if data is None else as_records(data, gaps=True)
     sources = [record.source for record in records if record.source]
     require_writable(path, *data_files(model), *(file for source in sources for file in source.paths))
     result = model if isinstance(model, Assessed) else None
@@ -68,6 +68,7 @@ def write_report(model: Subject, path: PathLike, data: Records | None, name: str
         unit_energy=graph and graph.filters and all(map(has_unit_energy, graph.filters.values())),
         channel_label=channel_label,
         source_text=source_text,
+        repaired=repaired(result) if result else [],
         settings=settings(result.recipe) if result else {},
     )
     write_text(path, page)

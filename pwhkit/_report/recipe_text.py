@@ -1,24 +1,37 @@
 """A recipe in a few short lines."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from pwhkit._schema.recipe import Recipe
 from pwhkit._schema.record import Labelled
 
 _MOST_ITEMS, _LONGEST_VALUE = 8, 60  # the model file has the rest
+_SPANS = ("exclude", "interpolated_input")
 
 
 def settings(recipe: Recipe) -> dict[str, str]:
-    """Return what was asked for, as text. What was left to be chosen is left out."""
-    arguments = recipe.model_dump(mode="json", exclude={"data", "versions"})
+    """Return what was asked for and each repair, as text. What was left to be chosen is left out."""
+    arguments = recipe.model_dump(mode="json", exclude={"data", "versions", "repairs"})
     if recipe.model:
         unsaid = Labelled().labels() | {"delay": 0}
         arguments["model"] = {key: value for key, value in recipe.model.items() if value != unsaid.get(key)}
     if recipe.exclude:
-        several = any(span.record for span in recipe.exclude)
-        arguments["exclude"] = [f"{s.start}:{s.stop}" + f" of record {s.record}" * several for s in recipe.exclude]
-    return {key: _setting(value) for key, value in arguments.items() if value is not None or key == "refiner"}
+        arguments["exclude"] = _ranges(recipe.exclude)
+    asked = {key: _setting(value) for key, value in arguments.items() if value is not None or key == "refiner"}
+    return asked | {f"repair of {repair.get('check')}": _repair(repair) for repair in recipe.repairs}
+
+
+def _repair(repair: dict[str, Any]) -> str:
+    parts = {key: value for key, value in repair.items() if key != "check"}
+    return "; ".join(f"{key}: {_ranges(part) if key in _SPANS else _setting(part)}" for key, part in parts.items())
+
+
+def _ranges(spans: Sequence[Sequence[int]]) -> str:
+    several = any(record for record, _, _ in spans)
+    text = _listed([f"{start}:{stop}" + f" of record {record}" * several for record, start, stop in spans])
+    return text + f", {sum(stop - start for _, start, stop in spans):,} samples in all" * (len(spans) > _MOST_ITEMS)
 
 
 def _setting(value: Any) -> str:
@@ -27,7 +40,7 @@ def _setting(value: Any) -> str:
     if isinstance(value, dict) and "name" in value:
         options = [f"{key} = {_option(item)}" for key, item in value.items() if key != "name" and item is not None]
         return f"{value['name']} ({_listed(options)})" if options else str(value["name"])
-    return "none" if value is None else str(value)
+    return _option(value) if isinstance(value, dict) else "none" if value is None else str(value)
 
 
 def _option(value: Any) -> str:

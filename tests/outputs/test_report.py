@@ -79,7 +79,9 @@ def test_doubts_lead_a_page_without_data(result, tmp_path):
 def test_a_good_fit_that_fails_on_the_given_data_says_so_at_the_top(result, record, tmp_path):
     changed = record.replace(y=record.y + record.u)
     text = Page(pwhkit.report(result, tmp_path / "page.html", changed).read_text(encoding="utf-8")).text
-    assert text.index("Verdict: good") < text.index("the residual depends on the input") < text.index("Block diagram")
+    wanted = ["given data: doubtful", "the residual depends on the input", "training data: good", "Block diagram"]
+    assert sorted(wanted, key=text.index) == wanted
+    assert "Verdict: good" not in text
 
 
 @pytest.mark.parametrize(("case", "text"), [("spline", "Wiener kernels"), ("constant", "No verdict")])

@@ -42,4 +42,4 @@ def command(
         scores = validation and validation.model_dump(mode="json")
         terminal.print_json({"file": str(out), "verdict": result.verdict.model_dump(mode="json"), "validation": scores})
     else:
-        print(result.verdict.headline, f"Wrote {out}", sep="\n")
+        print((validation or result.verdict).headline, f"Wrote {out}", sep="\n")

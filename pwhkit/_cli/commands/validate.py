@@ -37,4 +37,4 @@ def command(
     if as_json:
         terminal.print_json(validation.model_dump(mode="json"))
     else:
-        print(validation.replace(warnings=()).summary())  # those went to standard error
+        print(validation.summary())

@@ -1,0 +1,76 @@
+"""The checks behind the verdict on other data, and their wording."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pwhkit._assess.assessed import Diagnostics
+from pwhkit._assess.validation import Assessment
+from pwhkit._schema.base import Array
+from pwhkit._schema.spans import Span, mask_of
+from pwhkit._schema.verdict import Finding
+
+_FAR_WORSE = 2.0  # times the RMSE in fitting; another draw of the same experiment stays well within it
+_WORSE_THAN_LINEAR = 0.1  # of the mean square error, or three of its standard errors if that is more
+_NEGLIGIBLE_DB = -60.0  # an error of 0.1 % of the output may be that of the initial state, and ranks no models
+_STANDS_OUT = 1.5  # times the usual RMS residual
+
+
+def score_findings(facts: Assessment, fitted: Diagnostics | None) -> Iterator[Finding]:
+    """Yield the doubts that the size of the error raises."""
+    if facts.nmse_db < _NEGLIGIBLE_DB:
+        return
+    if facts.fit_percent <= 0:
+        yield Finding(
+            check="signal",
+            doubtful=True,
+            reason="The model explains nothing of these data: their own mean is closer.",
+            advice="Check the channels, their units, signs and offsets, and their alignment in time.",
+        )
+    if fitted and fitted.samples and facts.rmse > _FAR_WORSE * fitted.rmse:
+        yield Finding(
+            check="error-level",
+            doubtful=True,
+            reason=f"The RMSE of {facts.rmse:.3g} is far above the {fitted.rmse:.3g} in fitting.",
+            advice="The model may be overfitted, the device may have changed, or these data may be noisier.",
+        )
+    margin = max(_WORSE_THAN_LINEAR, 3 * (2 / facts.samples) ** 0.5)
+    if facts.linear and facts.rmse**2 > (1 + margin) * facts.linear.rmse**2:
+        yield Finding(
+            check="linear-model",
+            doubtful=True,
+            reason=f"The linear model does better, with an RMSE of {facts.linear.rmse:.3g} against {facts.rmse:.3g}.",
+            advice="Use that one (diagnostics.linear_model), or fit on data like these.",
+        )
+
+
+def residual_findings(facts: Assessment) -> Iterator[Finding]:
+    """Yield what the residual tests say."""
+    check, tests = "residual-structure", (facts.input_correlation, facts.nonlinear_correlation)
+    if facts.whiteness is None:
+        reason = f"{facts.samples} scored samples are too few to test the residual."
+        yield Finding(check="samples", doubtful=True, reason=reason, advice="Validate on a longer record.")
+    elif any(test and not test.passed for test in tests):
+        yield Finding(
+            check=check,
+            doubtful=True,
+            reason="On these data the residual depends on the input. "
+            f"All of it is {100 - facts.fit_percent:.3g} % of the output (RMS).",
+            advice="If that matters for your use, fit on data like these, or with a richer model.",
+        )
+    else:
+        yield Finding(check=check, reason="The residual shows no relation to the input.")
+
+
+def stands_out(spans: Sequence[Span], residuals: Sequence[Array], fitted: Diagnostics | None, least: float) -> bool:
+    """Return whether the model errs on some samples by more than is usual, and by more than `least`.
+
+    What the model reproduces is no flaw, but the device's own limit or silence. Residuals are NaN where not scored.
+    """
+    inside = np.concatenate([mask_of(spans, index, 0, len(residual)) for index, residual in enumerate(residuals)])
+    squares = np.square(np.concatenate(residuals))
+    there, elsewhere = (squares[part & ~np.isnan(squares)] for part in (inside, ~inside))
+    if not len(there) or not len(elsewhere):
+        return bool(len(there))
+    usual = min(elsewhere.mean() ** 0.5, fitted.rmse if fitted and fitted.samples else np.inf)
+    return bool(there.mean() ** 0.5 > max(_STANDS_OUT * usual, least))

@@ -1,0 +1,126 @@
+"""Records, made ready to score a finished model on: which samples count, and what is known to be wrong with them."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pwhkit import _defaults
+from pwhkit._assess.assessed import Assessed, Diagnostics
+from pwhkit._errors import PwhkitError
+from pwhkit._fitting.objective import Objective
+from pwhkit._fitting.refinement import Fit
+from pwhkit._fitting.weighting import Weighting
+from pwhkit._model.model import Model
+from pwhkit._numerics.signals import interpolated
+from pwhkit._pipeline.fit_outputs import FitOutputs
+from pwhkit._pipeline.repair import filled
+from pwhkit._pipeline.request import Request
+from pwhkit._pipeline.screen import TrialFit
+from pwhkit._pipeline.screening import chosen_screens, first_look
+from pwhkit._schema.base import Array
+from pwhkit._schema.record import Record
+from pwhkit._schema.spans import Span, mask_of
+from pwhkit._schema.verdict import Finding
+
+_MOST_UNSCORED = 0.5  # of the samples: beyond it, the rest may not stand for the record
+
+
+class Prepared(NamedTuple):
+    """Records with a complete input, and an output that is NaN where it is not to be scored."""
+
+    records: tuple[Record, ...]
+    findings: tuple[Finding, ...] = ()
+
+
+def fingerprint(record: Record) -> str:
+    """Return a digest of the samples, in single precision so that it outlasts a copy as text."""
+    with np.errstate(over="ignore"):
+        samples = np.array([record.u, record.y]).astype("<f4")
+    return hashlib.sha256(np.where(np.isfinite(samples), samples, np.inf).astype("<f4").tobytes()).hexdigest()[:16]
+
+
+def with_fingerprints(result: Assessed, records: Sequence[Record]) -> Diagnostics:
+    """Return the diagnostics, able to recognise the records if the fit knows of something particular to them."""
+    objective = result.diagnostics.objective or {}
+    particular = {"excluded", "nuisances"} & objective.keys() or any(item.spans for item in result.verdict.findings)
+    return result.diagnostics.replace(fingerprints=tuple(map(fingerprint, records)) if particular else ())
+
+
+def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | None:
+    """Return records as the fit saw them, with its findings; or None unless every one is a record of the fit."""
+    known = result.diagnostics.fingerprints
+    prints = [fingerprint(record) for record in records] if known else []
+    if not prints or not set(prints) <= set(known):
+        return None
+    numbers = [known.index(item) for item in prints]
+
+    def renumbered(spans: Any) -> list[Span]:
+        return [Span(new, *span[1:]) for new, old in enumerate(numbers) for span in spans if span[0] == old]
+
+    spec: dict[str, Any] = result.diagnostics.objective or {}
+    excluded, terms = renumbered(spec.get("excluded", ())), spec.get("nuisances", ())
+    bridged = [span for repair in result.recipe.repairs for span in renumbered(repair.get("interpolated_input", ()))]
+    records = [
+        record.replace(u=interpolated(record.u, mask_of(bridged, index, 0, len(record))))
+        for index, record in enumerate(records)
+    ]
+    if terms:
+        own = [t | {"record": new} for new, old in enumerate(numbers) for t in terms if t.get("record") in (None, old)]
+        records = _without_nuisances(result.system, records, Objective(nuisances=own, excluded=excluded))
+    note = Finding(
+        check="training-data",
+        reason="These are the data that the model was fitted to, and they are scored with the fit's repairs.",
+        advice="Only other data show how well it predicts.",
+    )
+    found = [
+        item.replace(spans=renumbered(item.spans)) for item in result.verdict.findings if item.spans or item.doubtful
+    ]
+    return Prepared(_blanked(records, excluded), (note, *found))
+
+
+def with_gaps_bridged(system: Model, records: Sequence[Record]) -> Prepared:
+    """Return records in which missing inputs are interpolated, and the outputs that those reach are not scored."""
+    if all(np.isfinite(record.u).all() and np.isfinite(record.y).all() for record in records):
+        return Prepared(tuple(records))
+    name = _defaults.SCREENS[0]
+    request = Request.from_arguments(screens=["none", name])
+    state = first_look(records, request)
+    repair = state.repairs[name]
+    assert repair is not None
+    if repair.input:
+        try:
+            trial = TrialFit(replace(state, latest=Fit(system=system)), name)
+            state = state.changed(name, chosen_screens(request)[name].after(trial, repair))
+        except (
+            PwhkitError,
+            ValueError,
+            ArithmeticError,
+        ):  # too short to tell the model's reach: the first guess stands
+            pass
+    prepared = _blanked(state.measured, state.request.exclude)
+    unscored = np.concatenate([np.isnan(record.y) for record in prepared])
+    advice = "The input was interpolated there. " * bool(repair.input)
+    advice += f"{unscored.sum():,} of {len(unscored):,} outputs are not scored."
+    return Prepared(prepared, (repair.finding.replace(doubtful=unscored.mean() > _MOST_UNSCORED, advice=advice),))
+
+
+def _blanked(records: Sequence[Record], excluded: Sequence[Span]) -> tuple[Record, ...]:
+    return tuple(
+        record.replace(y=np.where(mask_of(excluded, index, 0, len(record)), np.nan, record.y))
+        for index, record in enumerate(records)
+    )
+
+
+def _without_nuisances(system: Model, records: Sequence[Record], objective: Objective) -> list[Record]:
+    """Subtract the nuisances, in the amounts that fit best beside the model and its initial states."""
+    outputs = FitOutputs(system, filled(records, objective.excluded), objective)
+    signals = Weighting(objective, records, 0, 1.0).nuisances
+
+    def nuisance(index: int) -> Array:  # also over the first samples, which the fit does not cover
+        known, fitted = outputs.known[index], outputs.guesses[index] - outputs.modelled[index]
+        return np.asarray(np.linalg.lstsq(signals[index][:, known].T, fitted[known])[0] @ signals[index])
+
+    return [record.replace(y=record.y - nuisance(index)) for index, record in enumerate(records)]
