@@ -15,6 +15,7 @@ from pwhkit._plugin.base import Plugin
 from pwhkit._plugin.registry import registry
 from pwhkit._pwh.model.structure import Structure
 from pwhkit._schema.record import Record
+from pwhkit._schema.spans import Span
 
 
 class Refiner(Plugin):
@@ -62,8 +63,13 @@ class Averager(Plugin):
     role: ClassVar[str] = "averager"
 
     @abstractmethod
-    def average(self, records: Sequence[Record], period: int | None, memory: int | None, delay: int) -> Averaged | None:
-        """Return the average, or None if the input does not repeat. The sizes are those that the user gave."""
+    def average(
+        self, records: Sequence[Record], period: int | None, memory: int | None, delay: int, excluded: Sequence[Span]
+    ) -> Averaged | None:
+        """Return the average, or None if the input does not repeat. The sizes are those that the user gave.
+
+        The `excluded` outputs hold guesses, which say nothing of the noise.
+        """
 
 
 def require_served(plugin: Any, model: Model | type[Model]) -> None:

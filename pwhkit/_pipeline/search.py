@@ -27,9 +27,7 @@ def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], No
     def whole(fit: Fit) -> Fit:
         found = fit.search
         if averaged:
-            share = 1 - sum(span.stop - span.start for span in request.exclude) / sum(map(len, records))
-            variance = averaged.noise_variance and averaged.noise_variance / max(share, 0.5)  # guesses do not scatter
-            found = found.replace(noise_variance=variance, notes=(averaged.note, *found.notes))
+            found = found.replace(noise_variance=averaged.noise_variance, notes=(averaged.note, *found.notes))
         return fit.replace(system=request.delayed(fit.system), search=found)
 
     fit = whole(_fit(aligned, timeless, lambda fit: keep(whole(fit))))
@@ -52,7 +50,7 @@ def _averaged(records: Sequence[Record], request: Request) -> Averaged | None:
         return None
     memory = request.memory and sum(request.memory)
     with blamed_for_bugs(request.averager):
-        averaged = request.averager.average(records, request.period, memory, request.delay or 0)
+        averaged = request.averager.average(records, request.period, memory, request.delay or 0, request.exclude)
         if averaged is not None and not isinstance(averaged, Averaged):
             raise TypeError(f"it must give a pwhkit.Averaged or None, not a {type(averaged).__name__}.")
     return averaged

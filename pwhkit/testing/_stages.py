@@ -155,7 +155,7 @@ class AveragerContract(Contract):
         return [(sample_records(2400, periods=8), 300, sum(MEMORY), 0), (sample_records(2400), None, None, 0)]
 
     def run(self, *case: Any) -> Any:
-        return self.plugin.average(*case)
+        return self.plugin.average(*case, ())
 
     def verify(self, output: Any, *case: Any) -> None:
         records, period = case[:2]

@@ -121,7 +121,7 @@ def test_the_baseline_the_noise_model_and_the_averager_can_be_swapped():
             return pwhkit.System(branches=(), offset=records[0].y.mean())
 
     class FirstHalf(pwhkit.Averager):
-        def average(self, records, period, memory, delay):
+        def average(self, records, period, memory, delay, excluded):
             return pwhkit.Averaged((records[0][:1_500],), None, "Took half.")
 
     found = pwhkit.identify(RECORD, **SIZES, baseline=Constant(), averager=FirstHalf(), noise_model=Fixed())
