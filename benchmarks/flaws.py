@@ -1,8 +1,8 @@
 """How often a flaw is named and repaired, and how often a clean record is said to have one.
 
 Each run draws a device, an input and a noise level, and calls `identify` with no options. A flaw counts as repaired if
-the error on a fresh input is at most three times that of the clean record's model, or under a fifth of the noise. A model
-is wrong if it is not repaired, and its error is also above the noise.
+the error on a fresh input is at most three times that of the clean record's model, or under a fifth of the noise.
+A model is wrong if it is not repaired, and its error is also above the noise.
 """
 
 import argparse

@@ -28,7 +28,8 @@ def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], No
         found = fit.search
         if averaged:
             found = found.replace(noise_variance=averaged.noise_variance, notes=(averaged.note, *found.notes))
-        return fit.replace(system=request.delayed(fit.system), search=found)
+        own = None if fit.objective == timeless.objective else fit.objective  # the request's may change later
+        return fit.replace(system=request.delayed(fit.system), search=found, objective=own)
 
     fit = whole(_fit(aligned, timeless, lambda fit: keep(whole(fit))))
     return fit if timeless.objective == request.objective else refit(fit, records, request)

@@ -6,6 +6,7 @@ import pwhkit
 from flaws.cases import SAMPLES, SPOILT, TIME, TRUTH, clean, error, finding, flaws, identified
 from models.kinds import Tank
 from pwhkit import Filter, PwhkitError, Record
+from selection.devices import clipper
 from trust.fitting import polynomial, rational
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
@@ -182,3 +183,28 @@ def test_a_screen_of_ones_own_is_asked_and_blamed():
         identified(U, Y, screens=[Careless()])
     with pytest.raises(AssertionError, match="Repair"):
         pwhkit.testing.check_plugin(Careless)
+
+
+@pytest.mark.parametrize("size", [0.04, 2.0])
+def test_a_search_does_not_hide_drift_in_slow_poles(size):
+    u = np.random.default_rng(1).normal(size=2_000)
+    result = pwhkit.identify(u, measure_drifting(u, size), selector="stepwise:max_branches=2:effort=0.3")
+    assert (flaws(result), result.verdict.good) == ({"drift"}, True)
+    assert result.system.memory(0.05) < 20
+
+
+def measure_drifting(u, size):
+    time = np.linspace(0, 1, len(u))
+    return clipper(u) + np.random.default_rng(2).normal(0, 0.003, len(u)) + size * (time + 0.5 * time**2)
+
+
+def test_a_repair_that_is_taken_back_leaves_no_trace_in_a_searched_fit():
+    class Hasty(pwhkit.Screen):
+        def before(self, records, request):
+            return pwhkit.Repair(pwhkit.Finding(check="hasty", reason="A guess."), {"exclude": [(0, 100, 900)]})
+
+        def after(self, trial, earlier):
+            return None
+
+    result = pwhkit.identify(U, Y, memory=(3, 3), degrees=(1, 2, 3), screens=[Hasty()])
+    assert (result.diagnostics.objective, result.recipe.repairs) == (None, ())

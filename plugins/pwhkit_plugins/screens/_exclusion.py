@@ -68,7 +68,7 @@ def _following(bad: Masks) -> Masks:
 
 
 def _reached(bad: Masks, trial: TrialFit) -> Masks:
-    """Return where the model's output changes noticeably if the bridged inputs are up to three times as far off as is usual.
+    """Return where the model's output changes noticeably if the bridged inputs are off by a few usual errors.
 
     What is usual is measured by bridging the same gaps, moved to where the input is known.
     """

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pwhkit import Array, Finding, Repair, Screen, TrialFit
-from pwhkit.numerics import EXACT
+from pwhkit import Array, Finding, Record, Repair, Request, Screen, TrialFit
+from pwhkit.numerics import EXACT, effective_samples, mask_of
 from pwhkit_plugins.nuisances import Drift
 from pwhkit_plugins.screens._wording import amount
 
@@ -17,50 +17,76 @@ _HIGHEST_DEGREE = 12
 _BAND = 16  # cosines, just faster than the drift, that give the level of the noise at low frequencies
 _EVIDENCE = 40  # times that level, for the drift as a whole: under 1e-4 by chance in white noise, given its error
 _PER_TERM = 8  # BIC's price for a term, at some thousands of samples
+_SLOW = 20  # a model that rings for over this part of a record could be following drift
+_FAST_OUTPUT = 100  # independent samples; with fewer, the device itself is that slow
 _WARM_UPS = 0.5 ** np.arange(1, 6.1, 0.5)  # time constants, in records
-_DRIVEN = 0.3  # noise deviations by which the model remembers the distant input, if it has a slow pole of its own
 
 
 class DriftScreen(Screen):
     """Drift and warming up: a polynomial in time, or an exponential, that stands far above the noise just faster.
 
-    A slow response to the input is no drift. Low-passed copies of the input compete with it.
+    A slow response to the input is no drift, so low-passed copies of the input compete with it. A search can hide
+    drift in slow poles and their initial states. A model that has some is therefore searched for again beside a
+    generous drift, and the drift is real if that model cannot do without it.
     """
 
     name = "drift"
 
+    def before(self, records: Sequence[Record], request: Request) -> Repair | None:
+        scored = [~mask_of(request.exclude, index, 0, len(record)) for index, record in enumerate(records)]
+        drives = [(record.u, np.square(record.u - record.u.mean())) for record in records]
+        found = _repair(records, [record.y for record in records], scored, drives, float(records[0].y.std()))
+        return found and _generous(records, found.finding)
+
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        if trial.is_exact and earlier is None:
+        if earlier:
+            return _in_residual(trial.under(None))
+        found = None if trial.is_exact else _in_residual(trial)
+        longest = max(trial.records, key=len)
+        if trial.is_exact or trial.model.memory(0.05, longest.u) < len(longest) / _SLOW:
+            return found
+        if not found and effective_samples([output - output.mean() for output in trial.modelled]) < _FAST_OUTPUT:
             return None
-        without, terms, sizes = trial.under(None) if earlier else trial, [], []
-        for index, record in enumerate(trial.records):
-            left = without.residuals[index] + _idle_transient(without, index)
-            if found := _drift(left, without.scored[index], (record.u, without.modelled[index])):
-                terms.append(found[0].replace(record=index))
-                sizes.append(found[1])
-        if not terms:
-            return None
-        size, spread = max(sizes), float(np.concatenate(trial.modelled).std()) or 1.0
-        which = f" of record {terms[sizes.index(size)].record}" * (len(trial.records) > 1)
-        reason = (
-            f"The output{which} drifts by {amount(size, trial.records[0])} whatever the input, which is "
-            f"{100 * size / spread:.3g} % of its standard deviation."
+        beside = trial.under(_generous(trial.records, Finding(check="drift", reason="")), "search")
+        found = _in_residual(beside.under(None))
+        return found and _generous(trial.records, found.finding)
+
+
+def _generous(records: Sequence[Record], finding: Finding) -> Repair:
+    """Return a repair that leaves no usual drift for a search to follow. A later look cuts it down."""
+    terms = [
+        Drift(
+            record=index, degree=5, time_constants=(len(record) / 30, len(record) / 10), level=index < len(records) - 1
         )
-        advice = "The drift was fitted beside the model, which has the level at the end of the last record."
-        terms += [Drift(record=index, degree=0, level=True) for index in range(len(trial.records) - 1)]
-        return Repair(Finding(check="drift", reason=reason, advice=advice), {"nuisances": terms})
+        for index, record in enumerate(records)
+    ]
+    return Repair(finding, {"nuisances": terms})
 
 
-def _idle_transient(trial: TrialFit, index: int) -> Array | float:
-    """Return the free response of a slow pole that the input does not drive, and that can only be following drift."""
-    model, u = trial.model, trial.records[index].u
-    if model.memory(0.05, u) < len(u) / 20:
-        return 0.0
-    middle, steady = len(u) // 2, model.simulate(u, initial=float(u.mean()))
-    remembered = (steady[middle:] - model.simulate(u[middle:], initial=float(u.mean())))[len(u) // 20 :]
-    if np.sqrt(np.mean(np.square(remembered))) > _DRIVEN * trial.variance**0.5:
-        return 0.0
-    return np.asarray((trial.modelled[index] - steady) * trial.scored[index])
+def _in_residual(trial: TrialFit) -> Repair | None:
+    drives = [(record.u, modelled) for record, modelled in zip(trial.records, trial.modelled, strict=True)]
+    return _repair(trial.records, trial.residuals, trial.scored, drives, float(np.concatenate(trial.modelled).std()))
+
+
+def _repair(
+    records: Sequence[Record],
+    signals: Sequence[Array],
+    scored: Sequence[Any],
+    drives: Sequence[Sequence[Array]],
+    spread: float,
+) -> Repair | None:
+    drifts = {index: found for index, found in enumerate(map(_drift, signals, scored, drives)) if found}
+    if not drifts:
+        return None
+    size, worst = max((size, index) for index, (_, size) in drifts.items())
+    reason = (
+        f"The output{f' of record {worst}' * (len(records) > 1)} drifts by {amount(size, records[0])} whatever the "
+        f"input, which is {100 * size / (spread or 1.0):.3g} % of its standard deviation."
+    )
+    advice = "The drift was fitted beside the model, which has the level at the end of the last record."
+    terms = [form.replace(record=index) for index, (form, _) in drifts.items()]
+    terms += [Drift(record=index, degree=0, level=True) for index in range(len(records) - 1)]
+    return Repair(Finding(check="drift", reason=reason, advice=advice), {"nuisances": terms})
 
 
 def _drift(residual: Array, scored: Any, drives: Sequence[Array]) -> tuple[Drift, float] | None:
@@ -77,9 +103,11 @@ def _drift(residual: Array, scored: Any, drives: Sequence[Array]) -> tuple[Drift
 
     target, times = weighted(residual), weighted(np.arange(len(residual), dtype=float)) / np.sqrt(counts.clip(1))
 
+    blocks = [weighted(drive - drive.mean()) for drive in drives]
+
     def fitted(rows: Array) -> Array:
-        """Return what an offset and some weighted rows leave of the target."""
-        columns = np.vstack([np.sqrt(counts), rows]).T
+        """Return what an offset, a quick response to the drives and some weighted rows leave of the target."""
+        columns = np.vstack([np.sqrt(counts), *blocks, *(np.append(0.0, drive[:-1]) for drive in blocks), rows]).T
         return np.asarray(target - columns @ np.linalg.lstsq(columns, target, rcond=1e-10)[0])
 
     def level(left: Array, terms: int) -> float:
@@ -102,12 +130,9 @@ def _drift(residual: Array, scored: Any, drives: Sequence[Array]) -> tuple[Drift
     left = lefts[best]
     if flat @ flat - left @ left < (_EVIDENCE + _PER_TERM * sizes[best]) * level(left, sizes[best]):
         return None
-    lagged = fitted(
-        np.array(
-            [_low_passed(weighted(drive - drive.mean()), blocks) for drive in drives for blocks in (4, 16, 64, np.inf)]
-        )
-    )
-    if lagged @ lagged < left @ left:
+    slow = np.array([_low_passed(drive, time_constant) for drive in blocks for time_constant in (4, 16, 64, np.inf)])
+    lagged = fitted(slow)
+    if lagged @ lagged + 2 * (len(slow) - sizes[best]) * noise < left @ left:  # Akaike's criterion
         return None
     return forms[best], float(np.ptp(((flat - left) / np.sqrt(counts.clip(1)))[counts > 0]))
 

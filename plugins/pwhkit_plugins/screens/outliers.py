@@ -40,10 +40,8 @@ class Outliers(Screen):
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         residuals, records = trial.open_residuals(), trial.records
         # What the fit cannot see, such as a record's first samples, is judged as it was without a model.
-        unseen = [
-            np.isnan(e) & mask_of(earlier.finding.spans if earlier else (), i, 0, len(e))
-            for i, e in enumerate(residuals)
-        ]
+        marked = earlier.finding.spans if earlier else ()
+        unseen = [_ends(np.isnan(e)) & mask_of(marked, index, 0, len(e)) for index, e in enumerate(residuals)]
         inputs = bridged_inputs(earlier)
         if inputs:  # what a bad input has reached is no further flaw
             unseen = [mask & ~bad for mask, bad in zip(unseen, inputs, strict=True)]
@@ -61,6 +59,11 @@ class Outliers(Screen):
         bursts = spans_of(np.split(far, np.cumsum([*map(len, records)])[:-1]), _BRIDGE)
         spikes = [mask | mask_of(bursts, index, 0, len(mask)) for index, mask in enumerate(unseen)]
         return _repair(records, spikes, stuck, inputs, trial)
+
+
+def _ends(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return the runs of True with which a mask begins and ends."""
+    return np.asarray(np.logical_and.accumulate(mask) | np.logical_and.accumulate(mask[::-1])[::-1])
 
 
 def _step(records: Sequence[Record]) -> float:
