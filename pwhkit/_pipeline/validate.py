@@ -62,13 +62,17 @@ def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) 
             "units": unit_warnings(system, records),
             "range": beyond,
         }
-        warned = _spoiling(flaws, scores, fitted)
-    warned += [Finding(check=check, doubtful=True, reason=text) for check in messages for text in messages[check]]
+        spoiling = _spoiling(flaws, scores, fitted)
+    warned = spoiling + [
+        Finding(check=check, doubtful=True, reason=text) for check in messages for text in messages[check]
+    ]
     for finding in warned:
         warnings.warn(str(finding), PwhkitWarning, stacklevel=2)
-    findings = [*warned, *known, *score_findings(scores, fitted), *(() if training else residual_findings(scores))]
+    checks = [*score_findings(scores, fitted), *(() if training else residual_findings(scores))]
+    if spoiling:
+        checks = [item.replace(advice="The flaw above may be the cause.") if item.doubtful else item for item in checks]
     return scores.replace(
-        verdict=verdict_of(findings, result.verdict.behaviour if result else "nonlinear"),
+        verdict=verdict_of([*warned, *known, *checks], result.verdict.behaviour if result else "nonlinear"),
         training_status=result and result.verdict.status,
         outside_range=outside,
         warnings=tuple(map(str, warned)),

@@ -75,8 +75,11 @@ def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | Non
         reason="These are the data that the model was fitted to, and they are scored with the fit's repairs.",
         advice="Only other data show how well it predicts.",
     )
+    repaired = [repair.get("check") for repair in result.recipe.repairs]
     found = [
-        item.replace(spans=renumbered(item.spans)) for item in result.verdict.findings if item.spans or item.doubtful
+        item.replace(spans=renumbered(item.spans))
+        for item in result.verdict.findings
+        if item.spans or item.doubtful or item.check in repaired
     ]
     return Prepared(_blanked(records, excluded), (note, *found))
 

@@ -143,6 +143,7 @@ def test_the_training_record_is_scored_as_it_was_fitted(repaired, flawed, tmp_pa
     repaired.save(tmp_path / "model.json")
     found = quietly(pwhkit.load(tmp_path / "model.json"), Record(u=flawed.u, y=flawed.y))
     assert found.verdict.good
+    assert {"training-data", "outliers", "drift"} <= {finding.check for finding in found.verdict.findings}
     assert found.rmse == pytest.approx(repaired.diagnostics.rmse, rel=0.01)
     with pytest.warns(PwhkitWarning):
         other = pwhkit.validate(repaired, flawed.replace(y=spoilt(flawed.y, 5, 0.0)))
