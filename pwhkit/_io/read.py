@@ -9,6 +9,7 @@ from typing import Any, NoReturn, TypeAlias
 from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._io.contents import Contents
+from pwhkit._io.picking import pick_one, pick_pair, usable_defaults
 from pwhkit._io.signal import Signal, Timing
 from pwhkit._plugin.choice import Choice
 from pwhkit._schema.channel import Channel
@@ -59,10 +60,10 @@ def read_record(
     input, output = (None if name is None else str(name) for name in names)
     if output_path is None:
         files = [Contents(path, reader, (input, output))]
-        u, y, notes = pick_pair(files[0], input, output, _meaningful(files[0], defaults))
+        u, y, notes = pick_pair(files[0], input, output, usable_defaults(files[0], defaults))
     else:
         files = [Contents(path, reader, (input,)), Contents(output_path, reader, (output,))]
-        u, y = _pick_one(files[0], input, defaults[0], "input"), _pick_one(files[1], output, defaults[1], "output")
+        u, y = pick_one(files[0], input, defaults[0], "input"), pick_one(files[1], output, defaults[1], "output")
         notes = []
     if u.name == y.name and u.path.samefile(y.path):
         raise PwhkitError(f"The input and the output are both the channel {u.name!r} of {u.path}. Name two channels.")
@@ -114,11 +115,11 @@ def read_input(
 ) -> Channel:
     """Return the samples of an input alone, which must be complete."""
     contents = Contents(path, reader, (name,))
-    notes, default = [], _meaningful(contents, defaults)[0]
+    notes, default = [], usable_defaults(contents, defaults)[0]
     if name is None and len(contents.signals) == 2 and not (default and contents.has(default)):
         name = contents.signals[0].name
         notes.append(f"No channel was named, so the first signal, {name!r}, is the input.")
-    signal = _pick_one(contents, name, default, "input")
+    signal = pick_one(contents, name, default, "input")
     start, stop = _bounds(samples, (signal,))
     timing = _checked(signal, start, stop, sample_rate)
     if gap := signal.gap(start, stop) or timing.uneven:
@@ -130,57 +131,6 @@ def read_input(
 def _as_channel(signal: Signal, timing: Timing) -> Channel:
     notes = (*signal.channel.notes, *timing.notes, *filter(None, [timing.uneven]))
     return signal.channel.replace(name=signal.name, kind="signal", sample_rate=timing.rate, notes=notes)
-
-
-def _meaningful(contents: Contents, defaults: tuple[str | None, str | None]) -> tuple[str | None, str | None]:
-    """Return a model's names, unless they are numbers of columns in a file that is laid out otherwise."""
-    numbers = [name for name in defaults if name and name.isdigit()]
-    return defaults if all(map(contents.has, numbers)) else (None, None)
-
-
-def _pick_one(contents: Contents, name: str | None, default: str | None, role: str) -> Signal:
-    if name is None and default is not None and contents.has(default):
-        name = default
-    if name is not None:
-        return contents.find(name)
-    if len(contents.signals) != 1:
-        raise PwhkitError(contents.summary() + f" Name the {role} (--{role} NAME)." * bool(contents.signals))
-    return contents.signals[0]
-
-
-def pick_pair(
-    contents: Contents, input: str | None, output: str | None, defaults: tuple[str | None, str | None]
-) -> tuple[Signal, Signal, list[str]]:
-    """Return a file's input and output, and a note if they had to be guessed."""
-    picked = [None if name is None else contents.find(name) for name in (input, output)]
-    for role, default in enumerate(defaults):
-        if picked[role] is None and default is not None and contents.has(default):
-            signal = contents.find(default)
-            picked[role] = None if signal is picked[1 - role] else signal
-    u, y = picked
-    if u is not None and y is not None:
-        return u, y, []
-    if len(contents.signals) < 2:
-        raise PwhkitError(f"{contents.summary()} An input and an output are needed: they may be in two files.")
-    if len(contents.signals) > 2:
-        raise PwhkitError(f"{contents.summary()} Name the input and the output (--input NAME --output NAME).")
-    first, second = contents.signals
-    if u is None and y is None:
-        note = (
-            f"No channels were named, so the first signal, {first.name!r}, is the input and {second.name!r} the output."
-        )
-        if _look_reversed(first.name, second.name):
-            message = f"{note} Their names suggest the reverse: if so, name the input (--input {second.name})."
-            warnings.warn(message, PwhkitWarning, stacklevel=4)
-        return first, second, [note]
-    return (first, second, []) if u is first or y is second else (second, first, [])
-
-
-def _look_reversed(first: str, second: str) -> bool:
-    numbered = [re.fullmatch(r"(\D+)(\d)", name) for name in (first, second)]
-    if numbered[0] and numbered[1] and numbered[0][1] == numbered[1][1]:
-        return numbered[0][2] > numbered[1][2]
-    return bool(re.search(r"(?i)^y|out|resp", first) and re.search(r"(?i)^[ux]|in|stim|excit", second))
 
 
 def _bounds(samples: Any, signals: Sequence[Signal]) -> tuple[int, int | None]:

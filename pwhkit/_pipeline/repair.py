@@ -30,7 +30,7 @@ class Repair:
     input: Callable[[int, Array], Array] | None = None
     """Maps a record's number and its input to the input that the device saw, sample for sample with the output."""
     details: Mapping[str, JsonValue] = field(default_factory=dict)
-    """What the recipe should record of that change."""
+    """What the recipe should record of that change: best, the options with which the screen's `before` repeats it."""
 
     @property
     def is_active(self) -> bool:

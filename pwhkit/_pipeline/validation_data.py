@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,16 +17,18 @@ from pwhkit._fitting.weighting import Weighting
 from pwhkit._model.model import Model
 from pwhkit._numerics.signals import interpolated
 from pwhkit._pipeline.fit_outputs import FitOutputs
-from pwhkit._pipeline.repair import filled
+from pwhkit._pipeline.repair import Repair, filled, repaired_inputs
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.screen import TrialFit
 from pwhkit._pipeline.screening import chosen_screens, first_look
+from pwhkit._plugin.base import blamed_for_bugs
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
-from pwhkit._schema.spans import Span, mask_of
+from pwhkit._schema.spans import Span, mask_of, spans_of
 from pwhkit._schema.verdict import Finding
 
 _MOST_UNSCORED = 0.5  # of the samples: beyond it, the rest may not stand for the record
+_PLAIN_KEYS = ("check", "interpolated_input")
 
 
 class Prepared(NamedTuple):
@@ -46,11 +49,12 @@ def with_fingerprints(result: Assessed, records: Sequence[Record]) -> Diagnostic
     """Return the diagnostics, able to recognise the records if the fit knows of something particular to them."""
     objective = result.diagnostics.objective or {}
     particular = {"excluded", "nuisances"} & objective.keys() or any(item.spans for item in result.verdict.findings)
-    return result.diagnostics.replace(fingerprints=tuple(map(fingerprint, records)) if particular else ())
+    changed = any(_screen_options(repair) for repair in result.recipe.repairs)
+    return result.diagnostics.replace(fingerprints=tuple(map(fingerprint, records)) if particular or changed else ())
 
 
 def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | None:
-    """Return records as the fit saw them, with its findings; or None unless every one is a record of the fit."""
+    """Return records as the fit saw them, with its findings; or None if it saw others, or cannot be repeated."""
     known = result.diagnostics.fingerprints
     prints = [fingerprint(record) for record in records] if known else []
     if not prints or not set(prints) <= set(known):
@@ -67,6 +71,12 @@ def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | Non
         record.replace(u=interpolated(record.u, mask_of(bridged, index, 0, len(record))))
         for index, record in enumerate(records)
     ]
+    for repair in result.recipe.repairs:
+        if options := _screen_options(repair):
+            change = _input_change(result, options, records) if prints == list(known) else None
+            if change is None:
+                return None
+            records = list(repaired_inputs(records, [change]))
     if terms:
         own = [t | {"record": new} for new, old in enumerate(numbers) for t in terms if t.get("record") in (None, old)]
         records = _without_nuisances(result.system, records, Objective(nuisances=own, excluded=excluded))
@@ -108,6 +118,24 @@ def with_gaps_bridged(system: Model, records: Sequence[Record]) -> Prepared:
     advice = "The input was interpolated there. " * bool(repair.input)
     advice += f"{unscored.sum():,} of {len(unscored):,} outputs are not scored."
     return Prepared(prepared, (repair.finding.replace(doubtful=unscored.mean() > _MOST_UNSCORED, advice=advice),))
+
+
+def _screen_options(repair: dict[str, Any]) -> dict[str, Any]:
+    """Return what a recipe holds of a repair, other than arguments of `identify` and plain interpolation."""
+    return {key: value for key, value in repair.items() if key not in (*_PLAIN_KEYS, *Request.model_fields)}
+
+
+def _input_change(result: Assessed, options: dict[str, Any], records: Sequence[Record]) -> Repair | None:
+    """Return a repair of the input again, from the screen that takes what the recipe recorded of it as options."""
+    with suppress(PwhkitError):
+        request = Request.from_arguments(screens=result.recipe.screens, delay=result.system.delay)
+        for screen in chosen_screens(request).values():
+            if options.keys() <= type(screen).model_fields.keys():
+                with blamed_for_bugs(screen):
+                    return screen.replace(**options).before(
+                        filled(records, spans_of([~np.isfinite(r.y) for r in records])), request
+                    )
+    return None
 
 
 def _blanked(records: Sequence[Record], excluded: Sequence[Span]) -> tuple[Record, ...]:

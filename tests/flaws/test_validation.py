@@ -197,3 +197,21 @@ def test_the_commands_headline_the_given_data(cli, result, tmp_path):
         assert first == "Verdict on these data: doubtful. On the training data: good."
     found = json.loads(cli("validate", "model.json", "data.csv", "--json").stdout)
     assert (found["verdict"]["status"], found["training_status"]) == ("doubtful", "good")
+
+
+@pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
+def test_a_screen_repeats_its_change_of_the_input_from_the_recipe():
+    class Reversed(pwhkit.Screen):
+        name = "reversed"
+        since: int = 1_000
+
+        def before(self, records, request):
+            finding = pwhkit.Finding(check="leads", reason="The leads were swapped.")
+            return pwhkit.Repair(finding, {}, lambda _, u: np.where(self.since <= TIME, -u, u), {"since": self.since})
+
+    record = bounded(0)
+    record = record.replace(u=np.where(TIME >= 2_000, -record.u, record.u))
+    with pwhkit.using_plugins(Reversed):
+        result = identified(record, None, screens="reversed:since=2000")
+        assert quietly(result, record).rmse == pytest.approx(result.diagnostics.rmse, rel=0.01)
+    assert "training-data" not in {finding.check for finding in pwhkit.validate(result, record).verdict.findings}

@@ -57,7 +57,7 @@ def command(
 
 def _pair(contents: "Contents", input: str | None, output: str | None) -> tuple[str, ...]:
     """Return the names of the input and the output, or none if they are not known."""
-    from pwhkit._io.read import pick_pair
+    from pwhkit._io.picking import pick_pair
 
     if input is None and output is None:
         return tuple(signal.name for signal in contents.signals) if len(contents.signals) == 2 else ()
