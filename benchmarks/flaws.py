@@ -14,7 +14,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pwhkit
-from spoilt import CURVES, FLAWS, INPUTS, device, with_slow_pole
+from spoilt import CURVES, FLAWS, INPUTS, POOR_INPUTS, device, with_slow_pole
 
 SAMPLES, EDGE = 3_000, 400
 FORMS = ("Wiener-Hammerstein", "Wiener", "Hammerstein")
@@ -29,6 +29,7 @@ FLAW_CHECKS = {
     "excitation",
     "closed-loop",
     "noise",
+    "echo",
 }
 
 
@@ -46,7 +47,10 @@ def clean_case(seed, index):
 def run(seed, index, flaw=None):
     """Return the error, the noise, the flaws that were named, and whether the verdict is good."""
     truth, u, y, fresh, noise = clean_case(seed, index)
-    if flaw:
+    if flaw in POOR_INPUTS:
+        poor = POOR_INPUTS[flaw](np.random.default_rng([seed, index, 1]), SAMPLES)
+        u, y = poor, truth(poor) + y - truth(u)
+    elif flaw:
         u, y = FLAWS[flaw][0](np.random.default_rng([seed, index, 1]), u, y)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pwhkit.PwhkitWarning)
@@ -55,7 +59,8 @@ def run(seed, index, flaw=None):
     shift = min((0, result.system.delay), key=lambda lag: miss(result.system.delayed(-lag), truth, fresh))
     lags = range(-shift - 2, -shift + 3) if shift else (0,)
     error = min(miss(result.system.delayed(lag), truth, fresh) for lag in lags)
-    return error, noise, {finding.check for finding in result.verdict.findings} & FLAW_CHECKS, result.verdict.good
+    named = {"echo" if "an echo" in finding.reason else finding.check for finding in result.verdict.findings}
+    return error, noise, named & FLAW_CHECKS, result.verdict.good
 
 
 def miss(model, truth, u):
@@ -76,7 +81,8 @@ def main():
         alarms = {index: sorted(named) for index, (_, _, named, _) in enumerate(clean) if named}
         print(f"False alarms: {len(alarms)} of {len(clean)} clean records {alarms or ''}\n", flush=True)
         print("| flaw | records | named | repaired | wrong, and called good |\n| --- | --- | --- | --- | --- |")
-        for row, (flaw, (_, checks)) in enumerate(FLAWS.items()):
+        rows = {flaw: checks for flaw, (_, checks) in FLAWS.items()} | {name: {"excitation"} for name in POOR_INPUTS}
+        for row, (flaw, checks) in enumerate(rows.items()):
             if re.search(options.only, flaw):
                 indices = [(row * options.devices + step) % len(clean) for step in range(options.devices)]
                 runs = parallel(delayed(run)(options.seed, index, flaw) for index in indices)

@@ -110,6 +110,24 @@ def coloured_noise(rng, u, y):
     return u, y + 0.1 * y.std() * noise / noise.std()
 
 
+def clock_drift(rng, u, y):
+    fine, rate = signal.resample_poly(y, 32, 1), rng.choice([-1, 1]) * 10 ** rng.uniform(-4, -2.5)
+    return u, np.interp(np.arange(len(y)) * (1 - rate), np.arange(len(fine)) / 32, fine)
+
+
+def lost_buffers(rng, u, y):
+    signals = [u, y]
+    for start in _places(rng, y[400:], rng.integers(1, 4)) + 200:
+        which, size = rng.integers(2), rng.choice([1, 8, 64, 128]) * rng.choice([1, 1, -1])  # negative repeats them
+        signals[which] = np.append(signals[which][:start], signals[which][start + size :])
+    return tuple(part[: min(map(len, signals))] for part in signals)
+
+
+def echo(rng, u, y):
+    lag = rng.integers(200, len(y) // 3)
+    return u, y + rng.choice([-1, 1]) * rng.uniform(0.1, 0.6) * np.pad(y, (lag, 0))[: len(y)]
+
+
 def both(first, second):
     return lambda rng, u, y: second(rng, *first(rng, u, y))
 
@@ -127,7 +145,18 @@ FLAWS = {
     "warm-up": (warm_up, {"drift"}),
     "hum": (hum, {"hum"}),
     "coloured noise": (coloured_noise, {"noise"}),
+    "clock drift": (clock_drift, {"timing"}),
+    "lost buffers": (lost_buffers, {"timing"}),
+    "echo": (echo, {"echo"}),
+    "lost buffers and hum": (both(lost_buffers, hum), {"timing", "hum"}),
     "hum and spikes": (both(hum, spikes), {"hum", "outliers"}),
     "warm-up and gaps": (both(warm_up, missing_rows), {"drift", "gaps"}),
     "drift and clipping": (both(drift, clipped), {"drift", "clipping"}),
+}
+
+# Inputs that cannot determine a device. Two levels can, if a filter comes before its curve.
+POOR_INPUTS = {
+    "one sine": lambda rng, samples: 1.3 * np.sin(rng.uniform(0.02, 1) * np.arange(samples)),
+    "one step": lambda rng, samples: 1.0 * (np.arange(samples) > rng.integers(50, samples // 2)),
+    "two levels": lambda rng, samples: np.repeat(rng.choice([-1.0, 1.0], samples), rng.integers(20, 60))[:samples],
 }

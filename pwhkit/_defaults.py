@@ -14,9 +14,12 @@ SCREENS: tuple[str, ...] = (
     "gaps",
     "outliers",
     "clipping",
+    "clock",
     "hum",
     "drift",
     "noise",
+    "echo",
+    "excitation",
 )
 SIGNAL_SCREENS = ("gaps", "outliers", "clipping")  # those that can judge an output without its input
 POLYNOMIAL = "polynomial"

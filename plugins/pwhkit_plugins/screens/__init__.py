@@ -2,16 +2,22 @@
 
 import pwhkit
 from pwhkit_plugins.screens.clipping import Clipping
+from pwhkit_plugins.screens.clock import Clock
 from pwhkit_plugins.screens.coloured_noise import ColouredNoise
 from pwhkit_plugins.screens.drift import DriftScreen
+from pwhkit_plugins.screens.echo import EchoScreen
+from pwhkit_plugins.screens.excitation import Excitation
 from pwhkit_plugins.screens.gaps import Gaps
 from pwhkit_plugins.screens.hum import HumScreen
 from pwhkit_plugins.screens.outliers import Outliers
 
 __all__ = [
     "Clipping",
+    "Clock",
     "ColouredNoise",
     "DriftScreen",
+    "EchoScreen",
+    "Excitation",
     "Gaps",
     "HumScreen",
     "Outliers",

@@ -1,0 +1,147 @@
+"""Clock drift, and lost or repeated buffers."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import pwhkit
+from flaws.cases import SAMPLES, SPOILT, TIME, TRUTH, clean, error, finding, flaws, identified
+from pwhkit_plugins.screens import Clock
+from pwhkit_plugins.screens._warp import resampled
+
+pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
+
+
+def smooth(times):
+    """A sum of sines is known between its samples, without interpolation."""
+    rng = np.random.default_rng(1)
+    return np.cos(np.outer(times, rng.uniform(0, 2.5, 300)) + rng.uniform(0, 7, 300)).sum(axis=1) * 0.7 / 150**0.5
+
+
+def drifting(ppm):
+    return smooth(TIME), clean(u=smooth(TIME * (1 - 1e-6 * ppm)))[1]
+
+
+def spliced(x, at, samples):
+    """Lose samples, or repeat them if the number is negative."""
+    return np.r_[x[:at], x[at + samples :]]
+
+
+def shortened(u, y):
+    return u[: len(y)], y[: len(u)]
+
+
+def done(result):
+    (repair,) = [repair for repair in result.recipe.repairs if repair["check"] == "timing"]
+    return repair
+
+
+def test_resampling_matches_the_signal_between_its_samples():
+    places = np.linspace(100, 900, 777)
+    assert resampled(smooth(TIME), places) == pytest.approx(smooth(places), abs=1e-4)
+
+
+@pytest.mark.parametrize("ppm", [15, -150, 3000])
+def test_drift_is_measured_and_repaired(ppm):
+    result = identified(*drifting(ppm))
+    assert done(result)["ppm"] == [pytest.approx(ppm, abs=1.5)]
+    assert "ppm" in finding(result, "timing").reason
+    assert result.verdict.good
+    assert error(result) < 0.3
+
+
+def test_drift_that_resampling_cannot_undo_is_doubtful():
+    u, y = clean()
+    result = identified(u, np.interp(TIME * (1 - 1e-3), TIME, y))
+    assert finding(result, "timing").doubtful
+    assert "one clock" in finding(result, "timing").advice
+
+
+@pytest.mark.parametrize("samples", [1, 64, -200])
+@pytest.mark.parametrize("channel", ["u", "y"])
+def test_a_buffer_is_found_and_spliced(channel, samples):
+    u, y = clean()
+    u, y = shortened(spliced(u, 1300, samples), y) if channel == "u" else shortened(u, spliced(y, 1300, samples))
+    result = identified(u, y)
+    ((_, at, found),) = done(result)["steps"]
+    assert found == (samples if channel == "u" else -samples)
+    assert abs(at - 1300) <= abs(found) + 8  # within a repeated buffer, both delays fit
+    assert flaws(result) == {"timing"}
+    assert result.verdict.good
+    assert error(result) < 0.15
+
+
+def test_several_buffers_and_a_drift():
+    u, y = drifting(400)
+    result = identified(*shortened(u, spliced(spliced(y, 2000, 16), 900, 32)))
+    assert [samples for *_, samples in done(result)["steps"]] == [-32, -16]
+    assert done(result)["ppm"] == [pytest.approx(400, abs=5)]
+    assert error(result) < 1
+
+
+@pytest.mark.parametrize("delay", [-40, 150])
+def test_a_constant_delay_is_no_flaw_and_hides_none(delay):
+    u, y = clean(truth=TRUTH.delayed(delay))
+    assert Clock().before([pwhkit.Record(u=u, y=y)], pwhkit.Request.from_arguments()) is None
+    result = identified(*shortened(u, spliced(y, 1500, 20)), delay=delay)
+    assert [samples for *_, samples in done(result)["steps"]] == [-20]
+    assert error(result, TRUTH.delayed(delay)) < 0.15
+
+
+def test_a_large_step_is_caught_before_any_model_even_behind_a_square():
+    u = clean()[0]
+    u, y = shortened(u, spliced(signal.lfilter([1, 0.5], 1, signal.lfilter([1, 0.3], 1, u) ** 2), 1000, 128))
+    repair = Clock().before([pwhkit.Record(u=u, y=y)], pwhkit.Request.from_arguments())
+    assert [samples for *_, samples in repair.details["steps"]] == [-128]
+
+
+def test_only_the_flawed_record_is_changed():
+    u, y = clean(1)
+    pairs = [clean(), shortened(u, spliced(y, 700, 9))]
+    result = identified([pwhkit.Record(u=u, y=y) for u, y in pairs], None)
+    assert [(record, samples) for record, _, samples in done(result)["steps"]] == [(1, -9)]
+    assert "record 1" in finding(result, "timing").reason
+
+
+def test_the_recipe_can_be_set_by_hand():
+    u, y = drifting(400)
+    u, y = shortened(u, spliced(y, 900, 32))
+    found = done(identified(u, y))
+    again = identified(u, y, screens=[Clock(ppm=found["ppm"], steps=found["steps"])])
+    assert (done(again)["ppm"], done(again)["steps"]) == (found["ppm"], found["steps"])
+    assert error(again) < 1
+    assert error(identified(*drifting(400), screens="clock:ppm=400")) < 0.3
+
+
+def test_the_repair_can_be_turned_off():
+    result = identified(*drifting(1000), screens="clock:repair=false")
+    assert finding(result, "timing").doubtful
+    assert not [repair for repair in result.recipe.repairs if repair["check"] == "timing"]
+
+
+@pytest.mark.parametrize("options", [{"ppm": (1, 2)}, {"ppm": 1e6}, {"steps": [(SAMPLES, 3)]}, {"steps": [(1, 5, 3)]}])
+def test_options_must_fit_the_records(options):
+    with pytest.raises(pwhkit.PwhkitError, match="record"):
+        identified(*clean(), screens=[Clock(**options)])
+
+
+@pytest.mark.parametrize("name", [*SPOILT["INPUTS"], "sweep", "periodic"])
+def test_a_crude_model_of_a_clean_record_shows_no_timing_echo_or_poor_input(name):
+    rng = np.random.default_rng(3)
+    others = {"sweep": signal.chirp(TIME, 0.002, SAMPLES, 0.3, "log"), "periodic": np.resize(clean()[0][:411], SAMPLES)}
+    u = others[name] if name in others else SPOILT["INPUTS"][name](rng, SAMPLES)
+    y = SPOILT["device"](rng, "dead zone", "both")(u) + rng.normal(0, 0.003, SAMPLES)
+    result = identified(u, y, screens=["none", "clock", "echo", "excitation"], starts=1)
+    assert not flaws(result) & {"timing", "excitation"}
+    assert "echo" not in str(result.verdict)
+
+
+@pytest.mark.parametrize("samples", [14, 40, 130, 260])
+@pytest.mark.parametrize("output", ["response", "constant", "noise"])
+def test_short_and_degenerate_records_pass(samples, output):
+    u, y = (part[:samples] for part in clean())
+    y = {"response": y, "constant": np.ones(samples), "noise": clean(5)[0][:samples]}[output]
+    request, records = pwhkit.Request.from_arguments(), [pwhkit.Record(u=u, y=y)]
+    assert Clock().before(records, request) is None
+    if output != "constant":
+        assert "timing" not in flaws(identified(u, y, memory=(1, 1), degrees=(1, 2), starts=1))
