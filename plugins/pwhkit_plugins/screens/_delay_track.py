@@ -56,7 +56,9 @@ def delay_track(predicted: Array, y: Array) -> Track:
     return _without_strays(track) if matched.sum() >= FEWEST_BLOCKS else track
 
 
-def _block_errors(predicted: Array, y: Array, starts: Array, size: int, reach: int) -> tuple[Array, Array, Array]:
+def _block_errors(
+    predicted: Array, y: Array, starts: NDArray[np.intp], size: int, reach: int
+) -> tuple[Array, Array, Array]:
     """Return Σ (y[t] − predicted[t − d])², Σ predicted[t − d]², and whether t − d stays within the record.
 
     Each has a row for each block, and a column for each d from `reach` down to −`reach`.
