@@ -160,3 +160,23 @@ POOR_INPUTS = {
     "one step": lambda rng, samples: 1.0 * (np.arange(samples) > rng.integers(50, samples // 2)),
     "two levels": lambda rng, samples: np.repeat(rng.choice([-1.0, 1.0], samples), rng.integers(20, 60))[:samples],
 }
+
+
+def integrating(fast, count=1, rate=0.0, leak=0.0):
+    """Return a device whose response and a constant `rate` are summed `count` times. The last sum may leak."""
+    poles = np.poly([1.0] * (count - 1) + [1 - leak])
+    return lambda u: signal.lfilter([1.0], poles, fast(u) + rate)
+
+
+def motor(lag, friction=0.0, load=0.0):
+    """Return an inertia with a time constant of `lag` samples and Coulomb friction: a step from force to position."""
+    speed = position = 0.0
+
+    def step(force):
+        nonlocal speed, position
+        free = speed + (force - load - speed) / lag
+        speed = np.sign(free) * max(abs(free) - friction / lag, 0.0)
+        position += speed
+        return position
+
+    return step

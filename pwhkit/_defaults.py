@@ -8,6 +8,7 @@ REFINER = "output-error"
 SELECTOR = "stepwise"
 BASELINE = "linear"
 NOISE_MODEL = "autoregressive"
+RANDOM_WALK = "random-walk"
 AVERAGER = "periods"
 # In the order in which they look: each sees the records as those before it have repaired them.
 SCREENS: tuple[str, ...] = (
@@ -15,6 +16,7 @@ SCREENS: tuple[str, ...] = (
     "outliers",
     "clipping",
     "clock",
+    "integrator",
     "hum",
     "drift",
     "noise",

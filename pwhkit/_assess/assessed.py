@@ -12,6 +12,7 @@ from pwhkit._fitting.refinement import Search
 from pwhkit._model.model import Model, SomeModel
 from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._schema.base import Schema, contents, optional
+from pwhkit._schema.filter import Filter
 from pwhkit._schema.recipe import Recipe, Spec
 from pwhkit._schema.verdict import Verdict
 
@@ -37,6 +38,13 @@ class Diagnostics(Assessment):
     """The linear model whose score stands beside this model's."""
     objective: Spec | None = optional()
     """The parts of the objective under which the model was fitted and judged, unless that is plain least squares."""
+
+    @property
+    def _random_walk(self) -> Spec | None:
+        """The noise model of the fit, if that found a random walk."""
+        noise = (self.objective or {}).get("noise")
+        return noise if isinstance(noise, dict) and noise.get("name") == _defaults.RANDOM_WALK else None
+
     fingerprints: tuple[str, ...] = optional(())
     """A digest of each record, if the fit left out or marked some of their samples, or fitted nuisances to them."""
 
@@ -62,6 +70,8 @@ class Assessed(Schema):
 
 
 def _needs_version_2(part: Schema) -> bool:
+    if isinstance(part, Filter):
+        return bool(part.integrators)
     if isinstance(part, Uncertainty):
         return part.parameters != part.stored_parameters
     if (isinstance(part, Model) and part.name != _defaults.MODEL) or (

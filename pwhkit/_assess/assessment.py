@@ -17,6 +17,7 @@ from pwhkit._fitting.initial_state import free_run
 from pwhkit._fitting.objective import Objective
 from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
+from pwhkit._schema.integrators import trends
 from pwhkit._schema.record import Record
 from pwhkit._schema.verdict import Finding, Verdict, verdict_of
 
@@ -45,7 +46,9 @@ def assess(
     counted = list(map(np.multiply, model.residuals, model.weights)) if model.weights else model.residuals
     discounted = list(map(np.subtract, model.residuals, counted))
     spread = float(np.concatenate(scored(map(np.add, outputs, discounted))).std())
-    diagnostics = _diagnostics(model.system, records, skip, scored(model.residuals), spread, facts)
+    count = model.system.integrators(records[0].u)
+    left = [_without_trend(*parts, count) for parts in zip(model.residuals, model.scored, strict=True)]
+    diagnostics = _diagnostics(model.system, records, skip, left, spread, facts)
     covariance = Covariance(model, diagnostics.nonlinearity_ranges)
     whitened = covariance.whitened()
     model.release()
@@ -75,6 +78,14 @@ def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], 
         _diagnostics(system, records, skip, residuals, output_spread(records, skip), facts),
         None,
     )
+
+
+def _without_trend(residual: Array, scored: Any, integrators: int) -> Array:
+    """Return the scored residual from the initial level and rate that fit best, which a noise model neglects."""
+    if not integrators:
+        return np.asarray(residual[scored])
+    columns = trends(integrators, 0, len(residual))[:, scored].T
+    return np.asarray(residual[scored] - columns @ np.linalg.lstsq(columns, residual[scored], rcond=None)[0])
 
 
 def _baseline_residuals(linear: Model, records: Sequence[Record], skip: int) -> list[Array]:

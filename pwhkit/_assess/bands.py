@@ -60,7 +60,7 @@ class BlockBands:
         """Return the band of a filter's first `length` taps."""
         if length is not None and (not isinstance(length, Integral) or length < 1):
             raise PwhkitError(f"length must be a positive whole number of taps, not {length!r}.")
-        taps = length or self._filter().memory() + 1
+        taps = length or self._filter().without_integrators().memory() + 1
         return self._band(Filter, lambda block: block.impulse_response(taps), level)
 
     def frequency_response(self, frequencies: Any, sample_rate: float | None = None, *, level: float = 0.95) -> Band:

@@ -15,6 +15,7 @@ from pwhkit._numerics.tensors import shift_matrix
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
+from pwhkit._schema.integrators import divided
 
 
 class Covariance:
@@ -67,7 +68,7 @@ class Covariance:
         layout, factor = self._factor
         block, places = _undelayed(layout, path)
         errors = np.linalg.qr(_response_gradient(block), "r") @ factor[places]
-        return float(np.linalg.norm(errors) / (np.linalg.norm(block.impulse_response()) or 1.0))
+        return float(np.linalg.norm(errors) / (np.linalg.norm(_response(block)) or 1.0))
 
     def uncertainty(self) -> Uncertainty:
         """Return the covariance for storage."""
@@ -82,7 +83,7 @@ class Covariance:
             moved[layout.groups[name]] = factor[group]
         for path, holder in self._hidden.items():
             block, places = _undelayed(layout, path)
-            gain = _energy_gradient(block) @ moved[places] / (np.square(block.impulse_response()).sum() or 1.0)
+            gain = _energy_gradient(block) @ moved[places] / (np.square(_response(block)).sum() or 1.0)
             moved[places[: len(block.b)]] -= np.outer(block.b, gain)
             moved[layout.groups[holder]] = gain
         return layout, moved
@@ -117,6 +118,8 @@ def _canonical_directions(model: Linearization, ranges: Sequence[tuple[float, fl
         with blame(function):
             constant = function.gradient(np.array([0.0 if low <= 0 <= high else (low + high) / 2]))[0]
         possible.append(constant @ model.to_values[model.layout.places(path)])
+    if graph.integrators and "offset" in model.layout.groups:
+        certain.append(model.to_values[model.layout.places("offset")[0]])  # it cannot be told from the initial level
     directions = model.tangents / np.linalg.norm(model.tangents * model.sizes[:, None], axis=0).clip(1e-300)
     for row in certain:
         directions = _holding(row, directions, model.sizes, 1e-9)
@@ -153,8 +156,16 @@ def _holding(row: Array, directions: Array, sizes: Array, tolerance: float) -> A
     return np.delete(level, pivot, axis=1)
 
 
+def _response(block: Filter) -> Array:
+    """Return the impulse response that sets a filter's scale: that without its integrators."""
+    return block.without_integrators().impulse_response()
+
+
 def _response_gradient(block: Filter) -> Array:
-    """Return the derivatives of the impulse response by `b` and `a[1:]`, one column each."""
+    """Return the derivatives of that response by `b` and `a[1:]`, one column each."""
+    if block.integrators:
+        by_b, by_rest = np.hsplit(_response_gradient(block.without_integrators()), [len(block.b)])
+        return np.hstack([by_b, by_rest @ divided(np.eye(len(block.a) - 1), block.integrators)])
     if block.is_fir:
         return np.eye(len(block.b)) / float(block.a[0])
     response, poles = block.impulse_response(), Filter(b=[1.0], a=block.a)
@@ -164,4 +175,4 @@ def _response_gradient(block: Filter) -> Array:
 
 def _energy_gradient(block: Filter) -> Array:
     """Return the derivative of half the impulse response's energy."""
-    return np.asarray(block.impulse_response() @ _response_gradient(block))
+    return np.asarray(_response(block) @ _response_gradient(block))

@@ -17,7 +17,7 @@ def _signals(system: Model, inputs: Sequence[Array]) -> dict[str, Array]:
     signals, graph = {"The input": np.concatenate(inputs)}, system.graph()
     if graph is None:
         return signals
-    ringing = graph.before(lambda block: block.memory(1e-2))
+    ringing = graph.without_integrators().before(lambda block: block.memory(1e-2))
     runs = [graph.signals(u, graph.steady_state(float(u.mean()))).drives for u in inputs]
     for name in graph.nonlinearities:
         parts = [drives[name][min(ringing[name], len(drives[name]) // 10) :] for drives in runs]
@@ -59,7 +59,7 @@ def rest_warnings(system: Model, first: float, fitted: Diagnostics) -> list[str]
         return []
     low, high = fitted.input_range
     far = _FAR_FROM_REST * (high - low)
-    if max(low, -high) <= far or abs(first) <= far or not system.memory(1e-2):
+    if max(low, -high) <= far or abs(first) <= far or not system.settling_time(1e-2):
         return []
     return [
         f"The run starts from rest, at an input of 0, but the model was fitted on inputs from {low:.4g} to {high:.4g}. "

@@ -39,7 +39,8 @@ def block_sums(graph: Graph, u: Array, stretches: Stretches) -> tuple[Array, Arr
     for name, block in graph.filters.items():
         centred, taps = drives[name] - drives[name].mean(), len(block.b)
         extensions += [effect(name, np.roll(centred, lag)) for lag in (block.delay - 1, taps, taps + 1)]
-    delays, memories = graph.before(lambda block: block.delay), graph.before(lambda block: block.memory(1e-2))
+    delays = graph.before(lambda block: block.delay)
+    memories = graph.without_integrators().before(lambda block: block.memory(1e-2))
     for name in graph.nonlinearities:
         v = standardized(drives[name])
         powers = list(orthonormal_powers(v, _HIGHEST_POWER))

@@ -135,7 +135,7 @@ def _cross_correlation(
 def _active_lags(model: Model, u: Array) -> tuple[int, int]:
     """Return the lags of the input between which nearly all of the model's response lies."""
     if (graph := model.graph()) is None:
-        return max(model.delay - 1, 0), model.memory(1e-2, u)
+        return max(model.delay - 1, 0), model.settling_time(1e-2, u)
 
     def step(node: Node, edges: Array) -> Array:
         if not isinstance(node.block, Filter):
@@ -146,5 +146,6 @@ def _active_lags(model: Model, u: Array) -> tuple[int, int]:
     def widest(one: Array, other: Array) -> Array:
         return np.array([min(one[0], other[0]), max(one[1], other[1])])
 
+    graph = graph.without_integrators()
     first, last = reduce(widest, graph.propagate(np.full(2, model._shift), step, widest) or [np.array([0, _MOST_LAGS])])
     return max(int(first) - 1, 0), int(last)

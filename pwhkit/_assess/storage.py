@@ -83,7 +83,7 @@ def _usable(stored: dict[str, Any]) -> Model:
             if len(block.a) > _MOST_POLES + 1:
                 raise PwhkitError(f"{name} has {len(block.a) - 1} poles, and the limit is {_MOST_POLES}.")
             # No stable filter has a coefficient above 2ⁿ a[0], and one far above it overflows the search for poles.
-            if abs(block.a).max() / 2.0 ** len(block.a) > abs(block.a[0]) or not block.is_stable:
+            if abs(block.a).max() / 2.0 ** len(block.a) > abs(block.a[0]) or not block.without_integrators().is_stable:
                 raise PwhkitError(f"{name} is unstable. Restore its 'a' with all its digits.")
     return model
 

@@ -27,7 +27,8 @@ def score_findings(facts: Assessment, fitted: Diagnostics | None) -> Iterator[Fi
             reason="The model explains nothing of these data: their own mean is closer.",
             advice="Check the channels, their units, signs and offsets, and their alignment in time.",
         )
-    if fitted and fitted.samples and facts.rmse > _FAR_WORSE * fitted.rmse:
+    # The size of a random walk differs severalfold from one record to the next.
+    if fitted and fitted.samples and not fitted._random_walk and facts.rmse > _FAR_WORSE * fitted.rmse:
         yield Finding(
             check="error-level",
             doubtful=True,

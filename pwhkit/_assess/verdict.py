@@ -190,7 +190,7 @@ class Judge:
             )
 
     def _ringing(self) -> Iterator[Finding]:
-        ringing, longest = self._model.system.memory(0.05, self._u), len(self._u)
+        ringing, longest = self._model.system.settling_time(0.05, self._u), len(self._u)
         if ringing > longest and not self._exact:
             yield Finding(
                 check="ringing",

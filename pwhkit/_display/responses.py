@@ -96,7 +96,7 @@ def _filter(panels: list[Axes], model: Subject, path: str, title: str, colour: s
     system = system_of(model)
     block, bands = system.graph().filters[path], _bands(model, path)
     shown, taps = shown_lags(block), shown_taps(block)
-    rings = len(taps) > 2 * _FEW_TAPS  # then most of its response lies at low frequencies
+    rings = block.integrators or len(taps) > 2 * _FEW_TAPS  # then most of its response lies at low frequencies
     cycles = np.geomspace(0.1 / len(taps), 0.5, _POINTS) if rings else np.linspace(0, 0.5, _POINTS)
     if bands:
         impulse = Band(*(curve[shown.start :] for curve in bands.impulse_response(shown.stop)))

@@ -16,7 +16,8 @@ _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
 
 def reach(block: Filter, energy: float = 0.9999) -> int:
-    """Return the lag by which an impulse response has spent this share of its energy."""
+    """Return the lag by which an impulse response has spent this share of its energy, integrators aside."""
+    block = block.without_integrators()
     length = min(block.memory(), block.delay + _LONGEST_SHOWN) + 1
     with np.errstate(over="ignore", invalid="ignore"):  # an unstable filter is shown until it overflows
         spent = np.cumsum(np.square(block.impulse_response(length)))

@@ -13,6 +13,7 @@ from pwhkit._model.parameters import Layout
 from pwhkit._model.probing import central_differences
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
+from pwhkit._schema.integrators import trends
 from pwhkit._schema.record import Record
 
 _MOST_STATES = 6  # directions of an initial state; those with less effect hardly show beside the noise
@@ -56,7 +57,7 @@ class Coordinates(Protocol):
 
 
 class PlainCoordinates:
-    """x is the model's parameters. A state moves along the few directions that matter most."""
+    """x is the model's parameters. A state moves along the few directions that matter most, then by any free trend."""
 
     def __init__(self, model: Model) -> None:
         self._layout = Layout(model)
@@ -74,7 +75,7 @@ class PlainCoordinates:
     def state(self, index: int, record: Record) -> Array:
         estimate = StateEstimate(self._model._undelayed(), record, max(len(record) // 10, 1))
         self._states[index] = estimate.most_probable(), estimate.directions[:_MOST_STATES]
-        return np.zeros(len(self._states[index][1]))
+        return np.zeros(len(self._states[index][1]) + estimate.integrators)
 
     def response(self, x: Array, index: int, u: Array, state: Array) -> Response | None:
         try:
@@ -83,21 +84,23 @@ class PlainCoordinates:
             raise
         except PwhkitError:  # beyond a bound that one of its fields declares
             return None
-        if not model.is_stable:
+        if not model.is_stable_but_for_integrators:
             return None
         centre, directions = self._states.get(index, (None, np.zeros((0, 0))))
-        return _PlainResponse(model, u, None if centre is None else centre + state @ directions, directions)
+        moves, trend = np.split(state, [len(directions)])
+        return _PlainResponse(model, u, None if centre is None else centre + moves @ directions, directions, trend)
 
 
 class _PlainResponse:
     in_order = True
 
-    def __init__(self, model: Model, u: Array, state: Array | None, directions: Array) -> None:
+    def __init__(self, model: Model, u: Array, state: Array | None, directions: Array, trend: Array) -> None:
         self._model, self._u, self._state, self._directions = model, u, state, directions
         self._first, self._held = 0, np.zeros((0, 0))
         self._chunks: Iterator[Array] | None = None
+        self._trends = trends(len(trend), 0, len(u))
         try:
-            self.y = model._run(u, state)[0]
+            self.y = model._run(u, state)[0] + trend @ self._trends
         except PluginError as error:
             if not isinstance(error.__cause__, ArithmeticError):
                 raise
@@ -108,7 +111,8 @@ class _PlainResponse:
         def output(move: Array) -> Array:
             return self._model._run(self._u, np.asarray(self._state) + move @ self._directions)[0]
 
-        return central_differences(output, np.zeros(len(self._directions))).reshape(-1, len(self._u))
+        rows = central_differences(output, np.zeros(len(self._directions))).reshape(-1, len(self._u))
+        return np.vstack([rows, self._trends])
 
     def rows(self, first: int, stop: int) -> Array:
         count = len(self._model.parameters())

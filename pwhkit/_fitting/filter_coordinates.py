@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pwhkit._numerics.tensors import shift_matrix
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter, lfilter
+from pwhkit._schema.integrators import integral, trends
 
 _ONE = np.ones(1)
 _DECAY = 60.0  # nepers, after which a free response counts as over
@@ -16,13 +17,17 @@ class FilterCoordinates:
 
     FIR taps are their own coordinates. At a high sample rate the delayed copies of 1 / A(z) are almost
     parallel, so an IIR filter's coefficients move in a basis that makes those copies orthonormal.
+
+    Integrators are held. They act on the input first, A is the rest of the denominator, and their states come last.
     """
 
     def __init__(self, start: Filter, after: int = 0) -> None:
+        self.integrators, start = start.integrators, start.without_integrators()
         self.start, self.delay = start, start.delay
         self.onset = after + self.delay
         """When the record's first sample, delayed by `after` on its way here, arrives: the time of the state."""
         self.poles = len(start.a) - 1
+        self.states = self.poles + self.integrators
         taps = start.taps
         self.numerator, self.denominator = taps, np.zeros(self.poles)
         if self.poles:
@@ -52,23 +57,36 @@ class FilterCoordinates:
 
     def state_rows(self, ringing: Array, first: int, stop: int) -> Array:
         """Return the free responses that span the initial state, from the impulse response of 1 / A."""
-        return self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, self.onset, self.poles, first, stop))
+        if not self.poles:
+            return trends(self.integrators, first, stop)
+        rows = self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, self.onset, self.poles, first, stop))
+        return np.vstack([rows, trends(self.integrators, first, stop)]) if self.integrators else rows
 
     def run(self, b: Array, a: Array, radius: float, signal: Array, state: Array) -> Array:
         """Filter a signal, and add the free response from `state` if there is one. `radius` is the slowest pole's."""
-        output = lfilter(b, a, signal)
-        if len(state):
-            output[self.onset :] += free_response(a, radius, self._denominator_basis @ state, len(signal) - self.onset)
+        output = lfilter(b, a, integral(signal, self.integrators))
+        if len(state) and self.poles:
+            kick = self._denominator_basis @ state[: self.poles]
+            output[self.onset :] += free_response(a, radius, kick, len(signal) - self.onset)
+        if self.integrators:
+            output += self.trend(state, len(signal))
         return output
+
+    def trend(self, state: Array, length: int) -> Array | float:
+        """Return the free response of the integrators."""
+        return state[self.poles :] @ trends(self.integrators, 0, length) if len(state) > self.poles else 0.0
 
     def sensitivities(self) -> tuple[Array, Array]:
         """Return the derivatives of `b` (after the delay) by the numerator, and of `a[1:]` by the denominator."""
-        if self.poles:
-            return self._numerator_basis, self._denominator_basis
-        return np.eye(len(self.numerator)), np.zeros((0, 0))
+        if not self.poles:
+            return np.eye(len(self.numerator)), np.zeros((self.integrators, 0))
+        padded = np.pad(self._denominator_basis, ((self.integrators,) * 2, (0, 0)))
+        return self._numerator_basis, np.diff(padded, self.integrators, axis=0)
 
     def steady_state(self, level: float) -> Array:
         """Return the state that a constant input `level` would have left, as far as the poles hold it."""
+        if self.integrators:
+            return np.zeros(self.states)
         inner = self.start.steady_state(level)[self.delay :]
         return np.asarray(np.linalg.solve(self._denominator_basis, inner[: self.poles]), dtype=float)
 

@@ -18,7 +18,8 @@ from pwhkit._model.nonlinearity import Nonlinearity, evaluate
 from pwhkit._model.parameters import Layout
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter, lfilter, pole_radius
+from pwhkit._schema.filter import LONGEST_RESPONSE, Filter, lfilter, pole_radius
+from pwhkit._schema.integrators import integral, multiplied
 from pwhkit._schema.record import Record
 
 _ONE = np.ones(1)
@@ -37,7 +38,7 @@ class GraphCoordinates:
         parts = {name: self._layout.values[group] for name, group in self._layout.groups.items()}
         for name, block in self._layout.leaves.items():
             if isinstance(block, Filter) and name not in graph.filters:
-                parts[f"{name}.b"] = block.taps
+                parts[f"{name}.b"], parts[f"{name}.a"] = block.taps, block.a[1 : len(block.a) - block.integrators]
 
         def add(node: Node, onset: int) -> int:
             if not isinstance(node.block, Filter):
@@ -48,7 +49,7 @@ class GraphCoordinates:
 
         graph.propagate(0, add, min)
         self.start: Array = np.concatenate(list(parts.values()))
-        edges = np.cumsum([0, *map(len, parts.values()), *(own.poles for own in self.filters.values())])
+        edges = np.cumsum([0, *map(len, parts.values()), *(own.states for own in self.filters.values())])
         names = [*parts, *(f"{name}.state" for name in self.filters)]
         self.places = {name: np.arange(*ends) for name, ends in zip(names, pairwise(edges), strict=True)}
         self.static: Array = np.concatenate([self.places.get(name, []) for name in (*graph.nonlinearities, "offset")])
@@ -56,31 +57,36 @@ class GraphCoordinates:
     def _values(self, x: Array) -> Array:
         values, layout = self._layout.values.copy(), self._layout
         values[layout.free] = x
-        for name in self.filters:
+        for name, own in self.filters.items():
             b, a = self.coefficients(name, x)
+            a = multiplied(a, own.integrators)
             values[layout.groups[f"{name}.b"]], values[layout.groups[f"{name}.a"]] = b, a[1:]
         return values
 
     def coefficients(self, name: str, x: Array) -> tuple[Array, Array]:
-        """Return a filter's `b` and `a`."""
+        """Return a filter's `b`, and its `a` without the integrators."""
         return self.filters[name].coefficients(x[self.places[f"{name}.b"]], x[self.places[f"{name}.a"]])
 
     def model(self, x: Array) -> Model:
         return self._layout.model(self._values(x))
 
     def derivative(self) -> Array:
-        free = np.eye(len(self.start))
+        derivative = np.zeros((len(self._layout.values), len(self.start)))
+        derivative[self._layout.free] = np.eye(len(self.start))
         for name, own in self.filters.items():
             for part, basis in zip("ba", own.sensitivities(), strict=True):
-                free[np.ix_(*[self.places[f"{name}.{part}"]] * 2)] = basis
-        derivative = np.zeros((len(self._layout.values), len(free)))
-        derivative[self._layout.free] = free
+                stop = self._layout.groups[f"{name}.{part}"].stop
+                derivative[stop - len(basis) : stop, self.places[f"{name}.{part}"]] = basis
         return derivative
 
     def state(self, index: int, record: Record) -> Array:
-        levels = self.graph.levels(float(record.u[0]))
+        return self.settled(float(record.u[0]))
+
+    def settled(self, level: float) -> Array:
+        """Return the state after a constant input."""
+        levels = self.graph.levels(level)
         return np.concatenate(
-            [[], *(own.steady_state(levels[name]) for name, own in self.filters.items() if own.poles)]
+            [[], *(own.steady_state(levels[name]) for name, own in self.filters.items() if own.states)]
         )
 
     def response(self, x: Array, index: int, u: Array, state: Array) -> "GraphResponse | None":
@@ -136,6 +142,8 @@ class GraphResponse:
         def step(node: Node, so_far: int) -> int:
             if node.inputs == (INPUT,) or node.name not in self._filters:
                 return so_far
+            if self._coordinates.filters[node.name].integrators:
+                return max(LONGEST_RESPONSE, len(self.y))
             b, a = self._filters[node.name]
             return so_far + (len(b) - 1 if len(a) == 1 else Filter(b=b, a=a).memory(1e-9))
 
@@ -143,7 +151,7 @@ class GraphResponse:
 
     @property
     def in_order(self) -> bool:
-        return self._warm_up > _LONGEST_WARM_UP and any(self._radii.values())
+        return self._warm_up > _LONGEST_WARM_UP and any(own.states for own in self._coordinates.filters.values())
 
     def rows(self, first: int, stop: int) -> Array:
         if first != self._carried_to:
@@ -186,7 +194,8 @@ class GraphResponse:
         own, places, pieces = self._coordinates.filters[name], self._coordinates.places, []
         if upstream and len(passed := np.concatenate([places for places, _ in upstream])):
             rows = upstream[0][1] if len(upstream) == 1 else np.vstack([rows for _, rows in upstream])
-            filtered, self._carried[name] = filter_rows(*self._filters[name], rows, self._carried[name])
+            b, a = self._filters[name]
+            filtered, self._carried[name] = filter_rows(b, multiplied(a, own.integrators), rows, self._carried[name])
             pieces.append((passed, filtered))
         groups = places[f"{name}.b"], places[f"{name}.a"], self._state_places(name)
         makers = own.numerator_rows, own.denominator_rows, own.state_rows
@@ -198,9 +207,13 @@ class GraphResponse:
     def _sources_of(self, name: str) -> tuple[Array, ...]:
         """Return a filter's input, its output and a unit impulse, each through 1 / A."""
         (drive, output), a = self._signals[name], self._filters[name][1]
-        if len(a) == 1:
+        own = self._coordinates.filters[name]
+        if not own.states:
             return drive, output, _ONE
         if name not in self._sources:
+            if own.integrators:
+                trend = own.trend(self._x[self._state_places(name)], len(drive))
+                drive, output = integral(drive, own.integrators), output - trend
             ringing = free_response(a, self._radii[name], _ONE, len(drive)) if len(self._state_places(name)) else _ONE
             self._sources[name] = lfilter(_ONE, a, drive), lfilter(_ONE, a, output), ringing
         return self._sources[name]

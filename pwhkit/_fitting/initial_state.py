@@ -6,7 +6,7 @@ steady states at rest, at the first input and at the mean input. The state is so
     s = s₀ + Σ_k z_k (s_k − s₀) / √K,    z ~ N(0, I),
 
 where s₀ is the best of the steady states. What the samples do not reveal stays at s₀. Only `run` and `steady_state`
-are asked of the model.
+are asked of the model. The level of an output that integrates has no prior: it is whatever the samples say.
 """
 
 import numpy as np
@@ -32,6 +32,15 @@ def free_run(model: Model, record: Record, skip: int, noise: float = 0.0) -> Arr
     """
     if skip == 0:
         return model.simulate(record.u)
+    if not model.integrators(record.u):
+        return _from_likeliest_state(model, record, skip, noise)
+    # Most of such a model's error builds up slowly, and says nothing of the noise on the first samples.
+    modelled = _from_likeliest_state(model, record, skip, 0.0)
+    missed = (record.y - modelled)[model.delay if 0 < model.delay < skip else 0 : skip]
+    return modelled if np.isnan(missed).all() else modelled + float(np.nanmean(missed))
+
+
+def _from_likeliest_state(model: Model, record: Record, skip: int, noise: float) -> Array:
     delay, lead = max(model.delay, 0), max(-model.delay, 0)
     unknown = np.isnan(record.y[delay:skip]).all()  # also if the delay is longer
     if unknown or lead + 2 > len(record) or skip >= model.memory(EXACT, record.u) + lead:
@@ -50,6 +59,7 @@ class StateEstimate:
         known = np.flatnonzero(~np.isnan(record.y[:samples]))
         self._times = known[np.linspace(0, len(known) - 1, min(len(known), _MOST_SAMPLES)).round().astype(int)]
         self._y = record.y[self._times]
+        self.integrators = model.integrators(record.u)
         steady, passed = _likely_states(model, record.u[:_SURVEYED_SAMPLES])
         self._centre = min(
             steady, key=lambda state: float(np.nan_to_num(np.square(self._errors(state)).sum(), nan=np.inf))
@@ -101,7 +111,8 @@ class StateEstimate:
         return np.asarray(self._centre + z @ self.directions)
 
     def _errors(self, state: Array) -> Array:
-        return np.asarray(self._y - self._model._run(self._u, state)[0][self._times])
+        errors: Array = self._y - self._model._run(self._u, state)[0][self._times]
+        return errors - errors.mean() if self.integrators else errors
 
     def _jacobian(self, state: Array) -> Array:
         """Return the output's derivatives by z. Forward differences suffice for a step."""
@@ -116,7 +127,9 @@ def _likely_states(model: Model, u: Array) -> tuple[Array, Array]:
     with blame(model):
         steady = [model.steady_state(level) for level in (float(u.mean()), float(u[0]), 0.0)]
     if model.graph() is None and not model._defines("run"):  # the state is the past input, as far as it matters
-        steady = [np.resize(state, max(min(model.memory(1e-4, u), len(u)), *map(len, steady))) for state in steady]
+        steady = [
+            np.resize(state, max(min(model.settling_time(1e-4, u), len(u)), *map(len, steady))) for state in steady
+        ]
     size, passed = len(steady[0]), []
     count = max(min(2 * size, _MEMBERS[1], _MOST_VALUES // max(size, 1)), _MEMBERS[0])
     state = steady[0]

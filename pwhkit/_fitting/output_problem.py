@@ -26,6 +26,7 @@ Value = TypeVar("Value")
 
 _CHUNK = 5_000  # samples of the Jacobian held at a time
 _SKIPPABLE = 20  # a transient is skipped if the record is this many times as long, and estimated if not
+_LEVEL_STEPS = 3  # the output is linear in the level, so only the damping calls for more than one
 
 
 class _Point(NamedTuple):
@@ -62,6 +63,7 @@ class OutputProblem:
         model, self._tie = map_leaves(system, partial(_normalized, hold_delay))._under(self.structure)
         graph, shortest = model.graph(), min(map(len, self.records)) + min(model._shift, 0)
         self._coordinates: Coordinates = GraphCoordinates(model, graph) if graph else PlainCoordinates(model)
+        is_open = skip is None or estimate_states is None
         if skip is None or estimate_states is None:
             ringing = model.memory(u=self.records[0].u) - min(model._shift, 0)
             if estimate_states is None:
@@ -89,6 +91,8 @@ class OutputProblem:
             "Use fewer branches or a shorter memory",
         )
         self._latest: _Point | None = None
+        if estimate_states and is_open:
+            self._start_states(model)
         if not self.objective.is_plain and np.isfinite(self.cost(self.start)):
             self._start_nuisances()
             self.reweigh(self.start)
@@ -109,11 +113,25 @@ class OutputProblem:
         self.per_record = np.arange(self.model_size, self.size)
         """Where the initial states and the amounts of the nuisance signals lie in x."""
 
+    def _start_states(self, model: Model) -> None:
+        """Start from the best of rest and two steady states, and with any integrators at the record's level.
+
+        Behind a slow pole, the steady state for the first input may lie further away than a descent can go.
+        """
+        if isinstance(self._coordinates, GraphCoordinates) and self.start[self.per_record].any():
+            rest, at_mean = self.start.copy(), self.start.copy()
+            for record, places in zip(self._aligned, self._states, strict=True):
+                rest[places], at_mean[places] = 0.0, self._coordinates.settled(float(record.u.mean()))
+            with np.errstate(all="ignore"):
+                self.start = min(self.start, at_mean, rest, key=self.cost)
+        if model.integrators(self.records[0].u):
+            self.start = self.solved(self.start, self.per_record, _LEVEL_STEPS)
+
     def _start_nuisances(self) -> None:
         for index, residual in enumerate(self.residuals(self.start)):
             rows, scored = self._weighting.nuisances[index], self.scored[index]
             if len(rows):
-                self.start[self._amounts[index]] = -rows[:, scored] @ residual[scored] / (scored.sum() * self.variance)
+                self.start[self._amounts[index]] -= rows[:, scored] @ residual[scored] / (scored.sum() * self.variance)
 
     def cost(self, x: Array) -> float:
         """Return the cost, which is infinite where the model is unstable."""

@@ -63,6 +63,20 @@ class Graph(NamedTuple):
         """The static blocks, by name."""
         return {node.name: node.block for node in self.nodes if isinstance(node.block, Nonlinearity)}
 
+    @property
+    def integrators(self) -> int:
+        """The most integrators in series that have only filters between them and the output."""
+
+        def step(node: Node, count: int) -> int:
+            return count + node.block.integrators if isinstance(node.block, Filter) else 0
+
+        return max(self.propagate(0, step, max), default=0)
+
+    def without_integrators(self) -> "Graph":
+        """Return the graph with the poles at z = 1 taken out of every filter."""
+        rests = {name: block.without_integrators() for name, block in self.filters.items()}
+        return self._replace(nodes=tuple(node._replace(block=rests.get(node.name, node.block)) for node in self.nodes))
+
     def propagate(
         self, u: Signal, step: Callable[[Node, Signal], Signal], join: Callable[[Signal, Signal], Signal] = operator.add
     ) -> list[Signal]:
@@ -91,12 +105,14 @@ class Graph(NamedTuple):
         return Signals(y, np.concatenate(states), drives)
 
     def levels(self, level: float) -> dict[str, float]:
-        """Return what drives each block, once a constant input has settled."""
+        """Return what drives each block, once a constant input has settled. A filter that integrates gives zero."""
         levels = {}
 
         def step(node: Node, drive: float) -> float:
             levels[node.name], block = drive, node.block
-            return drive * block.dc_gain if isinstance(block, Filter) else float(evaluate(block, np.array([drive]))[0])
+            if isinstance(block, Filter):
+                return 0.0 if block.integrators else drive * block.dc_gain
+            return float(evaluate(block, np.array([drive]))[0])
 
         self.propagate(level, step)
         return levels

@@ -14,7 +14,7 @@ from pwhkit._errors import DeclinedError, PluginError, PwhkitError
 from pwhkit._model.evidence import Evidence
 from pwhkit._model.graph import OUTPUT, Graph, Wiring
 from pwhkit._model.parameters import Layout, leaves, map_leaves
-from pwhkit._model.probing import Simulation, central_differences, forgetting_time, settling_input
+from pwhkit._model.probing import Simulation, central_differences, forgetting_time, integrations, settling_input
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.stored import Stored
 from pwhkit._resources import require_memory
@@ -126,8 +126,21 @@ class Model(Stored, Labelled):
         if (graph := self.graph()) is not None:
             lags = graph.before(lambda block: block.memory(tolerance))[OUTPUT]
         else:
-            typical = np.random.default_rng(0).standard_normal(2_000) if u is None else u
-            lags = forgetting_time(self._undelayed().simulate, typical, tolerance)
+            lags = forgetting_time(self._undelayed().simulate, _typical(u), tolerance)
+        return max(lags + self._shift, 0)
+
+    def integrators(self, u: Array | None = None) -> int:
+        """Return how often the output is integrated, so that its level is free. Without a graph, `u` is the probe."""
+        graph = self.graph()
+        return graph.integrators if graph else integrations(self._undelayed().simulate, _typical(u))
+
+    def settling_time(self, tolerance: float = 1e-6, u: Array | None = None) -> int:
+        """Return the `memory` of all but the integrators, which never forget."""
+        if (graph := self.graph()) is not None:
+            lags = graph.without_integrators().before(lambda block: block.memory(tolerance))[OUTPUT]
+        else:
+            count, simulate = self.integrators(u), self._undelayed().simulate
+            lags = forgetting_time(lambda x: np.diff(np.pad(simulate(x), (count, 0)), count), _typical(u), tolerance)
         return max(lags + self._shift, 0)
 
     @property
@@ -140,6 +153,11 @@ class Model(Stored, Labelled):
     def is_stable(self) -> bool:
         """Whether every filter is stable."""
         return all(leaf.is_stable for leaf in leaves(self).values() if isinstance(leaf, Filter))
+
+    @property
+    def is_stable_but_for_integrators(self) -> bool:
+        """Whether every pole lies inside the unit circle or at z = 1, as fitting and validation require."""
+        return all(leaf.without_integrators().is_stable for leaf in leaves(self).values() if isinstance(leaf, Filter))
 
     # Parameters
 
@@ -182,6 +200,10 @@ class Model(Stored, Labelled):
 
     def shifted(self, shift: float) -> Self | None:
         """Return u ↦ self(u + shift), once transients have died, or None if this kind cannot express it."""
+        return None
+
+    def integrated(self, count: int = 1) -> Self | None:
+        """Return the model followed by `count` running sums, or None if this kind cannot express it."""
         return None
 
     # Words
@@ -258,6 +280,10 @@ def initial_level(initial: Initial, u: Array) -> float | None:
     if not isinstance(initial, Real) or not np.isfinite(initial):
         raise PwhkitError(f'initial must be "rest", "steady" or a level of the input, not {initial!r:.80}.')
     return float(initial)
+
+
+def _typical(u: Array | None) -> Array:
+    return np.random.default_rng(0).standard_normal(2_000) if u is None else u
 
 
 def _through_delay(simulate: Simulation, u: Array, delay: int, level: float) -> Array:

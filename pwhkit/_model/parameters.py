@@ -11,6 +11,7 @@ from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array, Schema, as_vector
 from pwhkit._schema.filter import Filter
+from pwhkit._schema.integrators import divided, multiplied
 
 Leaf: TypeAlias = Filter | Nonlinearity | float | Array
 Whole = TypeVar("Whole", bound=Schema)
@@ -44,7 +45,8 @@ class Layout(Generic[Whole]):
     """The values of a model, in groups: a filter's `b` and `a[1:]`, a nonlinearity's parameters, or a float.
 
     The groups follow the fields, unless the model orders them otherwise, and an offset comes last. The zeros of a
-    filter's delay have their places, but are not `free`.
+    filter's delay have their places, but are not `free`. Nor is one last coefficient of `a` for each integrator: those
+    follow from the others.
 
     The `gains` named, such as "sensor.input_gain", come before the offset, with the value 1. They stand for a scale
     that a nonlinearity holds outside its parameters, as a spline does in the places of its knots.
@@ -64,6 +66,7 @@ class Layout(Generic[Whole]):
         for path, leaf in self.leaves.items():
             if isinstance(leaf, Filter):
                 self.free[self.groups[f"{path}.b"]][: leaf.delay] = False
+                self.free[self.groups[f"{path}.a"]][len(leaf.a) - 1 - leaf.integrators :] = False
 
     def names(self) -> tuple[str, ...]:
         """Return a name for each value, such as "filter.b[3]"."""
@@ -88,7 +91,8 @@ class Layout(Generic[Whole]):
         if isinstance(leaf, Filter):
             b, a = values[self.groups[f"{path}.b"]], np.append(leaf.a[0], values[self.groups[f"{path}.a"]])
             delay = 0 if b[: leaf.delay].any() else leaf.delay
-            return Filter.from_taps(b[delay:], a, delay)
+            count = leaf.integrators
+            return Filter.from_taps(b[delay:], multiplied(divided(a, count), count), delay)
         own = values[self.groups[path]]
         if not isinstance(leaf, Nonlinearity):
             return float(own[0]) if isinstance(leaf, float) else own.reshape(leaf.shape)

@@ -15,6 +15,7 @@ Simulation: TypeAlias = Callable[[Array], Array]
 _STEP = np.finfo(float).eps ** (1 / 3)  # where the rounding and the truncation of a central difference are alike
 _PROBE_SAMPLES = 2**13  # a longer memory counts as endless; a loop in Python takes a noticeable time beyond this
 _SETTLED = 1e-9  # of a step response
+_STRAIGHT = 1e-3  # the change over half a probe, as a share of itself, below which a level or a rate is constant
 
 
 def central_differences(output: Callable[[Array], Array], x: Array) -> Array:
@@ -52,6 +53,21 @@ def forgetting_time(simulate: Simulation, u: Array, tolerance: float) -> int:
     if not 0 < last < first:
         return LONGEST_RESPONSE
     return int(np.clip(0.75 * len(u) * np.log(tolerance) / np.log(last / first), len(u), LONGEST_RESPONSE))
+
+
+def integrations(simulate: Simulation, u: Array) -> int:
+    """Return 1 if what came before an input leaves a constant in the output, 2 if it leaves a ramp, and else 0."""
+    u = u[:_PROBE_SAMPLES]
+    with np.errstate(all="ignore"):
+        alone, before = simulate(u), u[: len(u) // 3]  # a part, since a whole input often sums to zero
+        left = (simulate(np.append(before, u))[len(before) :] - alone)[len(u) // 2 :]
+        for count in (1, 2):
+            if len(left) < 3 or not np.abs(left).min() > EXACT * np.abs(alone).max():
+                break
+            if np.ptp(left) <= _STRAIGHT * np.abs(left).min():
+                return count
+            left = np.diff(left)
+    return 0
 
 
 def settling_input(simulate: Simulation, level: float) -> Array:

@@ -50,7 +50,8 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request, repairs: Seq
     findings += [repair.finding for repair in repairs]
     with single_threaded_blas(), np.errstate(all="ignore"):
         try:
-            noise = objective.noise or resolve(NoiseModel, _defaults.NOISE_MODEL)
+            own = objective.noise and objective.noise.name != _defaults.RANDOM_WALK  # that one sees no other colour
+            noise = resolve(NoiseModel, objective.noise if own else _defaults.NOISE_MODEL)
             model = Linearization(causal, aligned, request.structure, objective, noise)
             verdict, diagnostics, uncertainty = assess(model, aligned, partial(_baseline, request, causal), facts)
         except PluginError:
@@ -82,6 +83,6 @@ def _baseline(request: Request, beside: Model, records: Sequence[Record]) -> Mod
     baseline = request.baseline or resolve(Baseline, _defaults.BASELINE)
     with blame(baseline):
         linear = baseline.fit(records, beside)
-        if not isinstance(linear, Model) or not linear.is_stable:
+        if not isinstance(linear, Model) or not linear.is_stable_but_for_integrators:
             raise PwhkitError(f"it must return a stable pwhkit.Model, not {linear!r:.80}.")
     return linear

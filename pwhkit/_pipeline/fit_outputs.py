@@ -10,6 +10,8 @@ from pwhkit._assess.residual_tests import ResidualTests, residual_tests
 from pwhkit._fitting.objective import Objective
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._model.model import Model
+from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.signals import effective_samples
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
 
@@ -45,6 +47,24 @@ class FitOutputs:
         for index, rows, _ in problem.jacobians(problem.start):
             parts[index].append(np.square(seen.T @ rows).sum(axis=0))
         return self._padded([np.concatenate(part) for part in parts])
+
+    def amounts(self, signals: Sequence[Array]) -> tuple[Array, Array]:
+        """Regress the errors on the model's derivatives and some signals. Return the signals' amounts and errors."""
+        problem, count = self.problem, len(signals[0])
+        whitened = [
+            problem._weighting.whitened(index, rows[:, problem.skip : rows.shape[1] + self._lead])
+            for index, rows in enumerate(signals)
+        ]
+        products = np.zeros((problem.size + count + 1,) * 2)
+        for index, rows, error in problem.jacobians(self._x):
+            own, whitened[index] = np.hsplit(whitened[index], [len(error)])
+            stack = np.vstack([rows, own, -error])
+            products += stack @ stack.T
+        seen = split_directions(products[:-1, :-1], np.eye(len(products) - 1)).seen
+        explained = products[-1, :-1] @ seen
+        left = max(products[-1, -1] - explained @ explained, EXACT * products[-1, -1])
+        variance = left / effective_samples(problem.errors(self._x))
+        return seen[-count:] @ explained, np.linalg.norm(seen[-count:], axis=1) * variance**0.5
 
     def tests(self, whitened: bool) -> ResidualTests:
         """Return the tests of the residuals, or of the objective's errors."""

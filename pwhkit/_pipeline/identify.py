@@ -33,6 +33,7 @@ def identify(
     order: tuple[int, int] | None = None,
     delay: int | None = None,
     period: int | None = None,
+    integrators: int | None = None,
     degrees: Sequence[int] | None = None,
     nonlinearity: Choice | None = None,
     estimator: Choice | None = None,
@@ -59,6 +60,8 @@ def identify(
     What is not given is chosen from the data. `memory` (the largest lags of the front and back filters) means
     FIR filters, `order` IIR filters, and `degrees` a polynomial. `delay` and `period` are in samples. When
     `time_budget` seconds have passed, or on an interrupt, the best model so far is returned with a warning.
+
+    `integrators` is how often the device integrates, as for a position or a level. The sizes then are the rate's.
 
     `model` names a kind of model, or is a model whose values the fit starts from. `loss`, `noise_model`, `nuisances`
     and the ranges of samples to `exclude` make up the `Objective`.

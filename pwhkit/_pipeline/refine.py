@@ -71,7 +71,10 @@ def run_refiner(request: Request, system: Model, records: Sequence[Record], rng:
         )
     units = None
     if can_standardize(system):
-        units = Standardized(records, centre=structure._survives_centring and system.shifted(1.0) is not None)
+        # A shift of the input holds once transients have died, which behind a very slow pole they never do.
+        settles = system.settling_time(1 / np.e, records[0].u) < max(map(len, records))
+        centre = settles and structure._survives_centring and system.shifted(1.0) is not None
+        units = Standardized(records, centre=centre)
         system, records = units.convert(system), units.records
     require_consent(refiner, system, records, structure)
     log.info("Refining %d parameters with %s", system.parameter_count, refiner.name)
@@ -81,7 +84,7 @@ def run_refiner(request: Request, system: Model, records: Sequence[Record], rng:
             found = Refinement(system=found)
         if not isinstance(found, Refinement):
             raise PwhkitError(f"it must return a pwhkit.System or Refinement, not a {type(found).__name__}.")
-        if not found.system.is_stable:
+        if not found.system.is_stable_but_for_integrators:
             raise PwhkitError("it returned an unstable filter.")
         fitted = units.restore(found.system) if units else found.system
     return Refinement(**dict(found) | {"system": fitted.delayed(lead)})

@@ -81,6 +81,11 @@ def require_served(plugin: Any, model: Model | type[Model]) -> None:
             f"is {'one that does' if ahead else f'a {kind.name!r}'}. Choose another, or set any_model = True in "
             "its class."
         )
+    if not plugin.any_model and isinstance(model, Model) and model.is_stable != model.is_stable_but_for_integrators:
+        raise DeclinedError(
+            f"{plugin._label()} declines: it was written for stable models, and this one integrates. Choose another, "
+            "or set any_model = True in its class."
+        )
 
 
 def takes_objective(refiner: Refiner | None) -> bool:

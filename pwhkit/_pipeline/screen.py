@@ -85,6 +85,13 @@ class TrialFit:
         """Return the tests of the residuals, or of the errors as the objective counts them."""
         return self._state.outputs.tests(whitened)
 
+    def amounts(self, signals: Sequence[Array]) -> tuple[Array, Array]:
+        """Return how much of some further signals the residual holds, and the standard errors of those amounts.
+
+        Each record has a row for each signal. The model's values and states give way to them, to first order.
+        """
+        return self._state.outputs.amounts(signals)
+
     def under(self, repair: Repair | None, fit: Literal["states", "values", "search"] = "states") -> TrialFit:
         """Return the trial with another repair of this screen's, or with none.
 

@@ -58,11 +58,15 @@ def first_look(
 def screened_fit(records: Sequence[Record], request: Request, keep: Callable[[FitState], None]) -> FitState:
     """Return a fit, and the repairs under which it was made."""
     state, screens = first_look(records, request, keep), chosen_screens(request)
+    reviewed = set()
     for left in range(_MOST_SEARCHES - 1, -1, -1):
         found = state.searched()
         keep(found)
         with single_threaded_blas(), np.errstate(all="ignore"):
             state, stale = _reviewed(found, screens, keep, may_search=bool(left))
+        reviewed.add(found.key)
+        if stale and left and state.key not in reviewed and time_left() > 0:
+            continue  # even if a screen has made that search already, the others have not seen its result
         if state.key in state.searches and state.key != found.key:  # back at earlier repairs, or at none
             return state.searched()
         if not stale or time_left() <= 0:

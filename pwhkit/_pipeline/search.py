@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pwhkit._errors import PwhkitError
 from pwhkit._fitting.refinement import Fit
 from pwhkit._model.model import Model
+from pwhkit._pipeline import integration
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request, Selector
 from pwhkit._pipeline.roles import Averaged, require_served
@@ -19,6 +20,9 @@ _SEARCH_ONLY = ("branches", "memory", "order", "degrees", "nonlinearity", "estim
 
 def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
     """Fit finite records, whose excluded samples hold a guess and whose nuisances are taken out as far as known."""
+    if count := request.integrators:
+        of_rate = search(*integration.rate_task(records, request), lambda fit: keep(integration.integrated(fit, count)))
+        return integration.from_rate(of_rate, records, request, _descended)
     averaged = _averaged(records, request)
     # An average has no samples to exclude. It finds the form of the model, and all samples then give its values.
     timeless = request.replace(exclude=(), nuisances=()) if averaged else request
@@ -37,6 +41,12 @@ def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], No
 
 def refit(fit: Fit, records: Sequence[Record], request: Request) -> Fit:
     """Return a fit with its values adjusted to other records or another objective, by a plain descent."""
+    if request.integrators:
+        return integration.refitted(fit, records, request, _descended)
+    return _descended(fit, records, request)
+
+
+def _descended(fit: Fit, records: Sequence[Record], request: Request) -> Fit:
     if request.refiner is None:
         return fit
     plain = request.refiner.replace(searches=0) if "searches" in type(request.refiner).model_fields else request.refiner
@@ -71,7 +81,7 @@ def _fit(records: Sequence[Record], request: Request, keep: Callable[[Fit], None
     def checked(fit: Fit) -> Fit:
         if not isinstance(fit, Fit):
             raise TypeError(f"it must give a pwhkit.Fit, not a {type(fit).__name__}.")
-        if not fit.system.is_stable:
+        if not fit.system.is_stable_but_for_integrators:
             raise ValueError("it gave an unstable filter.")
         return fit
 

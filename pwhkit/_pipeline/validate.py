@@ -46,7 +46,7 @@ def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) 
     subject = as_subject(model)
     system, result = system_of(subject), subject if isinstance(subject, Assessed) else None
     given, fitted = as_records(u, y, gaps=True), result.diagnostics if result else None
-    if not system.is_stable:
+    if not system.is_stable_but_for_integrators:
         raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         training = as_in_fitting(result, given) if result else None
@@ -168,9 +168,10 @@ def _versions(
 
 
 def _objective(fitted: Diagnostics | None) -> Objective:
-    """Return the loss of the fit, if its plugin is at hand. The other parts belong to the records of the fit."""
-    with suppress(PwhkitError):
-        return Objective(loss=((fitted and fitted.objective) or {}).get("loss"))
+    """Return the loss of the fit, if its plugin is at hand, and any random walk. The rest belongs to its records."""
+    if fitted is not None:
+        with suppress(PwhkitError):
+            return Objective(loss=(fitted.objective or {}).get("loss"), noise=fitted._random_walk)
     return Objective()
 
 

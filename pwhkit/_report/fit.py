@@ -80,7 +80,7 @@ def output_figure(model: Subject, records: Sequence[Record], validation: Validat
     shown = slice(start, min(start + _CLOSE_UP, len(first)))
     width = np.zeros(shown.stop - start)
     if isinstance(model, Assessed) and model.uncertainty:
-        run_up = min(model.system.memory(1e-3), _LONGEST_RUN_UP, start)
+        run_up = min(model.system.settling_time(1e-3), _LONGEST_RUN_UP, start)
         u = interpolated(first.u, ~sound[: len(first)])
         band = model.uncertainty.simulate(u[start - run_up : shown.stop], initial="steady")
         width = (band.upper - band.estimate)[run_up:]

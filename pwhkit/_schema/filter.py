@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from pwhkit._schema.base import Array, Schema, Vector
+from pwhkit._schema.integrators import count_integrators, divided, multiplied
 from pwhkit._schema.sizes import whole_number
 
 LONGEST_RESPONSE = 200_000
@@ -60,7 +61,22 @@ class Filter(Schema):
     @property
     def is_stable(self) -> bool:
         """Whether every pole lies inside the unit circle."""
-        return pole_radius(self.a) < 1
+        return not self.integrators and pole_radius(self.a) < 1
+
+    @property
+    def integrators(self) -> int:
+        """The number of poles at z = 1, which fitting holds."""
+        return count_integrators(self.a)
+
+    def without_integrators(self) -> Self:
+        """Return the filter that gives the rate of this one's output."""
+        count = self.integrators
+        return self.from_taps(self.taps, divided(self.a, count), self.delay) if count else self
+
+    def integrated(self, count: int = 1) -> Self:
+        """Return the filter followed by `count` running sums."""
+        a = multiplied(self.a / self.a[0], whole_number(count, "The number of integrators"))
+        return self.from_taps(self.taps / self.a[0], a, self.delay)
 
     @property
     def delay(self) -> int:
@@ -80,7 +96,7 @@ class Filter(Schema):
     def memory(self, tolerance: float = 1e-6) -> int:
         """Return the largest lag; for an IIR filter, the lag at which the slowest pole is at `tolerance`."""
         radius = pole_radius(self.a)
-        if radius >= 1:
+        if radius >= 1 or self.integrators:
             return LONGEST_RESPONSE
         ringing = int(np.ceil(np.log(tolerance) / np.log(radius))) + len(self.a) if radius else 0
         return len(self.b) - 1 + min(ringing, LONGEST_RESPONSE)
@@ -112,11 +128,15 @@ class Filter(Schema):
 
     @property
     def dc_gain(self) -> float:
-        """The gain for a constant input."""
+        """The gain for a constant input, which is infinite for an integrator."""
+        if self.integrators:
+            return float(np.copysign(np.inf, self.without_integrators().dc_gain))
         return float(self.b.sum() / self.a.sum())
 
     def steady_state(self, level: float) -> Array:
-        """Return the state of `run` after a constant input."""
+        """Return the state of `run` after a constant input. A filter that integrates has none, and stays at rest."""
+        if self.integrators:
+            return np.zeros(self.state_size)
         terms = np.zeros(self.state_size - self.delay + 1)
         terms[: len(self.taps)] += level * self.taps
         terms[: len(self.a)] -= level * self.dc_gain * self.a
@@ -124,12 +144,14 @@ class Filter(Schema):
 
     def describe(self) -> str:
         """Return the filter's kind, size and delay."""
-        size = f"FIR, memory {len(self.b) - 1}" if self.is_fir else f"IIR, order {len(self.a) - 1}"
+        rest, count = self.without_integrators(), self.integrators
+        size = f"FIR, memory {len(rest.b) - 1}" if rest.is_fir else f"IIR, order {len(rest.a) - 1}"
+        size += f", {count} integrator{'s' * (count > 1)}" if count else ""
         return size + (f", delay {self.delay}" if self.delay else "")
 
     def impulse_response(self, length: int | None = None) -> Array:
-        """Return the first `length` taps; by default, until the response has died away."""
-        return self.apply(np.eye(1, self.memory() + 1 if length is None else length)[0])
+        """Return the first `length` taps; by default, until the response, or that of an integrator's rate, is over."""
+        return self.apply(np.eye(1, self.without_integrators().memory() + 1 if length is None else length)[0])
 
     def frequency_response(self, frequencies: Any, sample_rate: float | None = None) -> Any:
         """Return the complex gain at frequencies in Hz, or in cycles per sample without a rate."""

@@ -30,6 +30,8 @@ class Settings(Schema):
     seed: NonNegativeInt = 0
     time_budget: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
 
+    integrators: Annotated[int, Field(ge=0, le=2)] | None = optional()
+    """How often the device integrates: once from a speed to a position, and twice from a force on a free mass."""
     exclude: Spans = optional(())
     """Samples that are not scored."""
 

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit import Baseline, Model, Record, System
-from pwhkit.numerics import excited_stretch
+from pwhkit import Baseline, Model, Objective, OutputProblem, Record, System
+from pwhkit.numerics import excited_stretch, levenberg_marquardt
 from pwhkit_plugins.baselines.correlation import aligned, strongest_lag
 from pwhkit_plugins.baselines.free_run import free_run
 from pwhkit_plugins.baselines.output_error import as_system
 from pwhkit_plugins.baselines.search import SEARCH_SAMPLES, best_filter
+from pwhkit_plugins.noise_models import RandomWalk
 
+_POLISH_STEPS = 8  # the fit of the rate is a close start
 _LEAD, _LEAD_SHARE = 48, 1 / 16  # how long before its peak a response may begin: in samples, and of the record
 
 
@@ -20,7 +22,19 @@ class BestLinear(Baseline):
     name = "linear"
 
     def fit(self, records: Sequence[Record], beside: Model) -> System:
-        return fit_linear(records, beside.delay)
+        count = beside.integrators(records[0].u)
+        return fit_integrating(records, count, beside.delay) if count else fit_linear(records, beside.delay)
+
+
+def fit_integrating(records: Sequence[Record], count: int, delay: int) -> System:
+    """Return a linear model of the rate, integrated `count` times and polished on the records."""
+    rates = [Record(u=record.u[count:], y=np.diff(record.y, count)) for record in records if len(record) > count]
+    system = fit_linear(rates, delay).integrated(count)
+    if 2 * (system.span + abs(system.delay)) < min(map(len, records)):
+        problem = OutputProblem(system, records, objective=Objective(noise=RandomWalk(integrators=min(count, 2))))
+        found = levenberg_marquardt(problem, problem.start, max_iterations=_POLISH_STEPS, tolerance=1e-3, damping=1e-6)
+        system = problem.system(found.x)
+    return system.replace(offset=float(records[0].y[0]))
 
 
 def fit_linear(records: Sequence[Record], delay: int = 0) -> System:

@@ -55,8 +55,7 @@ def section(block: Filter) -> Section:
     """Return a filter's portable form."""
     length = max(len(block.taps), len(block.a))
     b, a = (np.pad(part / block.a[0], (0, length - len(part))) for part in (block.taps, block.a))
-    rounding = len(block.a) * np.finfo(float).eps * np.abs(a).sum()
-    return Section(block.delay, b, a, bool(abs(a.sum()) <= rounding))
+    return Section(block.delay, b, a, bool(block.integrators))
 
 
 def whole_graph(model: Model) -> Graph:

@@ -2,10 +2,11 @@
 
 import pwhkit
 from pwhkit_plugins.noise_models.autoregressive import Autoregressive
+from pwhkit_plugins.noise_models.random_walk import RandomWalk
 
-__all__ = ["Autoregressive"]
+__all__ = ["Autoregressive", "RandomWalk"]
 
 
 @pwhkit.hookimpl
 def pwhkit_noise_models() -> list[type[pwhkit.NoiseModel]]:
-    return [Autoregressive]
+    return [Autoregressive, RandomWalk]

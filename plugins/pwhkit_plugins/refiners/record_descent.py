@@ -77,7 +77,9 @@ class Descender(NamedTuple):
             problem.residuals(problem.start)  # raises if a filter is unstable
             if system.graph() is None:
                 raise DeclinedError(f"The model {system.name!r} diverges from its starting values. Give others.")
-        x = problem.solved(problem.start, problem.static) if self.max_iterations else problem.start
+        # An integrator's initial level and rate are large, and must follow any change of the nonlinearities.
+        linear = np.r_[problem.static, problem.per_record] if _integrates(system) else problem.static
+        x = problem.solved(problem.start, linear) if self.max_iterations else problem.start
         solved: LeastSquaresProblem = _Anchored(problem, x) if is_fir(system) else problem
         found, left, tolerance = Minimum(x, [np.inf], False), self.max_iterations, np.inf
         while (reweighed := problem.reweigh(found.x)) | (
@@ -108,6 +110,11 @@ def is_fir(model: Model) -> bool:
     """Whether a model is a graph whose filters have no poles."""
     graph = model.graph()
     return graph is not None and all(block.is_fir for block in graph.filters.values())
+
+
+def _integrates(model: Model) -> bool:
+    graph = model.graph()
+    return bool(graph and graph.integrators)
 
 
 def _local_fit(problem: OutputProblem, found: Minimum) -> LocalFit:

@@ -9,6 +9,7 @@ from pwhkit_plugins.screens.echo import EchoScreen
 from pwhkit_plugins.screens.excitation import Excitation
 from pwhkit_plugins.screens.gaps import Gaps
 from pwhkit_plugins.screens.hum import HumScreen
+from pwhkit_plugins.screens.integrator import Integrator
 from pwhkit_plugins.screens.outliers import Outliers
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Excitation",
     "Gaps",
     "HumScreen",
+    "Integrator",
     "Outliers",
 ]
 

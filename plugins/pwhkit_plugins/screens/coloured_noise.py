@@ -24,6 +24,8 @@ class ColouredNoise(Screen):
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if trial.given.noise_model or trial.is_exact or (trial.request.noise_model and earlier is None):
             return None
+        if trial.request.integrators:  # such a fit has a noise model of its own
+            return None
         residuals = [
             residual[scored.argmax() :] for residual, scored in zip(trial.residuals, trial.scored, strict=True)
         ]

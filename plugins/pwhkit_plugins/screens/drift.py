@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pwhkit import Array, Finding, Record, Repair, Request, Screen, TrialFit
+from pwhkit import Array, Finding, Model, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import EXACT, effective_samples, mask_of
 from pwhkit_plugins.nuisances import Drift
 from pwhkit_plugins.screens._wording import amount
@@ -33,12 +33,16 @@ class DriftScreen(Screen):
     name = "drift"
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
+        if _integrates(request, records):
+            return None
         scored = [~mask_of(request.exclude, index, 0, len(record)) for index, record in enumerate(records)]
         drives = [(record.u, np.square(record.u - record.u.mean())) for record in records]
         found = _repair(records, [record.y for record in records], scored, drives, float(records[0].y.std()))
         return found and _generous(records, found.finding)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
+        if _integrates(trial.request, trial.records):
+            return None
         if earlier:
             return _in_residual(trial.under(None))
         found = None if trial.is_exact else _in_residual(trial)
@@ -50,6 +54,11 @@ class DriftScreen(Screen):
         beside = trial.under(_generous(trial.records, Finding(check="drift", reason="")), "search")
         found = _in_residual(beside.under(None))
         return found and _generous(trial.records, found.finding)
+
+
+def _integrates(request: Request, records: Sequence[Record]) -> bool:
+    """In an integrator's output, a steady drift is a constant rate, and any other a random walk."""
+    return bool(request.integrators or (isinstance(request.model, Model) and request.model.integrators(records[0].u)))
 
 
 def _generous(records: Sequence[Record], finding: Finding) -> Repair:

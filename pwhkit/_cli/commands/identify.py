@@ -37,6 +37,9 @@ def command(
         int | None, typer.Option(metavar="N", help="A pure delay in samples; negative if the output leads.")
     ] = None,
     period: Annotated[int | None, typer.Option(metavar="N", help="The samples in one period of the input.")] = None,
+    integrators: Annotated[
+        int | None, typer.Option(metavar="N", help="How often the device integrates: 0, 1 or 2.")
+    ] = None,
     degrees: fit_options.Degrees = None,
     nonlinearity: fit_options.Nonlinearity = None,
     estimator: fit_options.Estimator = None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from pwhkit._model.graph import Wiring
 from pwhkit._model.model import Model
 from pwhkit._model.nonlinearity import Nonlinearity, can_rescale
 from pwhkit._plugin.base import blame
+from pwhkit._pwh.model.constant_rate import is_rate, rate_blocks
 from pwhkit._pwh.model.findings import branch_findings
 from pwhkit._pwh.model.structure import Structure
 from pwhkit._pwh.model.structured_taps import StructuredTaps, apply_structure
@@ -50,6 +52,14 @@ class Branch(Schema):
         if function is None:
             return self.replace(front=self.front.scaled(input_gain), back=self.back.scaled(output_gain))
         return self.replace(nonlinearity=function)
+
+    @property
+    def _is_rate(self) -> bool:
+        return is_rate(self.nonlinearity, self.back)
+
+    def _responses(self) -> tuple[Array, Array]:
+        """Return the impulse responses that set the scale: those of the filters without their integrators."""
+        return self.front.without_integrators().impulse_response(), self.back.without_integrators().impulse_response()
 
     def _divided(self, front_gain: float, back_gain: float) -> Branch | None:
         """Move gains from the filters into the nonlinearity, if that can take them."""
@@ -130,7 +140,8 @@ class System(Model):
         return wiring | {"y": list(wiring)[2::3]}
 
     def describe(self) -> str:
-        return f"{len(self.branches)} branch{'es' * (len(self.branches) != 1)}"
+        count = sum(not branch._is_rate for branch in self.branches)
+        return f"{count} branch{'es' * (count != 1)}" + " and a constant rate" * (count < len(self.branches))
 
     def label(self, path: str) -> str:
         index, block = path.removeprefix("branches[").split("].")
@@ -147,7 +158,10 @@ class System(Model):
         return [("branch", "front filter", "nonlinearity", "back filter"), *rows]
 
     def findings(self, evidence: Evidence) -> Iterator[Finding]:
-        return branch_findings([(branch.front, branch.back) for branch in self.branches], evidence)
+        driven = takewhile(lambda branch: not branch._is_rate, self.branches)  # a constant rate comes last
+        return branch_findings(
+            [(b.front.without_integrators(), b.back.without_integrators()) for b in driven], evidence
+        )
 
     @property
     def _shift(self) -> int:
@@ -175,6 +189,8 @@ class System(Model):
         """Return the exact Volterra kernels of a polynomial system, up to the lag `memory`."""
         if self.delay < 0:
             raise PwhkitError(f"Kernels have no negative lags. Take those of system.delayed({-self.delay}).")
+        if any(branch.front.integrators or branch.back.integrators for branch in self.branches):
+            raise PwhkitError("The kernels of an integrator never end. Identify the differenced output to get some.")
         terms = []
         for branch in self.branches:
             series = branch.nonlinearity.power_series()
@@ -195,37 +211,51 @@ class System(Model):
 
     def shifted(self, shift: float) -> Self | None:
         """Return the system u ↦ self(u + shift), once transients have died, if its kinds can express it."""
-        branches, offset = [], self.offset
-        for branch in self.branches:
+        rate = self.branches[-1] if self.branches and self.branches[-1]._is_rate else None
+        count = rate.back.integrators if rate else 0
+        branches, offset = [], 0.0
+        for branch in self.branches[:-1] if rate else self.branches:
+            if branch.front.integrators or branch.back.integrators != count:
+                return None
             level = shift * branch.front.dc_gain
             with blame(branch.nonlinearity):
                 function = branch.nonlinearity.shifted(level)
             if function is None:
                 return None
             branches.append(branch.replace(nonlinearity=function))
-            offset += float(branch.nonlinearity(level)) * branch.back.dc_gain
-        return self.replace(branches=tuple(branches), offset=offset)
+            offset += float(branch.nonlinearity(level)) * branch.back.without_integrators().dc_gain
+        if rate is None:
+            return self.replace(branches=tuple(branches), offset=self.offset + offset)
+        offset += float(rate.nonlinearity(0.0)) * rate.back.without_integrators().dc_gain
+        return self.replace(branches=(*branches, Branch(**rate_blocks(offset, count, rate.front.delay))))
+
+    def integrated(self, count: int = 1) -> Self:
+        """Return the system followed by `count` running sums. Its offset becomes a last branch: a constant rate."""
+        branches = [branch.replace(back=branch.back.integrated(count)) for branch in self.branches]
+        if self.offset and count:
+            branches.append(Branch(**rate_blocks(self.offset, count, max(self.delay, 0))))
+        return self.replace(branches=tuple(branches), offset=0.0) if count else self
 
     def canonical(self) -> Self:
         """Return the same model in the one scale, sign and branch order in which systems are reported.
 
         Each impulse response has unit energy and a positive peak, and the nonlinearity holds the gains.
         Branches are ordered by the mean delay of the front filter, then of the back filter. None of this
-        depends on the data's units or on the first tap.
+        depends on the data's units or on the first tap. Integrators are left out, and a constant rate comes last.
         """
         keyed = []
         for branch in self.branches:
-            front, back = branch.front.impulse_response(), branch.back.impulse_response()
+            front, back = branch._responses()
             divided = branch._divided(signed_norm(front), signed_norm(back))
             monic = branch.replace(front=branch.front.scaled(1.0), back=branch.back.scaled(1.0))
-            keyed.append(((_mean_delay(front), _mean_delay(back)), divided or monic))
+            keyed.append(((branch._is_rate, _mean_delay(front), _mean_delay(back)), divided or monic))
         return self.replace(branches=tuple(branch for _, branch in sorted(keyed, key=lambda pair: pair[0])))
 
     def monic(self) -> Self:
         """Return the same model in the paper's scale, where the first tap of every filter is 1."""
         branches = []
         for number, branch in enumerate(self.branches, start=1):
-            front, back = branch.front.impulse_response(), branch.back.impulse_response()
+            front, back = branch._responses()
             if any(abs(taps[0]) <= 1e-9 * np.abs(taps).max() for taps in (front, back)):
                 raise PwhkitError(f"Branch {number} has a delay, so no first tap can be 1. Use canonical().")
             divided = branch._divided(front[0], back[0])
@@ -242,7 +272,10 @@ def _later(branches: Sequence[Branch], samples: int) -> tuple[Branch, ...]:
 def _sizes(system: System) -> list[tuple[int, ...]]:
     """Return the number of coefficients in each block of each branch, in no particular order of the branches."""
     return sorted(
-        (len(b.nonlinearity.parameters()), *(len(block.taps) + len(block.a) - 1 for block in (b.front, b.back)))
+        (
+            len(b.nonlinearity.parameters()),
+            *(len(block.taps) + len(block.a) - 1 - block.integrators for block in (b.front, b.back)),
+        )
         for b in system.branches
     )
 
