@@ -24,7 +24,7 @@ from pwhkit._schema.record import Records, as_records
 
 Value = TypeVar("Value")
 
-_CHUNK = 5_000  # samples of the Jacobian held at a time
+_CHUNK = 2_500  # samples of the Jacobian held at a time; those of a usual model then fit in the cache
 _SKIPPABLE = 20  # a transient is skipped if the record is this many times as long, and estimated if not
 _LEVEL_STEPS = 3  # the output is linear in the level, so only the damping calls for more than one
 
@@ -86,7 +86,7 @@ class OutputProblem:
             raise PwhkitError("Too few samples: the objective excludes all of them. Exclude fewer.")
         self._lay_out(estimate_states)
         require_memory(
-            8 * _CHUNK * len(self._coordinates.start) + 12 * self.size**2,
+            16 * _CHUNK * len(self._coordinates.start) + 12 * self.size**2,
             f"Refining {self.size} parameters",
             "Use fewer branches or a shorter memory",
         )

@@ -112,6 +112,14 @@ def test_a_record_that_is_mostly_missing_is_doubtful():
     assert finding(identified(U, changed(Y, slice(600, None), np.nan)), "gaps").doubtful
 
 
+def test_a_filler_in_the_input_is_no_impulse_although_the_largest_output_follows():
+    u, y = clean(3)
+    u[np.argmax(np.abs(y - np.median(y))) - 10] = -9999
+    result = identified(u, y)
+    assert flaws(result) == {"outliers"}
+    assert error(result) < 0.2
+
+
 def test_a_clipped_input_is_named():
     result = identified(np.clip(U, -1.3, 1.3), Y)
     assert (flaws(result), result.verdict.good) == ({"clipping"}, True)

@@ -100,10 +100,11 @@ def _wild_samples(record: Record) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]
     """Return the wild inputs and outputs. An impulse and the response to it are neither."""
     inputs, outputs = _wild(record.u, _WILD_INPUT), _wild(record.y, _WILD_OUTPUT)
     if inputs.any() and np.abs(record.u).max() < _NO_MEASUREMENT:
-        peak = int(np.argmax(np.abs(record.y - np.median(record.y))))
-        if inputs[max(peak - len(record) // 50, 0) : peak + 1].any() and not np.array_equal(
-            record.u[inputs], record.y[inputs]
-        ):
+        swing, first = np.abs(record.y - np.median(record.y)), int(np.argmax(inputs))
+        peak = int(np.argmax(swing))
+        follows = inputs[max(peak - len(record) // 50, 0) : peak + 1].any()
+        stands_out = swing[peak] > 2 * swing[:first].max(initial=0)
+        if follows and stands_out and not np.array_equal(record.u[inputs], record.y[inputs]):
             return np.zeros(len(record), dtype=bool), np.abs(record.y) >= _NO_MEASUREMENT
     return inputs, outputs
 
