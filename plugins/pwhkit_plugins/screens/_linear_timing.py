@@ -17,12 +17,14 @@ from pwhkit_plugins.screens._warp_fit import fitted_warp
 _PARTS = 12  # of a record, which are compared first
 _SHORTEST_PART, _LONGEST_PART = 64, 2048
 _ALIGNED = 0.9  # of the best match of a part with the others, which it must reach without a shift
+_CLEAR = 5  # standard deviations of a match over all shifts
 _QUIET = 0.1  # of the parts' mean energy
 _TAPS = 16  # of the linear filter, to either side of its peak
 _FIRST_STRETCHES = 6  # of a record; the first filter comes from the one in which it explains most
 _LONGEST_STRETCH = 1024
 _PASSES = 3
 _WILD = 5  # standard deviations, at which spikes are cut off
+_TELLING = 0.3  # of the output, explained at a constant delay
 _BETTER = 1.1  # times as much as without it must the filter explain with the warp
 _EVIDENCE = 40  # noise variances that the warp must gain for each of its terms
 
@@ -42,12 +44,16 @@ def linear_warp(u: Array, y: Array) -> Warp:
     """Return the change of the delay, if undoing it lets a linear filter explain much more of the output."""
     if len(u) < 4 * _SHORTEST_PART or not (np.ptp(u) and np.ptp(y)):
         return Warp()
+    unclear = []
     for x, output in _views(u, y):
-        if _is_steady(x, output) or is_swept(x):
-            break
-        if (warp := _best_warp(x, output)).moves:
+        steady, clear = _compared_parts(x, output)
+        if steady:
+            return Warp()
+        if not clear:
+            unclear.append((x, output))
+        elif (warp := _best_warp(x, output)) is not None:
             return warp
-    return Warp()
+    return next((warp for view in unclear if (warp := _best_warp(*view)) is not None), Warp())
 
 
 def _views(u: Array, y: Array) -> Iterator[tuple[Array, Array]]:
@@ -64,8 +70,8 @@ def _standardized(signal: Array) -> Array:
     return np.asarray(np.clip(white / (white.std() or 1.0), -_WILD, _WILD))
 
 
-def _is_steady(x: Array, y: Array) -> bool:
-    """Return whether the cross-correlation in each part of the record lines up with that in the others."""
+def _compared_parts(x: Array, y: Array) -> tuple[bool, bool]:
+    """Return whether each part's cross-correlation lines up with the others', and whether most clearly match at all."""
     from scipy.fft import irfft, rfft
 
     size = 1 << int(np.log2(np.clip(len(x) // _PARTS, _SHORTEST_PART, _LONGEST_PART)))
@@ -74,7 +80,9 @@ def _is_steady(x: Array, y: Array) -> bool:
     spectra = rfft(outputs) * rfft(inputs).conj()
     matches = irfft(spectra * (spectra.sum(axis=0) - spectra).conj())
     energies = np.square(inputs).sum(axis=1)
-    return bool((matches[:, 0] >= _ALIGNED * matches.max(axis=1))[energies > _QUIET * energies.mean()].all())
+    matches = matches[energies >= _QUIET * energies.mean()]
+    peaks = matches.max(axis=1)
+    return bool((matches[:, 0] >= _ALIGNED * peaks).all()), bool(np.mean(peaks > _CLEAR * matches.std(axis=1)) > 0.5)
 
 
 def _independent_samples(signal: Array) -> float:
@@ -83,13 +91,17 @@ def _independent_samples(signal: Array) -> float:
     return effective_samples([signal]) / max(float(kurtosis) / 3, 1.0)
 
 
-def _best_warp(x: Array, y: Array) -> Warp:
-    """Estimate the filter and the warp in turn."""
+def _best_warp(x: Array, y: Array) -> Warp | None:
+    """Estimate the filter and the warp in turn. Return None if these signals tell neither for nor against one."""
+    if is_swept(x):
+        return None
     size = min(len(x) // _FIRST_STRETCHES, _LONGEST_STRETCH)
     starts, times = np.linspace(0, len(x) - size, _FIRST_STRETCHES).astype(int), np.arange(len(x))
     stretches = (_response(x, y, (times >= start) & (times < start + size)) for start in starts)
     response, best, most = max(stretches, key=lambda found: found.explained), Warp(), 0.0
-    for _ in range(_PASSES):
+    if response.explained * size < _EVIDENCE:
+        return None
+    for attempt in range(_PASSES):
         warp = fitted_warp(response.filtered(x), y)
         known = ~warp.unknown(len(x), _TAPS)
         if known.mean() < 0.5:
@@ -100,7 +112,9 @@ def _best_warp(x: Array, y: Array) -> Warp:
         if response.explained - price > most:
             most = response.explained - price
             best = warp if most > _BETTER * plain else Warp()
-    return best
+        if attempt and not warp.moves:
+            break
+    return best if best.moves or most > _TELLING else None
 
 
 def _response(x: Array, y: Array, used: NDArray[np.bool_]) -> _Response:
