@@ -108,3 +108,10 @@ def test_a_known_model_needs_only_enough_for_its_parameters(name):
 def test_a_known_curve_is_not_determined_by_two_levels():
     u, y = clean(truth=CurvedLag(bend=-0.4), u=signal.square(0.05 * TIME))
     assert finding(pwhkit.identify(u, y, model=CurvedLag()), "excitation").doubtful
+
+
+def test_a_free_curve_over_a_hole_in_its_drive_is_a_guess():
+    u = np.sign(NOISE)
+    y = np.abs(signal.lfilter([1, 0.2, 0.1], 1, u) + 0.2) + 0.005 * NOISE[::-1]
+    result = pwhkit.identify(u, y, branches=1, memory=(2, 0), nonlinearity="spline")
+    assert finding(result, "excitation").doubtful

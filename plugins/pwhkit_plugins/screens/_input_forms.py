@@ -20,7 +20,7 @@ _BINS = 32  # across the range
 # however brief, then for levels with noise and with slopes between them.
 _LEVEL_RULES = ((0.0, 2), (0.5 / _BINS, 6))
 _IN_TRANSIT = 0.5  # samples between the levels, for each on the second most common one
-_BANDS, _LOWEST_BAND = 32, 16  # in which the halves of an input are compared, and the bins of the first
+_BANDS, _LOWEST_BAND = 32, 8  # in which the first and last thirds of an input are compared, and the bins of the first
 _OVERLAP = 0.6  # the least that their spectra share, unless the input is a sweep
 
 
@@ -78,10 +78,10 @@ def sines_of(signal: Array, most: int) -> list[float]:
 
 
 def is_swept(x: Array) -> bool:
-    """Return whether the halves of a whitened input have different spectra, so that time stands for frequency."""
+    """Return whether a whitened input ends with another spectrum than it began, so that time stands for frequency."""
     if len(x) < 4 * _FEWEST_SAMPLES:
         return False
-    first, second = (np.square(np.abs(np.fft.rfft(half, len(x)))) for half in np.array_split(x, 2))
+    first, second = (np.square(np.abs(np.fft.rfft(third, len(x)))) for third in np.array_split(x, 3)[::2])
     edges = np.unique(np.geomspace(_LOWEST_BAND, len(first), _BANDS, endpoint=False).astype(int))
     first, second = (np.add.reduceat(power, np.append(0, edges)) for power in (first, second))
     return bool(np.sqrt(first * second).sum() < _OVERLAP * np.sqrt(first.sum() * second.sum()))

@@ -1,7 +1,7 @@
 """A changing delay, found without a model: a linear filter of the whitened input stands in for one."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -28,6 +28,8 @@ _TELLING = 0.3  # of the output, explained at a constant delay
 _BETTER = 1.1  # times as much as without it must the filter explain with the warp
 _EVIDENCE = 40  # noise variances that the warp must gain for each of its terms
 
+_View: TypeAlias = tuple[Array, Array]
+
 
 class _Response(NamedTuple):
     explained: float
@@ -44,19 +46,19 @@ def linear_warp(u: Array, y: Array) -> Warp:
     """Return the change of the delay, if undoing it lets a linear filter explain much more of the output."""
     if len(u) < 4 * _SHORTEST_PART or not (np.ptp(u) and np.ptp(y)):
         return Warp()
-    unclear = []
-    for x, output in _views(u, y):
-        steady, clear = _compared_parts(x, output)
-        if steady:
-            return Warp()
-        if not clear:
-            unclear.append((x, output))
-        elif (warp := _best_warp(x, output)) is not None:
-            return warp
-    return next((warp for view in unclear if (warp := _best_warp(*view)) is not None), Warp())
+    clear, unclear = list[_View](), list[_View]()
+    for view in _views(u, y):
+        is_steady, is_clear = _compared_parts(*view)
+        if is_steady:
+            unclear = []
+            break
+        (clear if is_clear else unclear).append(view)
+    if not (clear or unclear) or is_swept(whitened(u)):
+        return Warp()
+    return next((warp for view in clear + unclear if (warp := _best_warp(*view)) is not None), Warp())
 
 
-def _views(u: Array, y: Array) -> Iterator[tuple[Array, Array]]:
+def _views(u: Array, y: Array) -> Iterator[_View]:
     """Yield pairs of white signals that a linear filter may link: for a device that has a linear part, for an even
     nonlinearity, and for steps, to which any device answers with a change."""
     x, output = _standardized(u), _standardized(y)
@@ -93,8 +95,6 @@ def _independent_samples(signal: Array) -> float:
 
 def _best_warp(x: Array, y: Array) -> Warp | None:
     """Estimate the filter and the warp in turn. Return None if these signals tell neither for nor against one."""
-    if is_swept(x):
-        return None
     size = min(len(x) // _FIRST_STRETCHES, _LONGEST_STRETCH)
     starts, times = np.linspace(0, len(x) - size, _FIRST_STRETCHES).astype(int), np.arange(len(x))
     stretches = (_response(x, y, (times >= start) & (times < start + size)) for start in starts)

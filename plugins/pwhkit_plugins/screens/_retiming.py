@@ -19,6 +19,8 @@ _MOST_FORGETTING = 0.25  # of a record, after all its splices together
 _MOST_NAMED = 4
 _INEXACT = 40  # noise variances, explained by six terms; chance gives that once in two million
 
+_ONE_CLOCK = "Resampling is exact only for smooth signals. Record both signals on one clock, or sample faster."
+
 
 @dataclass(frozen=True)
 class _Retimed:
@@ -61,6 +63,12 @@ def retiming(
     return Repair(finding, {"exclude": excluded}, _Retimed(tuple(warps)), details)
 
 
+def named_only(records: Sequence[Record], warps: Sequence[Warp]) -> Repair:
+    """Return the finding of a drift that is left in the records."""
+    advice = f"That is a rough figure, and undoing it did not help. {_ONE_CLOCK}"
+    return Repair(Finding(check="timing", doubtful=True, reason=" ".join(_reasons(records, warps)), advice=advice))
+
+
 def judged(repair: Repair | None, trial: TrialFit) -> Repair | None:
     """Return the repair with a finding that is doubtful if, and only if, the fit under it still shows the flaw."""
     if repair is None:
@@ -68,10 +76,7 @@ def judged(repair: Repair | None, trial: TrialFit) -> Repair | None:
     warps, doubt = warps_of(repair, trial), ""
     if any(warp.rate for warp in warps) and not trial.is_exact:
         if _follows_fraction(trial, warps) or trial.tests().depends_on_input:
-            doubt = (
-                " Structure is left, and resampling is exact only for smooth signals. Record both signals on one "
-                "clock, or sample faster."
-            )
+            doubt = f" Structure is left. {_ONE_CLOCK}"
     elif any(map(loses_track, trial.residuals, trial.modelled)):
         doubt = " Parts of the record still do not fit. Record again, with both signals in one stream."
     done = repair.finding.advice.partition(".")[0]

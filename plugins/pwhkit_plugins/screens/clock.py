@@ -12,12 +12,13 @@ from pwhkit_plugins.screens._correlation import whitened, whitener
 from pwhkit_plugins.screens._input_forms import is_swept
 from pwhkit_plugins.screens._linear_timing import linear_warp
 from pwhkit_plugins.screens._open_output import open_output
-from pwhkit_plugins.screens._residual_timing import delay_evidence, loses_track
-from pwhkit_plugins.screens._retiming import judged, retiming, warps_of
+from pwhkit_plugins.screens._residual_timing import Evidence, delay_evidence, loses_track
+from pwhkit_plugins.screens._retiming import judged, named_only, retiming, warps_of
 from pwhkit_plugins.screens._warp import Step, Warp, resampled
 from pwhkit_plugins.screens._warp_fit import fitted_warp
 
 _EVIDENCE = 5.5  # standard errors; with 34 degrees of freedom, chance gives that four times in a million
+_WORTH_A_LOOK = 3  # standard errors with a rough derivative, from which the exact one is computed
 _WORTH_ADJUSTING = 2  # standard errors of a rate
 _MOST_ADJUSTMENTS = 4
 _GAIN = 25  # noise variances by which a new drift or step must lower the error
@@ -45,8 +46,9 @@ class Clock(Screen):
         return retiming(records, warps, None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        if earlier and not earlier.is_active:
+        if earlier and not self.repair:
             return earlier
+        named, earlier = earlier, earlier if earlier and earlier.is_active else None
         if given := self._given(trial.records, trial.model.delay):
             return judged(retiming(trial.records, given, trial, earlier), trial)
         if trial.is_exact and earlier is None:
@@ -57,7 +59,8 @@ class Clock(Screen):
             if adjusted is repair or (better := _if_better(fit, repair, adjusted)) is None:
                 break
             repair, fit = adjusted, better
-        return judged(repair, fit)
+        found = judged(repair, fit) or _unrepaired(fit)
+        return named if found == named else found
 
     def _given(self, records: Sequence[Record], lag: int) -> list[Warp]:
         """Return the warps that the options set, if they set any."""
@@ -100,22 +103,31 @@ def _tracked(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, Tr
     return repair, better
 
 
+def _unrepaired(trial: TrialFit) -> Repair | None:
+    """Name a drift that is plain in the residual, although resampling does not help."""
+    evidences = [_rough_evidence(trial, index) for index in range(len(trial.records))]
+    warps = [
+        Warp(evidence.rate if evidence.drift > _EVIDENCE and not is_swept(whitened(record.u)) else 0.0)
+        for record, evidence in zip(trial.records, evidences, strict=True)
+    ]
+    return named_only(trial.records, warps) if any(warp.moves for warp in warps) else None
+
+
 def _is_suspect(trial: TrialFit, index: int) -> bool:
-    modelled = trial.modelled[index]
-    return loses_track(open_output(trial, index) - modelled, modelled) or _rough_evidence(trial, index) > _EVIDENCE
+    modelled, evidence = trial.modelled[index], _rough_evidence(trial, index)
+    return max(evidence.drift, evidence.step) > _EVIDENCE or loses_track(open_output(trial, index) - modelled, modelled)
 
 
-def _rough_evidence(trial: TrialFit, index: int) -> float:
+def _rough_evidence(trial: TrialFit, index: int) -> Evidence:
     slope = np.gradient(trial.modelled[index]) * trial.scored[index] if len(trial.records[index]) > 1 else np.zeros(1)
-    evidence = delay_evidence(trial.residuals[index], slope, trial.records[index].u)
-    return max(evidence.drift, evidence.step)
+    return delay_evidence(trial.residuals[index], slope, trial.records[index].u)
 
 
 def _adjusted(trial: TrialFit, repair: Repair | None) -> list[Warp]:
     """Return the warps after a Gauss-Newton step in each rate. A rate within its own error of zero is dropped."""
     warps = warps_of(repair, trial)
     for index, (record, warp) in enumerate(zip(trial.records, warps, strict=True)):
-        if not warp.moves and (_rough_evidence(trial, index) < _EVIDENCE or is_swept(whitened(record.u))):
+        if not warp.moves and (_rough_evidence(trial, index).drift < _WORTH_A_LOOK or is_swept(whitened(record.u))):
             continue
         later = resampled(record.u, np.arange(len(record), dtype=float) + _NUDGE)
         slope = (trial.model.simulate(later) - trial.model.simulate(record.u)) / _NUDGE * trial.scored[index]

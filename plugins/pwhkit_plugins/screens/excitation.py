@@ -11,11 +11,13 @@ from pwhkit_plugins.screens._wording import count, frequency
 
 _FEW = 4  # sines or steps
 _FEW_LEVELS = 3  # through which any parabola passes
+_WIDEST_HOLE = 0.25  # of its range, that a curve of free shape may be left to bridge
 _BEYOND_CHANCE = 20  # noise variances for each parameter, of which a fit to noise gains one
 _NEGLIGIBLE = 1e-3  # of the output (RMS)
-_DETERMINED = 0.05  # of the output (RMS): the standard error of a known model on a rich input
+_DETERMINED = 0.05  # of the output (RMS): the standard error of a model on a richer input
 _PROBE_HOLDS = (1, 8, 64)  # samples, so that the rich input has fast and slow parts
 _PROBE_SAMPLES = 512  # for each of them
+_MOST_SAMPLES, _MOST_DERIVATIVES = 10_000, 2_000_000  # of a record, which bound the memory
 _NUDGE = 1e-6  # of a parameter, for its derivative
 _RIDGE = 1e-10  # above the error of those derivatives, squared
 _SETTLED = 0.05  # of a response
@@ -40,12 +42,14 @@ class Excitation(Screen):
         return _too_simple(records) or (None if _is_linear(request) else _guessed_curve(_few_levels(records)))
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        found = _too_simple(trial.records)
-        if not found and not _is_linear(trial.given):
-            levels = _few_levels(trial.records)
-            found = _guessed_curve(levels) if levels and not _spreads_levels(trial, levels) else None
-        if found and isinstance(trial.given.model, Model) and _is_determined(trial):
-            return None
+        is_known = isinstance(trial.given.model, Model)
+        if found := _too_simple(trial.records):
+            if is_known and _is_determined(trial, _broadband_probe(trial.records)):
+                return None
+        elif not _is_linear(trial.given) and (levels := _few_levels(trial.records)):
+            if (is_known or _spreads_levels(trial, levels)) and _is_determined(trial, _multilevel_probe(trial.records)):
+                return None
+            found = _guessed_curve(levels)
         return earlier if found == earlier else found
 
 
@@ -104,8 +108,11 @@ def _spreads_levels(trial: TrialFit, levels: Levels) -> bool:
             return False
     else:
         runs = [graph.signals(u, graph.steady_state(u[0]) if model.is_stable else None).drives for u in inputs]
-        if any(_few_levels_of([drives[name] for drives in runs]) for name in graph.nonlinearities):
-            return False
+        for name, function in graph.nonlinearities.items():
+            drive = np.concatenate([drives[name] for drives in runs])
+            has_hole = np.diff(np.sort(drive)).max() > _WIDEST_HOLE * np.ptp(drive)
+            if _few_levels_of([drive]) or (has_hole and function.power_series() is None):
+                return False
     return _mixes_samples(trial, longest)
 
 
@@ -121,15 +128,27 @@ def _mixes_samples(trial: TrialFit, u: Array) -> bool:
     return bool(defect > max(chance, _NEGLIGIBLE**2 * a.var()))
 
 
-def _is_determined(trial: TrialFit) -> bool:
-    """Return whether the model's output on a rich input has a small variance, σ² tr(P (JᵀJ)⁻¹ Pᵀ) / samples.
+def _broadband_probe(records: Sequence[Record]) -> Array:
+    """Return steps of random height within the inputs' range, quick and slow."""
+    low, high, rng = min(r.u.min() for r in records), max(r.u.max() for r in records), np.random.default_rng(0)
+    return np.concatenate([np.repeat(rng.uniform(low, high, _PROBE_SAMPLES // hold), hold) for hold in _PROBE_HOLDS])
+
+
+def _multilevel_probe(records: Sequence[Record]) -> Array:
+    """Return an input that switches when the measured one does, but to random heights within its range."""
+    u = np.concatenate([record.u for record in records])[:_MOST_SAMPLES]
+    switches = np.cumsum(np.diff(u > (u.min() + u.max()) / 2, prepend=False))
+    return np.asarray(np.random.default_rng(0).uniform(u.min(), u.max(), switches[-1] + 1)[switches])
+
+
+def _is_determined(trial: TrialFit, probe: Array) -> bool:
+    """Return whether the model's output on a richer input has a small variance, σ² tr(P (JᵀJ)⁻¹ Pᵀ) / samples.
 
     J and P are the derivatives of the output by the parameters, on the records and on that input.
     """
-    model, inputs, rng = trial.model, [record.u for record in trial.records], np.random.default_rng(0)
-    low, high = min(map(np.min, inputs)), max(map(np.max, inputs))
-    probe = np.concatenate([np.repeat(rng.uniform(low, high, _PROBE_SAMPLES // hold), hold) for hold in _PROBE_HOLDS])
-    seen = np.hstack([_derivatives(model, u)[:, scored] for u, scored in zip(inputs, trial.scored, strict=True)])
+    model, most = trial.model, max(_MOST_SAMPLES, _MOST_DERIVATIVES // max(trial.model.parameter_count, 1))
+    parts = zip(trial.records, trial.scored, strict=True)
+    seen = np.hstack([_derivatives(model, record.u[:most])[:, scored[:most]] for record, scored in parts])
     wanted = _derivatives(model, probe)
     sizes = np.linalg.norm(wanted, axis=1, keepdims=True).clip(np.finfo(float).tiny)
     seen, wanted = seen / sizes, wanted / sizes
@@ -137,7 +156,7 @@ def _is_determined(trial: TrialFit) -> bool:
         return False
     gain = np.sum(wanted * np.linalg.solve(seen @ seen.T + _RIDGE * np.eye(len(seen)), wanted)) / len(probe)
     signal = model.simulate(probe).var()
-    noise = max(trial.variance * seen.shape[1] / effective_samples(trial.residuals), EXACT * signal)
+    noise = max(trial.variance * sum(map(len, trial.residuals)) / effective_samples(trial.residuals), EXACT * signal)
     return bool(noise * gain <= _DETERMINED**2 * signal)
 
 
