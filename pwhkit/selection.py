@@ -2,6 +2,7 @@
 
 from pwhkit._selection.budget import OutOfTimeError, WorkBudget
 from pwhkit._selection.candidates import CandidateTable
+from pwhkit._selection.hold_out import advantage, held_out_errors
 from pwhkit._selection.lagrange import LagrangeMultiplierTest
 from pwhkit._selection.scorer import Scorer
 from pwhkit._selection.search import local_search, race
@@ -16,6 +17,8 @@ __all__ = [
     "SearchSpace",
     "Trial",
     "WorkBudget",
+    "advantage",
+    "held_out_errors",
     "local_search",
     "masked",
     "race",

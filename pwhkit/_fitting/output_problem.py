@@ -112,6 +112,8 @@ class OutputProblem:
         """Where the nonlinearities' parameters and the offset lie in x. Empty under a constraining structure."""
         self.per_record = np.arange(self.model_size, self.size)
         """Where the initial states and the amounts of the nuisance signals lie in x."""
+        self.states = np.concatenate([np.arange(place.start, place.stop) for place in self._states])
+        """Where the initial states alone lie in x."""
 
     def _start_states(self, model: Model) -> None:
         """Start from the best of rest and two steady states, and with any integrators at the record's level.
@@ -157,6 +159,10 @@ class OutputProblem:
             return errors
         curvature = self._weighting.curvature(errors)
         return [error * self._weighting.weights(error) / curvature for error in errors]
+
+    def whitened(self, index: int, rows: Array) -> Array:
+        """Return signals of one record, from sample `skip` on, whitened like its errors and zero where not scored."""
+        return self._weighting.whitened(index, rows)
 
     def weights(self, x: Array) -> list[Array]:
         """Return how much each sample counts: 1 in least squares, less as a loss discounts it, and 0 if excluded."""

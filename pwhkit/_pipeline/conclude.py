@@ -17,7 +17,6 @@ from pwhkit._model.model import Model
 from pwhkit._pipeline.repair import Repair
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Result
-from pwhkit._pipeline.roles import Baseline
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
@@ -53,7 +52,8 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request, repairs: Seq
             own = objective.noise and objective.noise.name != _defaults.RANDOM_WALK  # that one sees no other colour
             noise = resolve(NoiseModel, objective.noise if own else _defaults.NOISE_MODEL)
             model = Linearization(causal, aligned, request.structure, objective, noise)
-            verdict, diagnostics, uncertainty = assess(model, aligned, partial(_baseline, request, causal), facts)
+            baseline = partial(request.fit_baseline, beside=causal)
+            verdict, diagnostics, uncertainty = assess(model, aligned, baseline, facts)
         except PluginError:
             raise
         except (PwhkitError, ValueError, ArithmeticError, MemoryError) as error:  # a failed check must not lose the fit
@@ -77,12 +77,3 @@ def _beside(flaws: Sequence[Finding], findings: Iterable[Finding]) -> Iterator[F
             yield finding
         elif finding.doubtful and finding.check not in left:
             yield finding.replace(advice="Deal with the flaw above first: it may be the cause.")
-
-
-def _baseline(request: Request, beside: Model, records: Sequence[Record]) -> Model:
-    baseline = request.baseline or resolve(Baseline, _defaults.BASELINE)
-    with blame(baseline):
-        linear = baseline.fit(records, beside)
-        if not isinstance(linear, Model) or not linear.is_stable_but_for_integrators:
-            raise PwhkitError(f"it must return a stable pwhkit.Model, not {linear!r:.80}.")
-    return linear

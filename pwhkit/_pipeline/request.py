@@ -17,7 +17,7 @@ from pwhkit._fitting.refinement import Fit
 from pwhkit._model.model import Model
 from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._pipeline.roles import Averager, Baseline, Refiner
-from pwhkit._plugin.base import Plugin
+from pwhkit._plugin.base import Plugin, blame
 from pwhkit._plugin.choice import resolve, resolve_chain
 from pwhkit._plugin.registry import registry
 from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer
@@ -108,6 +108,15 @@ class Request(Settings):
     def delayed(self, system: AnyModel) -> AnyModel:
         """Return a model fitted to aligned records, with `delay` put back."""
         return system.delayed(self.delay or 0)
+
+    def fit_baseline(self, records: Sequence[Record], beside: Model) -> Model:
+        """Return the model that the baseline, or else the default one, fits to the records."""
+        baseline = self.baseline or resolve(Baseline, _defaults.BASELINE)
+        with blame(baseline):
+            linear = baseline.fit(records, beside)
+            if not isinstance(linear, Model) or not linear.is_stable_but_for_integrators:
+                raise PwhkitError(f"it must return a stable pwhkit.Model, not {linear!r:.80}.")
+        return linear
 
     def recipe(self, records: Sequence[Record]) -> Recipe:
         """Return the request in the form that a model file stores."""

@@ -35,6 +35,18 @@ class CandidateTable(Generic[M]):
             log.info("Best of %d models so far: %.3g %% error with %d parameters", len(entries), percent, count)
             self._on_best()
 
+    def best_of(self, wanted: Callable[[M], bool]) -> Scored[M] | None:
+        """Return the best of the wanted models, under the latest scorer that has one."""
+        for scorer, entries in reversed(self._entries.items()):
+            if fits := [fit for fit in entries.values() if wanted(fit.model)]:
+                return min(fits, key=scorer.score)
+        return None
+
+    def choose(self, scorer: Scorer[M], fit: Scored[M]) -> None:
+        """End the search with this fit as the best, whatever its score."""
+        self.best = self._entries.setdefault(scorer, {})[scorer.space.describe(fit.model)] = fit
+        self._on_best()
+
     def candidates(self, output_scale: float) -> tuple[Candidate, ...]:
         """Return everything tried, with errors in the output's unit."""
         return tuple(

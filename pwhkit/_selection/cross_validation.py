@@ -51,6 +51,5 @@ def lasting_transient(problem: OutputProblem, x: Array) -> float:
         return EXACT + sum(float(np.square(r[len(r) // 2 :]).sum()) for r in problem.errors(at))
 
     unfitted = x.copy()
-    for state in problem._states:
-        unfitted[state] = problem.start[state]
+    unfitted[problem.states] = problem.start[problem.states]
     return float(np.clip(np.log(late_error(unfitted) / late_error(x)), 0.0, _MOST_TRANSIENT))

@@ -24,8 +24,8 @@ class LagrangeMultiplierTest:
 
     def gain(self, regressors: Sequence[Array]) -> float:
         """Return the share of the residual that new regressors explain. Each record gives an array of rows."""
-        weighting, skip = self._problem._weighting, self._problem.skip
-        rows = np.hstack([weighting.whitened(index, part[:, skip:]) for index, part in enumerate(regressors)])
+        problem = self._problem
+        rows = np.hstack([problem.whitened(index, part[:, problem.skip :]) for index, part in enumerate(regressors)])
         covered, gram = rows @ self._rows.T @ self._whiten, rows @ rows.T
         if not np.isfinite(gram).all():
             return 0.0

@@ -65,6 +65,12 @@ class Scorer(Generic[M]):
         segment.penalty = max(self.penalty, segment.penalty + 2 / segment.samples)  # AIC stands in for held-out data
         return segment
 
+    def under(self, objective: Objective) -> "Scorer[M]":
+        """Return a scorer for rough work on the same records, under another objective."""
+        other = Scorer(self.space, self.records, objective, self.skip, self.budget)
+        other.penalty = self.penalty
+        return other
+
     def fit(self, model: M, steps: int = 30, incumbent: Trial[M] | None = None, prunable: int = 0) -> Trial[M] | None:
         """Descend from a model, or return None if it is unstable, or too large for these samples.
 

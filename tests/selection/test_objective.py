@@ -23,7 +23,7 @@ def test_a_robust_loss_finds_the_device_in_spite_of_spikes():
     spiky = record.replace(y=record.y + (rng.random(1000) < 0.03) * rng.normal(0, 5, 1000))
     result = identify(spiky, loss="huber")
     assert chosen(result).description == "[IIR 2/2, saturation, IIR 1/1]"
-    assert error(result, clipper) < 0.005 < 0.05 < error(identify(spiky), clipper)
+    assert error(result, clipper) < 0.005 < 0.05 < error(identify(spiky, screens="none"), clipper)
 
 
 @pytest.mark.parametrize("refiner", ["output-error", "output-error:searches=0"])

@@ -20,6 +20,18 @@ _POOR_IMITATION = 0.1  # a share of the output's power missed, which no other de
 _WEAK_TAP = 0.25  # of a filter's energy: the most that a first tap may hold and still be dropped
 _SHORTEST_LAG = 4  # samples of delay, below which `_earlier` does as well as a pole
 _WORTH_UNROLLING = 8  # coefficients, below which an IIR filter is the smaller one anyway
+_UNROLLED = 3  # taps tried for each coefficient; pruning would not make a longer FIR filter the smaller one
+_DIED = 0.1  # of the model's error: what the last taps of such a filter may hold
+_TAPS = 3  # added at a time, so that one chance zero among them does not end the growth
+_GROWTH = 3  # a long FIR filter grows by one tap for so many, and so reaches any length in few moves
+_ZEROS = 2  # added at a time, which allows a complex pair
+_SHIFT = 2  # samples by which noise misplaces the start of a response
+_IMITATING_ORDER = 4  # is tried for any filter, also one without poles; it covers most analogue stages
+_GRID_WORK = 8  # steps of a descent that screening the grid of poles costs, for each branch
+_FASTEST_RATE = 2.5  # radians per sample of the grid's first pole, just below Nyquist
+_GRID_SPAN = 16  # the record's length over the grid's range of rates, so that the slowest pole shows some cycles
+_LONGEST_GRID = 40_000  # samples that count for that, since slower poles exhaust double precision
+_GRID_DAMPING = 0.25  # wide enough for resonances an octave apart to overlap
 
 
 def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
@@ -51,7 +63,7 @@ def _longer(scorer: Scorer, space: Space, trial: Trial) -> System:
     system = trial.model
     for index, side in product(range(len(system.branches)), space.sides):
         block = filters(system.branches[index])[side]
-        extra = max(len(block.b) // 3, 3) if block.is_fir else 2
+        extra = max(len(block.b) // _GROWTH, _TAPS) if block.is_fir else _ZEROS
         system = with_taps(system, index, side, after=min(extra, _room(scorer, system.branches[index])))
     return system
 
@@ -63,7 +75,7 @@ def _sooner(space: Space, trial: Trial) -> System | None:
         return None
     for index, side in product(range(len(system.branches)), space.sides):
         sharing = len(space.sides) - space.sides.index(side)
-        system = with_taps(system, index, side, before=min(system.branches[index].front.delay // sharing, 2))
+        system = with_taps(system, index, side, before=min(system.branches[index].front.delay // sharing, _SHIFT))
     return system
 
 
@@ -75,7 +87,7 @@ def _earlier(index: int, side: int, trial: Trial) -> System | None:
         if len(other.b) == 1 or other.b[0] ** 2 > _WEAK_TAP * (other.b @ other.b):
             return None
         system = with_filter(system, index, 1 - side, other.replace(b=other.b[1:]), later=1)
-    return with_taps(system, index, side, before=min(system.branches[index].front.delay, 3))
+    return with_taps(system, index, side, before=min(system.branches[index].front.delay, _TAPS))
 
 
 def _lower_order(scorer: Scorer, space: Space, index: int, side: int, trial: Trial) -> System | None:
@@ -83,9 +95,9 @@ def _lower_order(scorer: Scorer, space: Space, index: int, side: int, trial: Tri
     branch = trial.model.branches[index]
     block = filters(branch)[side]
     zeros, poles, drive = len(block.b) - 1, len(block.a) - 1, _drive(scorer, branch, side)
-    sizes = {(order, order) for order in range(max(poles + 2, 4) + 1)} | {(zeros - 1, poles - 1)}
+    sizes = {(order, order) for order in range(max(poles + 2, _IMITATING_ORDER) + 1)} | {(zeros - 1, poles - 1)}
     smaller = [size for size in sizes if min(size) >= 0 and 0 < sum(size) < zeros + poles]
-    shifts = range(-min(branch.front.delay, 2), 3) if space.free_delay else range(1)
+    shifts = range(-min(branch.front.delay, _SHIFT), _SHIFT + 1) if space.free_delay else range(1)
     for size in sorted(smaller, key=lambda size: (sum(size), size)):
         affordable = (trial.error + EXACT) * min(_RISKED * scorer.penalty * (zeros + poles - sum(size)), 1.0)
         for later in sorted(shifts, key=abs):
@@ -116,8 +128,8 @@ def _unrolled(scorer: Scorer, index: int, side: int, trial: Trial) -> System | N
     coefficients = len(block.b) + len(block.a)
     if block.is_fir or coefficients < _WORTH_UNROLLING:
         return None
-    response = block.impulse_response(min(3 * coefficients, _room(scorer, branch) + len(block.b)))
-    has_died = np.square(response[-3:]).sum() <= 0.1 * trial.error * (response @ response)
+    response = block.impulse_response(min(_UNROLLED * coefficients, _room(scorer, branch) + len(block.b)))
+    has_died = np.square(response[-_TAPS:]).sum() <= _DIED * trial.error * (response @ response)
     return with_filter(trial.model, index, side, Filter(b=response)) if has_died else None
 
 
@@ -138,7 +150,7 @@ def _drive(scorer: Scorer, branch: Branch, side: int) -> Array:
 def _more_poles(scorer: Scorer, space: Space, trial: Trial) -> System | None:
     """Add the real pole or the pair that promises most, with zeros on top of it, so that the fit starts unchanged."""
     test, options = LagrangeMultiplierTest(trial.problem, trial.x), []
-    scorer.budget.count_steps(trial.problem, 8 * len(trial.model.branches))
+    scorer.budget.count_steps(trial.problem, _GRID_WORK * len(trial.model.branches))
     for index, branch in enumerate(trial.model.branches):
         for side in space.sides:
             if len(filters(branch)[side].a) > _HIGHEST_ORDER - 1:
@@ -157,11 +169,11 @@ def _more_poles(scorer: Scorer, space: Space, trial: Trial) -> System | None:
 
 def _pole_grid(samples: int) -> Iterator[Array]:
     """Yield real poles and damped pairs, in octaves from near Nyquist down to a few cycles in the record."""
-    rates = 2.5 * 0.5 ** np.arange(int(np.log2(min(samples, 40_000) / 16)))
+    rates = _FASTEST_RATE * 0.5 ** np.arange(int(np.log2(min(samples, _LONGEST_GRID) / _GRID_SPAN)))
     for rate in rates[::2]:
         yield np.array([1.0, -np.exp(-rate / 2)])
     for rate in rates[:-2]:
-        radius = np.exp(-0.25 * rate)
+        radius = np.exp(-_GRID_DAMPING * rate)
         yield np.array([1.0, -2 * radius * np.cos(rate), radius**2])
 
 

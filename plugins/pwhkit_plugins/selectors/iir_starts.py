@@ -11,13 +11,19 @@ from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 
 _REUSED = 0.25  # the share of filters taken from known branches, since real branches often have one in common
 _HIGH_PASS = 0.15  # the share with a zero at DC, as AC coupling gives
+_MOST_FACTORS = 40  # that are shared out, so that a split's code fits an integer
+_CORNER_SPANS = (2, 60)  # radians over the response's length: one filter may set that length, and the other be fast
+_CORNER_LIMITS = (0.3, 2.0)  # radians per sample: short responses still get slow corners, and all stay below Nyquist
+_REAL_DECAY = (0.3, 1)  # of a real pole, in corners
+_PAIR_DECAY, _PAIR_ANGLE = (0.1, 0.7), (0.4, 1.1)  # in corners: from Chebyshev's resonant pairs to Bessel's damped ones
+_SCREENING_WORK, _SCREENING_WORK_PER_SAMPLE = 400, 0.1  # of one branch, in the units of `WorkBudget`
 
 
 def pole_splits(linear: Branch, space: Space, count: int, rng: np.random.Generator) -> Iterator[list[Filter]]:
     """Yield up to `count` ways to share a linear model's poles and zeros between the front and the back."""
     block = filters(linear)[space.sides[0]]
     poles, zeros = _factors(block.a), _factors(block.b)
-    size = min(len(poles) + len(zeros), 40)
+    size = min(len(poles) + len(zeros), _MOST_FACTORS)
     for code in rng.choice(2**size, min(count, 2**size), replace=False):
         sides = [space.sides[(int(code) >> place & 1) % len(space.sides)] for place in range(len(poles) + len(zeros))]
         pair = []
@@ -60,11 +66,11 @@ def random_filters(
 
 def _random_filter(order: int, width: int, rng: np.random.Generator) -> Filter:
     """Return a low-pass filter with poles about a random corner; now and then, with a zero at DC."""
-    corner = np.exp(rng.uniform(np.log(min(2 / width, 0.3)), np.log(min(60 / width, 2.0))))
-    factors = [np.array([1.0, -np.exp(-corner * rng.uniform(0.3, 1))])] * (order % 2)
+    corner = np.exp(rng.uniform(*np.log(np.minimum(np.divide(_CORNER_SPANS, width), _CORNER_LIMITS))))
+    factors = [np.array([1.0, -np.exp(-corner * rng.uniform(*_REAL_DECAY))])] * (order % 2)
     for _ in range(order // 2):
-        radius = np.exp(-corner * rng.uniform(0.1, 0.7))
-        factors.append(np.array([1.0, -2 * radius * np.cos(corner * rng.uniform(0.4, 1.1)), radius**2]))
+        radius = np.exp(-corner * rng.uniform(*_PAIR_DECAY))
+        factors.append(np.array([1.0, -2 * radius * np.cos(corner * rng.uniform(*_PAIR_ANGLE)), radius**2]))
     return Filter(b=[1.0, -1.0] if order and rng.random() < _HIGH_PASS else [1.0], a=_product(factors))
 
 
@@ -88,7 +94,7 @@ def promising(
         rows = [np.array([branch.back.apply(term) for term in function.gradient(v / spread).T]) for v in inner]
         size = float(rows[0][0].std()) or 1.0
         scored.append((test.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))
-    scorer.budget.spent += len(scored) * (400 + 0.1 * scorer.samples)
+    scorer.budget.spent += len(scored) * (_SCREENING_WORK + _SCREENING_WORK_PER_SAMPLE * scorer.samples)
     scored.sort(key=lambda entry: -entry[0])
     return [assemble(delay, pair, function) for _, delay, pair in scored[:count]]
 

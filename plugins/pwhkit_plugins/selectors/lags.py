@@ -23,6 +23,13 @@ _GAP = 30  # quiet lags that end a response
 _LONGEST_DELAY = 50_000  # a second of audio
 _STRONG = 0.2  # of the strongest run's evidence; a weaker run before it is taken for chance
 _EDGES = (2e-4, 0.998)  # shares of a run's evidence: a rise is steep, and a tail long
+_FEWEST_LAGS = 8  # for a median of what chance gives
+_NARROWEST = 4  # lags of a window, so that the starts have some dynamics
+_UNSEEN_RISE = 10  # a response's length over the part of its rise that may be lost in the noise
+_LEAD = 2  # samples, and as many times the input's correlation time, by which it may begin earlier still
+_LONGEST_BLUR = 500  # lags over which that correlation time is looked for
+_TAIL_MARGIN = 1.2  # on the threshold, since products have heavier tails than the chi-square law assumes
+_CLIP = 3  # standard deviations, which leave a Gaussian signal nearly whole
 
 
 class Window(NamedTuple):
@@ -38,13 +45,13 @@ class Window(NamedTuple):
 
     @property
     def width(self) -> int:
-        return max(self.last - self.first, 4)
+        return max(self.last - self.first, _NARROWEST)
 
 
 def response_window(records: Sequence[Record]) -> Window | None:
     """Return the earliest strong run of lags at which the output depends on the input, if there is one."""
     lags = min(min(map(len, records)) // 2, _LONGEST_DELAY)
-    if lags < 8:
+    if lags < _FEWEST_LAGS:
         return None
     evidence = _evidence(records, lags)
     total = evidence.sum(axis=0)
@@ -56,9 +63,9 @@ def response_window(records: Sequence[Record]) -> Window | None:
     run = next(run for run in runs if total[run].sum() >= _STRONG * strongest)
     onset, last = run[np.searchsorted(np.cumsum(total[run]) / total[run].sum(), _EDGES)]
     # A slow rise is noticed late, and a slow input blurs the lags.
-    covariance = input_statistics(records, min(lags, 500))[1]
+    covariance = input_statistics(records, min(lags, _LONGEST_BLUR))[1]
     blur = int(np.argmax(np.append(covariance, 0.0) < 0.5 * covariance[0]))
-    first = max(onset - (last - onset) // 10 - 2 * blur - 2, 0)
+    first = max(onset - (last - onset) // _UNSEEN_RISE - _LEAD * (blur + 1), 0)
     return Window(int(first), int(onset), int(last), evidence[:, run].sum(axis=1))
 
 
@@ -89,13 +96,13 @@ def _evidence(records: Sequence[Record], lags: int) -> Array:
         # The products of a coloured input are correlated, which leaves fewer degrees of freedom.
         low, high = np.quantile(chi[lags:], (0.5, 0.9))
         freedom = min(range(1, len(total) + 1), key=lambda k: abs(chdtri(k, 0.1) / chdtri(k, 0.5) * low - high))
-        threshold = 1.2 * low / chdtri(freedom, 0.5) * chdtri(freedom, _FALSE_ALARM / (3 * lags))
+        threshold = _TAIL_MARGIN * low / chdtri(freedom, 0.5) * chdtri(freedom, _FALSE_ALARM / (len(_PRODUCTS) * lags))
         evidence.append(np.where(chi > threshold, chi, 0.0)[:lags])
     return np.array(evidence)
 
 
 def _clipped(signal: Array) -> Array:
     """Centre a signal and clip its peaks, which would pass for correlation."""
-    limit = 3 * signal.std()
+    limit = _CLIP * signal.std()
     clipped = np.clip(signal - signal.mean(), -limit, limit)
     return np.asarray(clipped - clipped.mean())

@@ -15,6 +15,9 @@ Move = Callable[[Trial], System | None]
 
 _HIGHEST_DEGREE = 5  # beyond it, a polynomial explodes just outside the data
 _SAMPLES_FOR_HIGHEST = 2_000  # with fewer, a start is only cubic
+_FEWEST_KNOTS = 4  # of a new spline, which can then bend both ways
+_FIRST_REACH = 1.5  # standard deviations to its outer knots; an input of few levels reaches little further
+_SAMPLES_PER_FIRST_KNOT = 60  # which leaves room to double the knots twice
 _FIRST_KNOTS, _MOST_KNOTS = 12, 48  # enough for a smooth curve, and for a few sharp corners
 _SAMPLES_PER_PIECE = 12  # of a spline, so that no piece follows single samples
 _OUTER_SAMPLES = 3  # left beyond each outer knot, so that no single one sets the slope out there
@@ -39,7 +42,7 @@ def starting_function(scorer: Scorer, space: Space) -> Nonlinearity:
     if space.degrees is not None:
         return Polynomial(degrees=space.degrees, coefficients=(0.0,) * len(space.degrees))
     if not scorer.is_informative and space.may_choose(Spline):
-        return Spline.through(np.linspace(-1.5, 1.5, 4), np.zeros(4))
+        return Spline.through(np.linspace(-_FIRST_REACH, _FIRST_REACH, _FEWEST_KNOTS), np.zeros(_FEWEST_KNOTS))
     return _polynomial(_HIGHEST_DEGREE if scorer.samples >= _SAMPLES_FOR_HIGHEST else 3)
 
 
@@ -53,6 +56,19 @@ def converted(scorer: Scorer, system: System, function: Nonlinearity) -> System:
     for index, branch in enumerate(system.branches):
         system = with_function(system, index, function, _inner(scorer, branch))
     return system
+
+
+def straightened(scorer: Scorer, system: System) -> System:
+    """Return the system with each function as near to its best straight line as its kind allows."""
+    branches = []
+    for branch in system.branches:
+        v = _inner(scorer, branch)
+        columns = np.column_stack([v, np.ones(len(v))])
+        line = columns @ np.linalg.lstsq(columns, branch.nonlinearity(v), rcond=None)[0]
+        branches.append(branch.replace(nonlinearity=branch.nonlinearity.fitted(v, line)))
+    straight, u = system.replace(branches=tuple(branches)), scorer.records[0].u
+    lost = system.simulate(u, initial="steady") - straight.simulate(u, initial="steady")
+    return straight.replace(offset=system.offset + float(lost.mean()))
 
 
 def _inner(scorer: Scorer, branch: Branch) -> Array:
@@ -79,7 +95,7 @@ def finer(scorer: Scorer, trial: Trial) -> System:
             refined = branch.replace(nonlinearity=Spline.through(positions, function(positions)))
             system = with_branch(system, index, refined)
         else:
-            knots = int(np.clip(len(v) // (5 * _SAMPLES_PER_PIECE), 4, _FIRST_KNOTS))
+            knots = int(np.clip(len(v) // _SAMPLES_PER_FIRST_KNOT, _FEWEST_KNOTS, _FIRST_KNOTS))
             system = with_function(system, index, Spline(knots=knots), v)
     return system
 

@@ -11,6 +11,7 @@ from pwhkit.selection import CandidateTable, OutOfTimeError, WorkBudget, masked,
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
 from pwhkit_plugins.selectors.forward_selection import ForwardSelection
+from pwhkit_plugins.selectors.linear_check import Outcome, check_against_linear
 from pwhkit_plugins.selectors.plan import make_plan
 from pwhkit_plugins.selectors.space import Scorer, Space
 from pwhkit_plugins.selectors.tuning import tuned
@@ -67,6 +68,7 @@ class _Selection:
         self._space.centred, self._space.bulk_delay = self._plan.centre, self._plan.delay
         self._table = CandidateTable[System](lambda: self._offer(keep))
         self._kernels: Callable[[], Search | None] = lambda: None
+        self._outcome = Outcome()
         self._reserve = _POLISH_SHARE * time_left() if request.time_budget else 0.0
         self._budget = WorkBudget(lambda: self._table.best is not None and time_left() <= self._reserve)
 
@@ -100,6 +102,8 @@ class _Selection:
             log.info("Tuning on %d samples", longer.samples)
             if trial := longer.fit(self._table.best.model):
                 tuned(longer, space, trial, options.effort * _TUNING_WORK)
+                scorer = longer
+        self._outcome = check_against_linear(scorer, space, self._table, self._request.fit_baseline)
 
     def _polish(self) -> Fit:
         """Fit the chosen form to all samples, with the user's refiner and structure."""
@@ -112,6 +116,8 @@ class _Selection:
             options = {name: getattr(request, name) for name in _REFINING}
             found = refine(self._units.restore(system), self._records, **options)
             return Fit(**dict(found.replace(system=self._delaying.delayed(found.system))), search=self._account())
+        if self._outcome.is_baseline and sum(map(len, self._records)) <= _TUNING_SAMPLES:
+            return self._fit(system, converged=True)
         if (trial := self._scorer(self._plan.samples).refit(system, self._units.records)) is not None:
             system, converged = trial.model, trial.converged
         return self._fit(system, converged)
@@ -131,7 +137,8 @@ class _Selection:
             nonlinearity=space.common_function(system),
         )
         fit = fit_fir(sized.aligned(self._records), sized)
-        search = fit.search.replace(candidates=self._account().candidates)
+        notes = (*fit.search.notes, *self._outcome.notes)
+        search = fit.search.replace(candidates=self._account().candidates, notes=notes)
         return fit.replace(system=self._delaying.delayed(sized.delayed(fit.system)), search=search)
 
     def _offer(self, keep: Callable[[Fit], None]) -> None:
@@ -145,4 +152,5 @@ class _Selection:
 
     def _account(self) -> Search:
         search = self._kernels() or Search()
-        return search.replace(candidates=self._table.candidates(self._units.output_scale), decomposition_cost=None)
+        candidates, notes = self._table.candidates(self._units.output_scale), (*search.notes, *self._outcome.notes)
+        return search.replace(candidates=candidates, notes=notes, decomposition_cost=None)
