@@ -49,7 +49,7 @@ def check_against_linear(
     if linear is None or (scorer.is_informative and linear.held_out > _CLEAR * winner.held_out):
         return Outcome()
     given = _candidate(baseline(scorer.records, linear.model), space) if _is_open(space, linear.model) else None
-    refitted = given and scorer.fit(given)
+    refitted = None if given is None else scorer.fit(given)
     linear = scorer.best(linear, refitted) or linear
     nonlinear = nonlinear and scorer.score(winner) < scorer.score(linear)
     doubtful = _may_follow_wander(scorer, linear)
@@ -76,7 +76,7 @@ def _is_better(errors: Array | None, others: Array | None) -> bool:
 
 def _has_enough_steps(scorer: Scorer) -> bool:
     """Whether held-out blocks can test a curve. After a few steps, each only repeats a level that the fit has seen."""
-    return sum(1 + np.count_nonzero(np.diff(record.u)) for record in scorer.records) >= _FEWEST_SETTINGS
+    return sum(1 + int(np.count_nonzero(np.diff(record.u))) for record in scorer.records) >= _FEWEST_SETTINGS
 
 
 def _is_open(space: Space, linear: System) -> bool:

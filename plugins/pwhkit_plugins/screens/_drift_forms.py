@@ -1,0 +1,114 @@
+"""Tests of one record's residual for drift."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pwhkit import Array
+from pwhkit.numerics import EXACT
+from pwhkit_plugins.noise_models import Autoregressive
+from pwhkit_plugins.nuisances import Drift
+
+_BLOCKS = 256  # means that stand for a record
+_FEWEST_BLOCKS = 64
+_HIGHEST_DEGREE = 12
+_BAND = 16  # cosines, just faster than the drift, that give the level of the noise at low frequencies
+_EVIDENCE = 40  # times that level, for the drift as a whole: under 1e-4 by chance in white noise, given its error
+_PER_TERM = 8  # BIC's price for a term, at some thousands of samples
+_WARM_UPS = 0.5 ** np.arange(1, 6.1, 0.5)  # time constants, in records
+_LAGS = (4, 16, 64, np.inf)  # time constants, in blocks, of the slow responses that compete with a drift
+_TREND_SHARE = 0.1  # of the residual's variance; with less, the last level is hardly a better guess than the mean
+_TREND_LEVEL = 0.02  # of the test. Only slow noise reaches that share by chance, so other noise gives no false alarm.
+_SAMPLES_PER_FREEDOM = 3  # independent ones, for each degree of freedom of an autoregression's level at frequency 0
+_NOISE_ORDER = 8  # of that autoregression
+
+
+class BlockMeans:
+    """A residual and what may drive it, as means of blocks, each weighted by the root of its scored samples."""
+
+    def __init__(self, residual: Array, scored: Any, drives: Sequence[Array]) -> None:
+        self._scored, self.length = scored, len(residual)
+        self._edges = np.linspace(0, self.length, min(_BLOCKS, self.length), endpoint=False).astype(int)
+        self.weights = np.sqrt(np.add.reduceat(scored.astype(float), self._edges))
+        self.target, self.energy = self._of(residual), float(np.square(residual[scored]).sum())
+        self._times = self._of(np.arange(self.length, dtype=float)) / self.weights.clip(1)
+        blocks = [self._of(drive - drive.mean()) for drive in drives]
+        self._base = np.vstack([self.weights, *blocks, *(np.append(0.0, drive[:-1]) for drive in blocks)])
+        self.slow = np.array([_low_passed(drive, time_constant) for drive in blocks for time_constant in _LAGS])
+        """Slow responses to the drives."""
+        self.flat = self.left_by(self.slow[:0])
+
+    def _of(self, signal: Array) -> Array:
+        return np.asarray(np.add.reduceat(signal * self._scored, self._edges) / self.weights.clip(1))
+
+    def left_by(self, rows: Array) -> Array:
+        """Return what an offset, a quick response to the drives and some weighted rows leave of the residual."""
+        columns = np.vstack([self._base, rows]).T
+        return np.asarray(self.target - columns @ np.linalg.lstsq(columns, self.target, rcond=1e-10)[0])
+
+    def without(self, form: Drift) -> Array:
+        return self.left_by(form.signals(self._times, self.length) * self.weights)
+
+    def gain(self, left: Array) -> float:
+        """Return by how much the sum of squares is below that which is left without any drift."""
+        return float(self.flat @ self.flat - left @ left)
+
+    def extent(self, form: Drift) -> float:
+        """Return the range of the drift of this form."""
+        return float(np.ptp(((self.flat - self.without(form)) / self.weights.clip(1))[self.weights > 0]))
+
+    @property
+    def is_testable(self) -> bool:
+        return int(np.count_nonzero(self.weights)) >= _FEWEST_BLOCKS
+
+
+def distinct_drift(means: BlockMeans) -> Drift | None:
+    """Return the best form, if it stands far above the noise at the frequencies just beyond its own."""
+    from scipy.fft import dct
+
+    def level(left: Array, terms: int) -> float:
+        band = dct(left, norm="ortho")[terms + 2 :][:_BAND]
+        return float(np.mean(np.square(band)) + EXACT * means.target @ means.target)
+
+    richest = means.without(Drift(degree=_HIGHEST_DEGREE))
+    noise = level(richest, _HIGHEST_DEGREE)
+    if means.gain(richest) < _EVIDENCE * noise:
+        return None
+    forms = [Drift(degree=degree) for degree in range(1, _HIGHEST_DEGREE + 1)]
+    # Two exponentials close together also cover the time constants between them.
+    for slow, fast in pairwise((_WARM_UPS * means.length).round(1).tolist()):
+        forms += [Drift(degree=degree, time_constants=(fast, slow)) for degree in (0, 1, 3)]
+    lefts = [means.without(form) for form in forms]
+    sizes = np.array([form.degree + len(form.time_constants) for form in forms])
+    best = int(np.argmin(np.square(lefts).sum(axis=1) / noise + _PER_TERM * sizes))
+    gain = means.gain(lefts[best])
+    if gain < (_EVIDENCE + _PER_TERM * sizes[best]) * level(lefts[best], sizes[best]):
+        return None
+    if means.gain(means.left_by(means.slow)) - 2 * (len(means.slow) - sizes[best]) * noise > gain:  # Akaike's criterion
+        return None
+    return forms[best]
+
+
+def trend_in_slow_noise(means: BlockMeans, records: int) -> Drift | None:
+    """Return a line, if it explains much of the residual, and more than the noise about it would: an F test.
+
+    The noise A(q) v = e has the level var(e) / A(1)² at frequency 0, which is what a line gains by chance. The test's
+    level is shared among the `records`.
+    """
+    from scipy.special import fdtri
+
+    line = Drift(degree=1)
+    left = means.without(line)[means.weights > 0]
+    gain = means.gain(left)
+    if gain <= _TREND_SHARE * means.energy or any(means.gain(means.left_by(row)) > gain for row in means.slow):
+        return None
+    whitener = Autoregressive(max_order=_NOISE_ORDER).whitener([left])
+    level = np.mean(np.square(np.convolve(left, whitener, "valid"))) / whitener.sum() ** 2
+    freedom = left @ left / level / _SAMPLES_PER_FREEDOM
+    return line if gain > level * fdtri(1, freedom, 1 - _TREND_LEVEL / records) else None
+
+
+def _low_passed(signal: Array, time_constant: float) -> Array:
+    return np.convolve(signal, np.exp(-np.arange(len(signal)) / time_constant))[: len(signal)]
