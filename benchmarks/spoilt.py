@@ -128,6 +128,35 @@ def echo(rng, u, y):
     return u, y + rng.choice([-1, 1]) * rng.uniform(0.1, 0.6) * np.pad(y, (lag, 0))[: len(y)]
 
 
+def lead(rng, u, y):
+    samples = int(10 ** rng.uniform(0, 2.5))
+    return u[:-samples], y[samples:]
+
+
+CONTROLLERS = {"P": (1.0, 0.0, 0.0), "PI": (0.8, 0.08, 0.0), "PID": (0.8, 0.06, 0.4), "on-off": None}
+
+
+def closed_loop(rng, controller, *, curve="linear", delay=0, lag=0, steps=0.5, dither=0.0, noise=0.1, samples=3_000):
+    """Return a plant, which is a curve before a lag, and its input and output under control, with a slow disturbance.
+
+    The controller acts `delay` samples late, and the plant has a dead time of `lag`. `steps` is the size of the
+    reference, and `dither` adds to the input.
+    """
+    pole, shape, gains = rng.uniform(0.7, 0.9), CURVES[curve], CONTROLLERS[controller]
+    disturbance = signal.lfilter([noise], [1, -rng.uniform(0.7, 0.95)], rng.normal(size=samples))
+    reference = steps * np.repeat(rng.normal(size=samples // 40 + 1), 40)
+    u, y, errors = dither * rng.normal(size=samples), np.zeros(samples), np.zeros(samples + delay + 1)
+    state = total = 0.0
+    for k in range(samples):
+        y[k] = state + disturbance[k]
+        errors[k] = reference[k] - y[k]
+        error, before = errors[k - delay], errors[k - delay - 1]
+        total += error
+        u[k] += np.dot(gains, (error, total, error - before)) / (1 + (delay + lag) / 2) if gains else np.sign(error)
+        state = pole * state + (1 - pole) * shape(u[k - lag] if k >= lag else 0.0)
+    return lambda u: signal.lfilter([0] * (1 + lag) + [1 - pole], [1, -pole], shape(u)), u, y
+
+
 def both(first, second):
     return lambda rng, u, y: second(rng, *first(rng, u, y))
 
@@ -149,6 +178,8 @@ FLAWS = {
     "lost buffers": (lost_buffers, {"timing"}),
     "echo": (echo, {"echo"}),
     "lost buffers and hum": (both(lost_buffers, hum), {"timing", "hum"}),
+    "lead": (lead, {"timing"}),
+    "lead and hum": (both(lead, hum), {"timing", "hum"}),
     "hum and spikes": (both(hum, spikes), {"hum", "outliers"}),
     "warm-up and gaps": (both(warm_up, missing_rows), {"drift", "gaps"}),
     "drift and clipping": (both(drift, clipped), {"drift", "clipping"}),

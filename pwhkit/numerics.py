@@ -2,6 +2,7 @@
 
 from pwhkit._assess.residual_tests import ResidualTests, residual_tests
 from pwhkit._fitting.from_rest import rest_suffices
+from pwhkit._model.probing import has_feedthrough
 from pwhkit._numerics.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate, wiener_output
 from pwhkit._numerics.descent import Descent
 from pwhkit._numerics.levenberg_marquardt import LeastSquaresProblem, Minimum, levenberg_marquardt
@@ -52,6 +53,7 @@ __all__ = [
     "distinct_fronts",
     "effective_samples",
     "excited_stretch",
+    "has_feedthrough",
     "input_shape",
     "interpolated",
     "is_off_centre",

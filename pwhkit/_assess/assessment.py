@@ -52,8 +52,12 @@ def assess(
     covariance = Covariance(model, diagnostics.nonlinearity_ranges)
     whitened = covariance.whitened()
     model.release()
-    tests = residual_tests(model.system, cleaned, counted, model.errors, whitened)
-    linear = baseline(cleaned)
+    tests = residual_tests(model.system, cleaned, counted, model.errors, whitened, feedback=model.feedback)
+    linear = (
+        baseline([_for_prediction(r, model.whitener) for r in cleaned]).delayed(1)
+        if model.feedback
+        else baseline(cleaned)
+    )
     missed = _baseline_residuals(linear, cleaned, skip)
     beside = score(scored(map(np.add, missed, discounted)), spread)
     diagnostics = diagnostics.replace(**tests.fields(), linear=beside, linear_model=linear)
@@ -86,6 +90,15 @@ def _without_trend(residual: Array, scored: Any, integrators: int) -> Array:
         return np.asarray(residual[scored])
     columns = trends(integrators, 0, len(residual))[:, scored].T
     return np.asarray(residual[scored] - columns @ np.linalg.lstsq(columns, residual[scored], rcond=None)[0])
+
+
+def _for_prediction(record: Record, whitener: Array) -> Record:
+    """Return a record whose output error is the whitened error of a model with one more sample of delay.
+
+    In closed loop, any other fit is biased, and gains by imitating the controller.
+    """
+    u, y = (np.convolve(signal - signal.mean(), whitener, "valid") + signal.mean() for signal in (record.u, record.y))
+    return record.replace(u=u, y=y).aligned(1)
 
 
 def _baseline_residuals(linear: Model, records: Sequence[Record], skip: int) -> list[Array]:

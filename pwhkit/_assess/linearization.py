@@ -60,6 +60,7 @@ class Linearization:
         self.errors = self.residuals if objective.is_plain else [-error for error in problem.errors(self.x)]
         """The same as the objective counts it."""
         self.weights = None if objective.is_plain else problem.weights(self.x)
+        self.feedback, self.whitener = objective.has_feedback, problem._weighting.whitener
         self.whitened = problem._weighting.whitened
         self.noise = Noise(self.errors, sum(int(scored.sum()) for scored in self.scored), noise)
         self.matrix, self.gradient = _products(problem, self.x)

@@ -15,8 +15,11 @@ _HIGHEST_POWER = 6
 _MOST_LAGS = 64
 
 
-def block_sums(graph: Graph, u: Array, stretches: Stretches) -> tuple[Array, Array]:
-    """Return the sums with what richer nonlinearities and longer filters would add, and with delayed powers of v."""
+def block_sums(graph: Graph, u: Array, stretches: Stretches, earliest: float) -> tuple[Array, Array]:
+    """Return the sums with what richer nonlinearities and longer filters would add, and with delayed powers of v.
+
+    No term reaches an input at a lag below `earliest`.
+    """
     drives, slopes = graph.signals(u).drives, {}
     for name, function in graph.nonlinearities.items():
         with blame(function):
@@ -36,10 +39,11 @@ def block_sums(graph: Graph, u: Array, stretches: Stretches) -> tuple[Array, Arr
         return stretches.lagged(standardized(sum(paths, np.zeros(len(u)))))
 
     extensions, inner = [], [stretches.lagged(u)[:, :0]]
+    delays = graph.before(lambda block: block.delay)
     for name, block in graph.filters.items():
         centred, taps = drives[name] - drives[name].mean(), len(block.b)
-        extensions += [effect(name, np.roll(centred, lag)) for lag in (block.delay - 1, taps, taps + 1)]
-    delays = graph.before(lambda block: block.delay)
+        sooner = [block.delay - 1] if delays[OUTPUT] > earliest else []
+        extensions += [effect(name, np.roll(centred, lag)) for lag in (*sooner, taps, taps + 1)]
     memories = graph.without_integrators().before(lambda block: block.memory(1e-2))
     for name in graph.nonlinearities:
         v = standardized(drives[name])
@@ -48,6 +52,7 @@ def block_sums(graph: Graph, u: Array, stretches: Stretches) -> tuple[Array, Arr
         bounded = islice(orthonormal_powers(standardized(np.tanh(v)), _HIGHEST_POWER), 1, None)
         extensions += [effect(name, power) for power in (*powers, *bounded)]
         first, lags = (max(reach[OUTPUT] - reach[name], 0) for reach in (delays, memories))
+        first = int(max(first, earliest - delays[name]))
         inner += [stretches.lagged(power, first, min(lags + 5, _MOST_LAGS)) for power in powers[1:3]]
     return np.hstack(extensions), np.hstack(inner)
 

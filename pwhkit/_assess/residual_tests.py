@@ -14,6 +14,7 @@ from pwhkit._assess.stretches import FEWEST_SAMPLES, Stretches, chance
 from pwhkit._assess.validation import ResidualTest
 from pwhkit._model.graph import Node
 from pwhkit._model.model import Model
+from pwhkit._model.probing import has_feedthrough
 from pwhkit._numerics.precision import EXACT
 from pwhkit._numerics.signals import autocovariance, lagged_products, whitened_inputs
 from pwhkit._schema.base import Array
@@ -46,12 +47,17 @@ class ResidualTests(NamedTuple):
 
 
 def residual_tests(
-    model: Model, records: Sequence[Record], residuals: Sequence[Array], *versions: Sequence[Array] | None
+    model: Model,
+    records: Sequence[Record],
+    residuals: Sequence[Array],
+    *versions: Sequence[Array] | None,
+    feedback: bool = False,
 ) -> ResidualTests:
     """Test a model's residuals, measured minus modelled, which cover each record but for its first samples.
 
     Structure is sought in the residuals or, if given, in each of their other `versions`, such as whitened ones.
-    The model must not look ahead.
+    The model must not look ahead. With `feedback` they must be white, and only earlier inputs are set against them:
+    the present one too if the model responds to it.
     """
     samples, variance = (
         sum(map(len, residuals)),
@@ -69,9 +75,11 @@ def residual_tests(
         [np.pad(r.y[-len(e) :] - e, (len(r) - len(e), 0), "edge") for r, e in zip(records, residuals, strict=True)]
     )
     found = []
+    earliest = float(not has_feedthrough(model.simulate, records[0].u)) if feedback else -np.inf
     for version in filter(None, versions or [residuals]):
-        stretches = Stretches(version, len(records[0]) - len(version[0]), correlation_time(version))
-        found.append(_structure(model, stretches, u, standardized(white), modelled))
+        # A stretch's mean holds errors to which the input has reacted.
+        stretches = Stretches(version, len(records[0]) - len(version[0]), correlation_time(version), not feedback)
+        found.append(_structure(model, stretches, u, standardized(white), modelled, earliest))
     linear, nonlinear, shares = np.transpose(found)
     correlation = autocorrelation(residuals)
     return ResidualTests(
@@ -82,11 +90,14 @@ def residual_tests(
     )
 
 
-def _structure(model: Model, stretches: Stretches, u: Array, white: Array, modelled: Array) -> tuple[float, ...]:
+def _structure(
+    model: Model, stretches: Stretches, u: Array, white: Array, modelled: Array, earliest: float
+) -> tuple[float, ...]:
     """Return the p-values of linear and of nonlinear structure, and the share of the variance that they explain."""
-    first, last = _active_lags(model, u)
+    least = int(max(earliest, 0))
+    first, last = (max(lag, least) for lag in _active_lags(model, u))
     lags = max(min(max(2 * (last - first), 48), _MOST_LAGS, stretches.samples // 4), 4)
-    linear = stretches.lagged(white, max(first - lags // 4, 0), lags)
+    linear = stretches.lagged(white, max(first - lags // 4, least), lags)
     pairs = int(np.clip(last - first + 4, _TRIPLE_LAGS, _MOST_PAIR_LAGS))
     quadratic, cubic = stretches.products(white, first, pairs, _TRIPLE_LAGS)
     powers = [
@@ -99,7 +110,9 @@ def _structure(model: Model, stretches: Stretches, u: Array, white: Array, model
         fed_back = [stretches.lagged(power, 0, lags // 4) for power in orthonormal_powers(standardized(modelled), 3)]
         chances.append(chance(np.hstack(fed_back)))
     if (graph := model.graph()) and graph.nodes:
-        extensions, inner = block_sums(graph, np.pad(u, (model._shift, 0))[: len(u)], stretches)
+        extensions, inner = block_sums(
+            graph, np.pad(u, (model._shift, 0))[: len(u)], stretches, earliest - model._shift
+        )
         chances += [chance(sums) for sums in (extensions, inner) if sums.size]
         share = max(share, *(stretches.share(column[:, None]) for column in extensions.T))
     return chance(linear), min(chances) * len(chances), share

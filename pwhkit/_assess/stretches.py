@@ -22,7 +22,7 @@ _BATCH = 2_500  # samples whose products are held at a time
 class Stretches:
     """The records' residuals end to end, with unit variance, and zero where unscored."""
 
-    def __init__(self, residuals: Sequence[Array], skip: int, duration: float) -> None:
+    def __init__(self, residuals: Sequence[Array], skip: int, duration: float, centre: bool = True) -> None:
         joined = np.concatenate([np.append(np.zeros(skip), residual) for residual in residuals])
         scored = np.concatenate([np.arange(skip + len(residual)) >= skip for residual in residuals])
         self._start, self.samples = skip, sum(map(len, residuals))
@@ -30,8 +30,8 @@ class Stretches:
         self._length = -(-(len(joined) - skip) // count)
         self._count = -(-(len(joined) - skip) // self._length)
         pieces, inside = self._cut(joined)[0], self._cut(scored.astype(float))[0]
-        # Without its mean, a stretch is blind to drift, which would tie it to its neighbours.
-        pieces = pieces - inside * (pieces.sum(axis=1) / inside.sum(axis=1).clip(1))[:, None]
+        if centre:  # without its mean, a stretch is blind to drift, which would tie it to its neighbours
+            pieces = pieces - inside * (pieces.sum(axis=1) / inside.sum(axis=1).clip(1))[:, None]
         self._residual = pieces / (np.sqrt(np.square(joined).sum() / self.samples) or 1.0)
 
     def _cut(self, signal: Array, first: int = 0, lags: int = 1) -> Array:

@@ -31,6 +31,7 @@ class NoiseModel(Plugin):
     """Residuals → the filter that makes them white."""
 
     role: ClassVar[str] = "noise-model"
+    feedback: bool = Field(False, description="Whether the noise also drives the input, as in a closed loop.")
 
     @abstractmethod
     def whitener(self, residuals: Sequence[Array]) -> Array:
@@ -76,6 +77,11 @@ class Objective(Schema):
     def is_plain(self) -> bool:
         """Whether it is least squares on every sample."""
         return not (self.loss or self.noise or self.nuisances or self.excluded)
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether the noise drives the input. Only the whitened errors are then independent of earlier inputs."""
+        return self.noise is not None and self.noise.feedback
 
     def spec(self) -> dict[str, Any]:
         """Return what is set, as JSON data that `Objective(**spec)` takes."""

@@ -250,11 +250,29 @@ class OutputProblem:
                 point.residuals.append((response.y - record.y)[self._skip :])
                 if self.objective.nuisances:
                     point.residuals[-1] += self._nuisance(x, index)
+            if point.residuals and len(point.residuals) == len(self._aligned):
+                self._weighting.follow(point.residuals)
             self._latest = point
         return self._latest
 
     def _over_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
-        """Yield `work(record, stretch, rows)` for each stretch of the whitened Jacobian, in order."""
+        """Yield `work(record, stretch, rows)` for each stretch of the errors' Jacobian, in order."""
+        self._point(x)
+        if (prediction := self._weighting.prediction) is None:
+            return self._whitened_chunks(x, work, parallel)
+
+        def with_past(index: int, stretch: slice, rows: Array) -> Array:
+            products = np.zeros((self.size, len(prediction.whitener) - 1))
+            products[self._places(index)] = rows @ prediction.past(index, stretch).T
+            return products
+
+        def projected(index: int, stretch: slice, rows: Array) -> Value:
+            return work(index, stretch, rows - shares[self._places(index)] @ prediction.past(index, stretch))
+
+        shares = prediction.shares(self._whitened_chunks(x, with_past, parallel))
+        return self._whitened_chunks(x, projected, parallel)
+
+    def _whitened_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
         responses, order = self._point(x).responses, len(self._weighting.whitener) - 1
         chain = self._tie and self._tie.jacobian(x[: self.model_size])
         before = np.zeros((0, 0))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pwhkit._fitting.filter_coordinates import filter_rows
 from pwhkit._fitting.objective import Nuisance, Objective, noise_whitener
+from pwhkit._fitting.prediction import Prediction
 from pwhkit._numerics.precision import EXACT
 from pwhkit._numerics.robust import robust_scale
 from pwhkit._plugin.base import blame
@@ -37,20 +38,31 @@ class Weighting:
         """How many samples are scored."""
         self.whitener: Array = np.ones(1)
         self._predictors = _predictors(self.whitener)
+        self.prediction: Prediction | None = None
         self.scale = 1.0
 
     def adapt(self, residuals: Sequence[Array]) -> bool:
         """Take the whitener and the scale from residuals. Return whether that changes the size of their errors."""
-        before = self.size(residuals)
+        before, taps = self.size(residuals), len(self.whitener)
         if self.objective.noise:
             self.whitener = noise_whitener(
                 self.objective.noise, [r * s for r, s in zip(residuals, self.scored, strict=True)]
             )
             self._predictors = _predictors(self.whitener)
+            self.follow(residuals)
         if self.objective.loss:
             kept = [self.whitened(index, r)[self.scored[index]] for index, r in enumerate(residuals)]
             self.scale = max(robust_scale(np.concatenate(kept)), self._least_scale)
-        return abs(self.size(residuals) - before) > 0.01 * before
+        resized = self.objective.has_feedback and len(self.whitener) != taps
+        return resized or abs(self.size(residuals) - before) > 0.01 * before
+
+    def follow(self, residuals: Sequence[Array]) -> None:
+        """Under feedback, give the whitener the best taps for these residuals, and keep its order."""
+        self.prediction = None
+        if self.objective.has_feedback and len(self.whitener) > 1:
+            self.prediction = Prediction(residuals, self.scored, len(self.whitener) - 1)
+            self.whitener = self.prediction.whitener
+            self._predictors = _predictors(self.whitener)
 
     def whitened(self, record: int, rows: Array, first: int = 0) -> Array:
         """Return signals that begin at sample `first`, whitened, with zeros where they are not scored.

@@ -14,6 +14,7 @@ Simulation: TypeAlias = Callable[[Array], Array]
 
 _STEP = np.finfo(float).eps ** (1 / 3)  # where the rounding and the truncation of a central difference are alike
 _PROBE_SAMPLES = 2**13  # a longer memory counts as endless; a loop in Python takes a noticeable time beyond this
+_FEEDTHROUGH_SAMPLES = 32  # enough to leave the state of rest, in which a product of signals hides it
 _SETTLED = 1e-9  # of a step response
 _STRAIGHT = 1e-3  # the change over half a probe, as a share of itself, below which a level or a rate is constant
 
@@ -68,6 +69,13 @@ def integrations(simulate: Simulation, u: Array) -> int:
                 return count
             left = np.diff(left)
     return 0
+
+
+def has_feedthrough(simulate: Simulation, u: Array) -> bool:
+    """Return whether the output responds to the input of the same sample."""
+    begun = u[:_FEEDTHROUGH_SAMPLES]
+    low, high = (simulate(np.append(begun, last))[-1] for last in (u.min(), (u.max() + u.mean()) / 2))
+    return bool(abs(high - low) > EXACT * abs(high))
 
 
 def settling_input(simulate: Simulation, level: float) -> Array:

@@ -73,4 +73,5 @@ class FitOutputs:
         parts = zip(self._records, self.modelled, self.residuals, strict=True)
         cleaned = [record.replace(y=modelled + residual).aligned(self._lead) for record, modelled, residual in parts]
         errors = [-error for error in self.problem.errors(self._x)] if whitened else residuals
-        return residual_tests(self._model.delayed(-self._lead), cleaned, residuals, errors)
+        feedback = whitened and self.problem.objective.has_feedback
+        return residual_tests(self._model.delayed(-self._lead), cleaned, residuals, errors, feedback=feedback)

@@ -90,7 +90,9 @@ class FitState:
     def searched(self) -> FitState:
         """Return the state with a model found anew."""
         if self.key not in self.searches:
-            self.searches[self.key] = search(*self._task(), lambda fit: self.keep(replace(self, latest=fit)))
+            self.searches[self.key] = search(
+                *self._task(), lambda fit: self.keep(replace(self, latest=fit)), open_delay=self.given.delay is None
+            )
         return replace(self, latest=self.searches[self.key])
 
     def refitted(self) -> FitState:

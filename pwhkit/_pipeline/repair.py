@@ -26,7 +26,8 @@ class Repair:
 
     finding: Finding
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    """`exclude` and `nuisances` add to those in force. Others, such as `delay`, count unless the user gave them."""
+    """`exclude` and `nuisances` add to those in force. Others, such as `delay`, count unless the user gave them.
+    Where the sizes leave the delay open, `delay` is the least one, and the search may add to it."""
     input: Callable[[int, Array], Array] | None = None
     """Maps a record's number and its input to the input that the device saw, sample for sample with the output."""
     details: Mapping[str, JsonValue] = field(default_factory=dict)
@@ -61,6 +62,8 @@ def repaired_request(request: Request, repairs: Iterable[Repair]) -> Request:
                 changes[name] = (*changes.get(name, getattr(request, name)), *value)
             elif getattr(request, name) is None:
                 changes[name] = value
+            elif name == "noise_model" and request.noise_model and getattr(value, "feedback", False):
+                changes[name] = request.noise_model.replace(feedback=True)
     return request.replace(**changes) if changes else request
 
 

@@ -18,10 +18,15 @@ from pwhkit._schema.sizes import generator
 _SEARCH_ONLY = ("branches", "memory", "order", "degrees", "nonlinearity", "estimator", "weights", "starts")
 
 
-def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
-    """Fit finite records, whose excluded samples hold a guess and whose nuisances are taken out as far as known."""
+def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], None], open_delay: bool = False) -> Fit:
+    """Fit finite records, whose excluded samples hold a guess and whose nuisances are taken out as far as known.
+
+    With `open_delay`, a selector may add to the request's delay.
+    """
     if count := request.integrators:
-        of_rate = search(*integration.rate_task(records, request), lambda fit: keep(integration.integrated(fit, count)))
+        of_rate = search(
+            *integration.rate_task(records, request), lambda fit: keep(integration.integrated(fit, count)), open_delay
+        )
         return integration.from_rate(of_rate, records, request, _descended)
     averaged = _averaged(records, request)
     # An average has no samples to exclude. It finds the form of the model, and all samples then give its values.
@@ -35,7 +40,8 @@ def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], No
         own = None if fit.objective == timeless.objective else fit.objective  # the request's may change later
         return fit.replace(system=request.delayed(fit.system), search=found, objective=own)
 
-    fit = whole(_fit(aligned, timeless, lambda fit: keep(whole(fit))))
+    is_open = open_delay and request.memory is None and not isinstance(request.model, Model)
+    fit = whole(_fit(aligned, timeless.replace(delay=None) if is_open else timeless, lambda fit: keep(whole(fit))))
     return fit if timeless.objective == request.objective else refit(fit, records, request)
 
 

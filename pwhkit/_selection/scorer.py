@@ -164,7 +164,8 @@ class Scorer(Generic[M]):
         if trial not in self._only_noise:
             pairs = zip(self.records, trial.errors, strict=True)
             cleaned = [r.replace(y=trial.model.simulate(r.u) + np.pad(e, (self.skip, 0))) for r, e in pairs]
-            self._only_noise[trial] = not residual_tests(trial.model, cleaned, trial.errors).depends_on_input
+            tests = residual_tests(trial.model, cleaned, trial.errors, feedback=self.objective.has_feedback)
+            self._only_noise[trial] = not tests.depends_on_input
         return self._only_noise[trial]
 
     def _calibrate(self, trial: Trial[M]) -> None:

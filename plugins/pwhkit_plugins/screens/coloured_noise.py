@@ -22,7 +22,9 @@ class ColouredNoise(Screen):
     name = "noise"
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        if trial.given.noise_model or trial.is_exact or (trial.request.noise_model and earlier is None):
+        if trial.given.noise_model or trial.is_exact:
+            return None
+        if trial.under(None).request.noise_model:  # another screen's
             return None
         if trial.request.integrators:  # such a fit has a noise model of its own
             return None

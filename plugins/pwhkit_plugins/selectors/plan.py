@@ -39,6 +39,8 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
         )
     survey = Standardized(excited_stretch(records, _SURVEYED_SAMPLES))
     first, onset, last, energy = response_window(survey.records) or Window(0, 0, _DEFAULT_WIDTH, np.zeros(3))
+    if space.feedback and first <= _LEEWAY:  # the controller's echo of the noise can hide the response's beginning
+        first = 0
     delay = 0
     if space.free_delay:
         delay = max(first - min(_LEEWAY, shortest // 50), 0)

@@ -34,6 +34,7 @@ class Space(selection.SearchSpace[System]):
         self.free_filters = request.memory is None and request.order is None
         self.delay_given = request.delay is not None
         self.free_delay = request.delay is None and request.memory is None
+        self.feedback = request.objective.has_feedback
         self.poles = request.memory is None and not self.sizes_only
         function = request.function()
         if function is None and request.weights:
