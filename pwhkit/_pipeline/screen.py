@@ -51,6 +51,8 @@ class TrialFit:
         """As the user made it."""
         self.records: tuple[Record, ...] = state.measured
         """With the repaired inputs and the measured outputs, which may be missing or wild where excluded."""
+        self.recorded: tuple[Record, ...] = state.records
+        """As the user gave them."""
         self.modelled: list[Array] = state.outputs.modelled
         """The model's output, from the fitted initial state."""
         self.scored: list[NDArray[np.bool_]] = state.outputs.scored

@@ -120,6 +120,34 @@ def test_a_filler_in_the_input_is_no_impulse_although_the_largest_output_follows
     assert error(result) < 0.2
 
 
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("place", "value"), [(slice(900, 2000, 500), 5.0), (slice(900, 1100), 0.0)])
+def test_spikes_and_silences_in_the_input_are_flaws_only_if_the_device_never_got_them(place, value, real):
+    u = clean()[0]
+    recorded = u.copy()
+    recorded[place] = value
+    result = identified(recorded, clean(1, u=recorded if real else u)[1])
+    assert flaws(result) == (set() if real else {"outliers"})
+    assert real or finding(result, "outliers").reason.startswith("The input")
+    assert error(result) < 0.3
+
+
+def test_a_silence_under_heavy_noise_is_put_back():
+    u = clean()[0]
+    u[900:1100] = 0
+    assert not flaws(identified(*clean(1, u=u, noise=1.0)))
+
+
+def test_a_long_gap_in_the_input_of_a_high_pass_device_is_left_out_whole():
+    (branch,) = TRUTH.branches
+    truth = TRUTH.replace(branches=[branch.replace(front=pwhkit.Filter(b=[0.8, -0.5, -0.2, -0.1]))])
+    u, y = clean(truth=truth)
+    u[900:1100] = np.nan
+    result = identified(u, y)
+    assert flaws(result) == {"gaps"}
+    assert error(result, truth) < 0.2
+
+
 def test_a_clipped_input_is_named():
     result = identified(np.clip(U, -1.3, 1.3), Y)
     assert (flaws(result), result.verdict.good) == ({"clipping"}, True)

@@ -79,9 +79,9 @@ def _reached(bad: Masks, trial: TrialFit) -> Masks:
             moved = [np.roll(mask, len(u) * part // 7) & ~mask for part in range(1, 7)]
             errors = np.concatenate([(interpolated(u, other) - u)[other] for other in moved])
             usual, y = np.sqrt(np.mean(np.square(errors))) if len(errors) else u.std(), trial.model.simulate(u)
-            effect = np.max(
-                [np.abs(trial.model.simulate(u + times * usual * mask) - y) for times in _TRIED_ERRORS], axis=0
-            )
+            signs = np.random.default_rng(0).choice([-1, 1], len(u))  # a high-pass filter ignores a constant error
+            for error in (*(times * mask for times in _TRIED_ERRORS), 2 * signs * mask):
+                effect = np.maximum(effect, np.abs(trial.model.simulate(u + usual * error) - y))
         effects.append(effect)
     # A slow model remembers a little for long. The noticeable level then rises, so that enough samples are left.
     level = max(

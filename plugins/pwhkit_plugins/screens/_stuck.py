@@ -1,4 +1,4 @@
-"""Stretches in which the output holds one value."""
+"""Stretches in which a signal holds one value."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,12 +8,12 @@ from pwhkit.numerics import spans_of
 
 _SHORTEST = 4  # samples
 _CHANCE = 1e-6  # of so long a run anywhere in the record, at the rate at which its samples repeat
-_MOST_RUNS = 8  # more of them may be the device's own plateau, which only a model can tell
+MOST_RUNS = 8  # more of them may be the device's own plateau, which only a model can tell
 _ACTIVE = 0.2  # of the input's deviation: less is silence
 _DEVIATIONS = 3  # of the noise, as the root mean square of a run's residual
 
 
-def _runs(y: Array) -> list[slice]:
+def runs_of_one_value(y: Array) -> list[slice]:
     """Return the runs of one value that are too long for chance."""
     repeats = y[1:] == y[:-1]
     if not repeats.any():
@@ -26,8 +26,8 @@ def _runs(y: Array) -> list[slice]:
 
 def stuck_without_model(record: Record) -> NDArray[np.bool_]:
     """Return the few long runs during which the input moves, other than at a limit and before the first response."""
-    stuck, runs = np.zeros(len(record), dtype=bool), _runs(record.y)
-    for run in runs if len(runs) <= _MOST_RUNS else ():
+    stuck, runs = np.zeros(len(record), dtype=bool), runs_of_one_value(record.y)
+    for run in runs if len(runs) <= MOST_RUNS else ():
         others = np.delete(record.y, run)
         at_a_limit = (
             len(others)
@@ -41,7 +41,7 @@ def stuck_without_model(record: Record) -> NDArray[np.bool_]:
 def stuck_in_fit(record: Record, residual: Array, scale: float) -> NDArray[np.bool_]:
     """Return the long runs in which the model moves on. The residual is NaN where it is not known."""
     stuck = np.zeros(len(record), dtype=bool)
-    for run in _runs(record.y):
+    for run in runs_of_one_value(record.y):
         known = residual[run][~np.isnan(residual[run])]
         stuck[run] = (
             len(known) >= _SHORTEST and np.sqrt(np.mean(np.square(known.clip(-1e100, 1e100)))) > _DEVIATIONS * scale

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pwhkit import Array, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import EXACT, mask_of, robust_scale, spans_of
 from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, exclusion
+from pwhkit_plugins.screens._false_inputs import LONGEST_SPIKE, confirmed_inputs, suspect_inputs
 from pwhkit_plugins.screens._stuck import stuck_in_fit, stuck_without_model
 from pwhkit_plugins.screens._wording import count, covered, where
 
@@ -35,16 +36,20 @@ class Outliers(Screen):
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
         inputs, outputs = zip(*map(_wild_samples, records), strict=True)
         stuck = [stuck_without_model(record) & ~wild for record, wild in zip(records, outputs, strict=True)]
-        return _repair(records, outputs, stuck, inputs, None)
+        suspects = [wild | suspect_inputs(record) for record, wild in zip(records, inputs, strict=True)]
+        return _repair(records, outputs, stuck, suspects, None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         residuals, records = trial.open_residuals(), trial.records
         # What the fit cannot see, such as a record's first samples, is judged as it was without a model.
         marked = earlier.finding.spans if earlier else ()
         unseen = [_ends(np.isnan(e)) & mask_of(marked, index, 0, len(e)) for index, e in enumerate(residuals)]
-        inputs = bridged_inputs(earlier)
-        if inputs:  # what a bad input has reached is no further flaw
+        if inputs := bridged_inputs(earlier):  # what a bad input has reached is no further flaw
             unseen = [mask & ~bad for mask, bad in zip(unseen, inputs, strict=True)]
+            wild = [_wild(np.where(np.isfinite(r.u), r.u, np.nanmedian(r.u)), _WILD_INPUT) for r in trial.recorded]
+            if not all(map(np.array_equal, inputs, kept := confirmed_inputs(inputs, wild, trial, residuals))):
+                spikes = [mask_of(marked, index, 0, len(bad)) & ~bad for index, bad in enumerate(inputs)]
+                return _repair(records, spikes, [np.zeros_like(bad) for bad in inputs], kept, trial)
             reached = exclusion("", "", [np.zeros(len(e), bool) for e in residuals], records, inputs, trial).arguments[
                 "exclude"
             ]
@@ -133,8 +138,10 @@ def _repair(
     records: Sequence[Record], spikes: Masks, stuck: Masks, inputs: Masks, trial: TrialFit | None
 ) -> Repair | None:
     reasons = []
-    if spans := spans_of(inputs):
+    if spans := [span for span in spans_of(inputs) if span.stop - span.start <= LONGEST_SPIKE]:
         reasons.append(f"The input has {count(covered(spans), 'wild sample')}, {where(spans, records)}.")
+    if spans := [span for span in spans_of(inputs) if span.stop - span.start > LONGEST_SPIKE]:
+        reasons.append(f"The input is stuck or zeroed for {count(covered(spans), 'sample')}, {where(spans, records)}.")
     if spans := spans_of(spikes):
         values = np.concatenate([record.y[mask] for record, mask in zip(records, spikes, strict=True)])
         worst = (
