@@ -145,3 +145,18 @@ def test_short_and_degenerate_records_pass(samples, output):
     assert Clock().before(records, request) is None
     if output != "constant":
         assert "timing" not in flaws(identified(u, y, memory=(1, 1), degrees=(1, 2), starts=1))
+
+
+@pytest.mark.parametrize("at", [150, 1400, 2750])
+def test_a_splice_leaves_no_wild_samples(at):
+    u, y = clean()
+    result = identified(*shortened(u, spliced(y, at, 32)))
+    assert flaws(result) == {"timing"}
+    assert result.verdict.good
+
+
+def test_a_long_buffer_is_counted_on_the_clock_that_lost_it():
+    times = np.arange(12_000)
+    u, y = shortened(smooth(times), spliced(clean(u=smooth(times * (1 - 1e-3)))[1], 6_000, 1_500))
+    repair = Clock().before([pwhkit.Record(u=u, y=y)], pwhkit.Request.from_arguments())
+    assert [samples for *_, samples in repair.details["steps"]] == [-1_500]

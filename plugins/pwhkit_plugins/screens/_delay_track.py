@@ -17,6 +17,7 @@ _FARTHEST = 10_000  # samples of delay that are searched, to either side
 _FASTEST = 0.005  # samples per sample: a quicker change of the delay costs as much as a jump
 _JUMP = 30  # noise variances: chance gains about 2 ln(lags) by picking the best lag
 _MATCHED = 0.5  # of the prediction's energy, which it must explain in a block that counts
+_OVERHANG = 0.25  # of a block, whose prediction may lie beyond the record
 _STRAY = 5  # deviations of the change from block to block
 
 
@@ -59,7 +60,7 @@ def delay_track(predicted: Array, y: Array) -> Track:
 def _block_errors(
     predicted: Array, y: Array, starts: NDArray[np.intp], size: int, reach: int
 ) -> tuple[Array, Array, Array]:
-    """Return Σ (y[t] − predicted[t − d])², Σ predicted[t − d]², and whether t − d stays within the record.
+    """Return Σ (y[t] − predicted[t − d])², Σ predicted[t − d]², and whether t − d stays mostly within the record.
 
     Each has a row for each block, and a column for each d from `reach` down to −`reach`.
     """
@@ -71,7 +72,9 @@ def _block_errors(
     running = np.append(0, np.cumsum(np.square(padded)))
     energies = sliding_window_view(running[size:] - running[:-size], lags)[starts]
     errors = np.square(blocks).sum(axis=1, keepdims=True) - 2 * irfft(spectra, length)[:, :lags] + energies
-    inside = np.pad(np.ones(len(y) - size + 1, dtype=bool), reach)
+    inside = (
+        np.abs(np.arange(len(y) - size + lags) - reach - (len(y) - size) / 2) <= (len(y) - size) / 2 + _OVERHANG * size
+    )
     return errors, energies, sliding_window_view(inside, lags)[starts]
 
 

@@ -100,7 +100,7 @@ def _follows_fraction(trial: TrialFit, warps: Sequence[Warp]) -> bool:
 
 def _agree(new: Warp, old: Warp) -> bool:
     return (new.rate, len(new.steps)) == (old.rate, len(old.steps)) and all(
-        one.samples == other.samples and abs(one.at - other.at) <= one.doubt
+        new.lag == old.lag and one.samples == other.samples and abs(one.at - other.at) <= one.doubt
         for one, other in zip(new.steps, old.steps, strict=True)
     )
 

@@ -28,13 +28,14 @@ def fitted_warp(predicted: Array, y: Array) -> Warp:
     rate, edges, levels = _line_and_steps(track)
     steady = Warp(rate).applied(predicted)
     bounds = [0, *(int(track.times[edge - 1 : edge + 1].mean()) for edge in edges), len(y)]
-    shifts = _confirmed(steady, y, bounds, [round(levels[0]) + round(level - levels[0]) for level in levels])
+    moves = [round(levels[0]) + round((level - levels[0]) / (1 - rate)) for level in levels]  # on the output's clock
+    shifts = _confirmed(steady, y, bounds, moves)
     steps = []
     for edge, (old, new) in zip(edges, pairwise(shifts), strict=True):
         if new != old:
             start, stop = track.times[max(edge - 2, 0)], track.times[min(edge + 1, len(track.times) - 1)]
             errors = [np.square(y - delayed(steady, shift))[int(start) : int(stop)] for shift in (old, new)]
-            step = _placed(errors[0], errors[1], new - old)
+            step = _placed(errors[0], errors[1], round((new - old) * (1 - rate * (new > old))))
             steps.append(step._replace(at=step.at + int(start)))
     return Warp(rate, tuple(sorted(steps)), shifts[0])
 

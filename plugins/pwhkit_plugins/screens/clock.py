@@ -142,7 +142,10 @@ def _adjusted(trial: TrialFit, repair: Repair | None) -> list[Warp]:
 
 def _if_better(trial: TrialFit, old: Repair | None, new: Repair | None) -> TrialFit | None:
     """Return the fit under a new repair, if that lowers the error by what its further terms must gain."""
-    fit = trial.under(new, "values")
+    added = _terms(new, trial) - _terms(old, trial)
+    # No descent changes the model's own delay, which may be that of a later part of the record.
+    is_shifted = added > 0 and any(warp.steps and warp.lag != trial.model.delay for warp in warps_of(new, trial))
+    fit = trial.under(new, "search" if is_shifted else "values")
     before, after = 0.0, 0.0
     for index, record in enumerate(trial.records):
         spans = [span for repair in (old, new) if repair for span in repair.arguments["exclude"]]
@@ -151,7 +154,6 @@ def _if_better(trial: TrialFit, old: Repair | None, new: Repair | None) -> Trial
         )
         before += float(np.square(open_output(trial, index) - trial.modelled[index])[counted].sum())
         after += float(np.square(open_output(fit, index) - fit.modelled[index])[counted].sum())
-    added = _terms(new, trial) - _terms(old, trial)
     # The same terms only need to be no worse than chance.
     needed = _GAIN * (added or -0.5) * after / effective_samples(fit.residuals)
     if added > 0 and before - after < _CRUDE_GAIN * before and fit.tests().depends_on_input:
