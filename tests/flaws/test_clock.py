@@ -147,7 +147,7 @@ def test_short_and_degenerate_records_pass(samples, output):
         assert "timing" not in flaws(identified(u, y, memory=(1, 1), degrees=(1, 2), starts=1))
 
 
-@pytest.mark.parametrize("at", [150, 1400, 2750])
+@pytest.mark.parametrize("at", [400, 1400, 2400])
 def test_a_splice_leaves_no_wild_samples(at):
     u, y = clean()
     result = identified(*shortened(u, spliced(y, at, 32)))

@@ -49,3 +49,10 @@ def test_a_long_memory_is_no_echo(poles):
     u, y = clean()
     result = identified(u, y + 0.02 * signal.lfilter([1], np.poly(poles).real, y - y.mean()), screens=["none", "echo"])
     assert "echo" not in str(result.verdict)
+
+
+def test_a_repeated_buffer_is_no_echo():
+    u, y = clean()
+    result = identified(u, np.r_[y[:1500], y[1300:-264], y[:64]])
+    assert "repeated" in finding(result, "timing").reason
+    assert result.verdict.good

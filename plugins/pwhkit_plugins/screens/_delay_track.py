@@ -38,8 +38,8 @@ def delay_track(predicted: Array, y: Array) -> Track:
     costs, energies, inside = _block_errors(predicted, y, starts, size, reach)
     own = np.square(sliding_window_view(y, size)[starts]).sum(axis=1)
     noise = max(float(np.average(costs.min(axis=1), weights=own + EXACT)), 0.0) / size + EXACT * y.var()
-    # Beyond the record's ends nothing speaks for a delay, or against it.
-    costs = np.where(inside, costs, np.minimum(own, 2 * noise * size)[:, None])
+    # A delay that leads beyond the record's ends costs halfway between a match and no prediction at all.
+    costs = np.where(inside, costs, (own + np.minimum(own, noise * size))[:, None] / 2)
     jump = _JUMP * noise * len(y) / effective_samples([y])
     path = _cheapest_path(costs, jump + own.mean(), jump / max(_FASTEST * starts[1], 2.0)).clip(1, 2 * reach - 1)
     for _ in range(2):  # the price of moving holds the path back from each block's own minimum

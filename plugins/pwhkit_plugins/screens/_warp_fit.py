@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from pwhkit import Array
-from pwhkit.numerics import EXACT, effective_samples, robust_scale
+from pwhkit.numerics import EXACT, robust_scale
 from pwhkit_plugins.screens._correlation import delayed
 from pwhkit_plugins.screens._delay_track import FEWEST_BLOCKS, Track, delay_track
 from pwhkit_plugins.screens._warp import Step, Warp
@@ -13,7 +13,8 @@ from pwhkit_plugins.screens._warp import Step, Warp
 _SIGNIFICANT = 25  # variances of the track that a drift or a step must explain
 _FINEST = 0.02  # samples; the parabola through a peak is no more exact
 _MOST_STEPS = 24
-_CONFIRMED = 2  # standard errors beyond what the choice of a shift gains by chance
+_GROUP = 8  # samples whose errors may be correlated, and are summed first
+_CONFIRMED = 1.5  # standard errors beyond what the choice of a shift gains by chance
 _PLAUSIBLE = 12  # noise variances, within which another place for a step is as likely
 
 
@@ -45,13 +46,12 @@ def _confirmed(predicted: Array, y: Array, bounds: list[int], shifts: list[int])
 
     The standard error is taken from the samples at which the two differ, since a few large events match by chance.
     """
-    correlated = len(y) / effective_samples([predicted])
 
     def margin(start: int, stop: int, own: int, other: int) -> float:
         times = np.arange(max(start, own), min(stop, len(y) + own))
         mine, theirs = (predicted.take(times - shift, mode="clip") for shift in (own, other))
         error, change = y[times] - mine, mine - theirs
-        spread = 2 * np.linalg.norm(error * change) * correlated**0.5 + EXACT
+        spread = 2 * np.linalg.norm(np.bincount(times // _GROUP, error * change)) + EXACT
         chance = np.sqrt(2 * np.log(1 + abs(own - other)))  # the best of so many shifts
         return float((change @ change + 2 * error @ change) / spread - chance)
 

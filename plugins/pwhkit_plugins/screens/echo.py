@@ -25,10 +25,11 @@ class EchoScreen(Screen):
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if trial.is_exact:
             return None
+        # The echoes of steps pass for short outliers. A long run that was left out may be a repeated buffer.
         echoes = [
             echo
             for index, record in enumerate(trial.records)
-            if (echo := _echo(record.u, open_output(trial, index), trial.modelled[index]))
+            if (echo := _echo(record.u, open_output(trial, index, _NEAREST), trial.modelled[index]))
         ]
         if not echoes:
             return None
