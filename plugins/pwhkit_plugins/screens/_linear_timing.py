@@ -114,8 +114,6 @@ def _best_warp(x: Array, y: Array) -> Warp | None:
             best = warp if most > _BETTER * plain else Warp()
         if attempt and not warp.moves:
             break
-    # The lag is that of the response's peak, so a splice reaches the output up to a filter's length earlier.
-    best = best._replace(steps=tuple(step._replace(doubt=step.doubt + _TAPS) for step in best.steps))
     return best if best.moves or most > _TELLING else None
 
 

@@ -10,6 +10,7 @@ from pwhkit import Array
 
 _HALF_WIDTH = 24  # samples of the interpolating sinc to either side
 _KAISER = 9.0  # with that width, errors are 90 dB down up to 0.44 cycles per sample
+_LATEST = 16  # samples; a longer response is whitened away where steps are placed
 _PHASES = 512  # tabulated, with straight lines between them
 
 
@@ -65,8 +66,10 @@ class Warp(NamedTuple):
         mask = np.zeros(length, dtype=bool)
         if beyond:
             mask[max(length - beyond + min(self.lag, 0), 0) :] = True
+        # While the device remembers the lost input, neither delay fits, so a step may have been placed late.
+        late = min(memory, _LATEST)
         for step in self.steps:
-            mask[max(step.at - step.doubt, 0) : step.at + step.gap + step.doubt + memory] = True
+            mask[max(step.at - step.doubt - late, 0) : step.at + step.gap + step.doubt + memory] = True
         return mask
 
 
