@@ -91,7 +91,7 @@ class OutputProblem:
             "Use fewer branches or a shorter memory",
         )
         self._latest: _Point | None = None
-        if estimate_states and is_open:
+        if estimate_states and (is_open or (graph and model.memory(1 / np.e) > shortest)):
             self._start_states(model)
         if not self.objective.is_plain and np.isfinite(self.cost(self.start)):
             self._start_nuisances()

@@ -88,7 +88,7 @@ def _best(fit: Fit, records: Sequence[Record], request: Request, descend: Descen
     if not _can_descend(request):
         return _judged(fit, records, request)
     first = _judged(descend(fit, records, _weighted(request)), records, request)
-    if first.fit.objective is None:
+    if request.noise_model:
         return first
     # The start's own error looks like a random walk, and a fit that allows for one is slow to remove it.
     plain = _judged(descend(first.fit, records, request), records, request)

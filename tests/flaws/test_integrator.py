@@ -85,6 +85,28 @@ def test_other_flaws_are_repaired_beside_it(tank):
     assert error(result, device) < 0.3
 
 
+def test_spikes_that_hide_it_at_first_are_repaired_beside_it(tank):
+    device, u, y, _ = tank
+    y = y.copy()
+    y[200::300] += 2 * y.std() * (-1) ** np.arange(10)
+    assert not seen(u, y)
+    result = identified(u, y)
+    assert flaws(result) == {"integrator", "outliers"}
+    assert error(result, device) < 0.3
+
+
+def test_a_warm_up_is_not_taken_for_a_constant_rate(tank):
+    device, u, y, _ = tank
+    result = identified(u, y + 100 * np.exp(-TIME / 150))
+    assert flaws(result) == {"integrator", "drift"}
+    assert error(result, device) < 2
+
+
+def test_slow_noise_on_the_output_is_not_taken_for_a_walk():
+    noise = signal.lfilter([1.0], [1, -0.9], np.random.default_rng(0).normal(size=SAMPLES))
+    assert RandomWalk().whitener([noise]).tolist() == [1, -0.9]
+
+
 def test_a_run_from_rest_follows_the_record(tank):
     _, u, y, result = tank
     assert np.sqrt(np.mean(np.square(result.system.simulate(u) - y))) < 0.35
@@ -205,6 +227,16 @@ def test_the_reported_error_is_no_worse_than_that_of_a_plain_run(slowness, refin
     plain = (result.system.simulate(u) - y)[result.diagnostics.skip :]
     assert result.diagnostics.rmse < 1.01 * np.sqrt(np.mean(np.square(plain)))
     assert result.diagnostics.rmse < 0.012 * y.std()
+
+
+@pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
+def test_a_search_that_follows_drift_with_a_slow_pole_returns_the_model_that_it_scored():
+    rng = np.random.default_rng(2)
+    u = rng.normal(size=2_000)
+    y = signal.lfilter([0.5, 0.3], 1, np.clip(signal.lfilter([1, 0.4], 1, u), -1, 1)) + rng.normal(0, 0.003, len(u))
+    diagnostics = pwhkit.identify(u, y + 0.04 * np.linspace(0, 1, len(u)) ** 2, screens="none").diagnostics
+    (chosen,) = [candidate for candidate in diagnostics.search.candidates if candidate.chosen]
+    assert diagnostics.rmse < 1.5 * chosen.rmse
 
 
 def test_a_filter_tells_integrators_from_crowded_poles():

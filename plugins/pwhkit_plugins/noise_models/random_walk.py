@@ -8,6 +8,7 @@ from pydantic import Field
 from pwhkit import Array, NoiseModel
 
 _SMOOTHINGS = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0)  # θ; the error changes by a few percent between neighbours
+_POLES = (0.5, 0.8, 0.9, 0.95, 0.98)  # of slow noise that is stationary, and must not pass for a walk
 _MOST_TAPS = 64  # a prediction from so many samples is within 2 % of one from all
 _NEGLIGIBLE = 1e-3  # of the first tap
 _LEAK = 3.0  # per record. Without any, the errors would say nothing of the initial level.
@@ -18,8 +19,9 @@ class RandomWalk(NoiseModel):
     """White noise plus a random walk, whose best predictor is exponential smoothing.
 
     Each integrator has a factor (1 − z⁻¹) / (1 − θ z⁻¹) in the whitener, with the θ that leaves the least error. With
-    θ = 0 the fit is that of the rate, and with θ = 1 that of the output. Unlike an autoregression, it never favours
-    high frequencies more than that, so it is also safe where the residual is the model's own error.
+    θ = 0 the fit is that of the rate, and with θ = 1 that of the output. A factor 1 − p z⁻¹ competes with those.
+    Unlike an autoregression, it never favours high frequencies more than differencing does, so it is also safe where
+    the residual is the model's own error.
     """
 
     name = "random-walk"
@@ -30,9 +32,12 @@ class RandomWalk(NoiseModel):
         longest = max(map(len, residuals))
         taps = min(_MOST_TAPS, longest // (8 * self.integrators) + 1)
         factors = [_smoother(theta, taps) for theta in _SMOOTHINGS]
-        if not self.differenced:
+        stationary = [np.array([1.0, -pole]) for pole in _POLES]
+        if self.differenced:
+            factors += [np.convolve(factor, _smoother(1.0, taps)) for factor in stationary]
+        else:
             difference = [1.0, min(_LEAK / longest - 1, 0.0)]
-            factors = [np.ones(1), *(np.convolve(factor, difference) for factor in factors)]
+            factors = [np.ones(1), *stationary, *(np.convolve(factor, difference) for factor in factors)]
         first = self.integrators * taps
         parts = [residual[:_MOST_SAMPLES] for residual in residuals if len(residual) > first]
 

@@ -41,7 +41,7 @@ class DriftScreen(Screen):
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if _integrates(trial.request, trial.records):
-            return None
+            return None if trial.is_exact and earlier is None else _in_rate(trial.under(None) if earlier else trial)
         without = trial.under(None) if earlier else trial
         found = _in_residual(without) if earlier else self._also_in_slow_poles(trial)
         if found or without.is_exact:
@@ -61,7 +61,7 @@ class DriftScreen(Screen):
 
 
 def _integrates(request: Request, records: Sequence[Record]) -> bool:
-    """In an integrator's output, a steady drift is a constant rate, and any other a random walk."""
+    """In an integrator's output, a steady drift is a constant rate, and only a change of that rate shows."""
     return bool(request.integrators or (isinstance(request.model, Model) and request.model.integrators(records[0].u)))
 
 
@@ -80,6 +80,24 @@ def _in_residual(trial: TrialFit, test: _Test = distinct_drift) -> Repair | None
     drives = [(record.u, modelled) for record, modelled in zip(trial.records, trial.modelled, strict=True)]
     spread = float(np.concatenate(trial.modelled).std())
     return _repair(trial.records, trial.residuals, trial.scored, drives, spread, test)
+
+
+def _in_rate(trial: TrialFit) -> Repair | None:
+    """Look in the differenced residual, where a random walk is white. Only a warm-up leaves the rate known."""
+    count, terms = trial.model.integrators(trial.records[0].u), []
+    for index, (record, modelled) in enumerate(zip(trial.records, trial.modelled, strict=True)):
+        left, rate = (np.pad(np.diff(x, count), (count, 0)) for x in (trial.residuals[index], modelled))
+        scored = np.convolve(~trial.scored[index], np.ones(count + 1))[: len(record)] == 0
+        if found := distinct_drift(left, scored, (record.u, rate)):
+            terms.append(found[0].replace(record=index))
+    if not terms:
+        return None
+    reason = "The rate of the output changes slowly, whatever the input."
+    if any(term.degree for term in terms):
+        advice = "The model has the mean rate, which may not be the device's own. Record again once it has settled."
+        return Repair(Finding(check="drift", doubtful=True, reason=reason, advice=advice))
+    advice = "That was fitted beside the model as a warm-up."
+    return Repair(Finding(check="drift", reason=reason, advice=advice), {"nuisances": terms})
 
 
 def _repair(

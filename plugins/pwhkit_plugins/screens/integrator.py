@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit import Array, Finding, Model, Record, Repair, Request, Screen, TrialFit
-from pwhkit.numerics import EXACT
+from pwhkit.numerics import EXACT, effective_samples
 from pwhkit_plugins.noise_models import Autoregressive
 from pwhkit_plugins.screens._unit_root import evident_integrators
 
 _MOST_INTEGRATORS = 2
 _FEWEST_SAMPLES = 100
 _TOO_SLOW = 0.5  # records: the time constant from which a pole may stand for an integrator
+_WANDERS = 3  # times slower than the input, a residual may be its sum
 _LEAK = 4.0  # standard errors
 _FAINT, _FAINT_LEAK = 0.25, 15.0  # under so many time constants to a record, the model's own error can feign a leak
 _PULSES = 8  # parts of the input that probe what a model remembers
@@ -43,8 +44,7 @@ class Integrator(Screen):
             return _repair(count - 1)
         if count and _leaks(trial, count) and trial.under(_repair(count - 1), "search").variance < trial.variance:
             return _repair(count - 1)
-        is_slow = trial.model.settling_time(1 / np.e, u) > _TOO_SLOW * len(u) + trial.model.span
-        if is_slow and count < _MOST_INTEGRATORS and len(u) >= _FEWEST_SAMPLES and _remembers(trial, count):
+        if count < _MOST_INTEGRATORS and len(u) >= _FEWEST_SAMPLES and _may_lack_one(trial, count):
             further = trial.under(_repair(count + 1), "search")
             is_no_worse = _log_error(further) <= _log_error(trial) + _CHANCE / len(u)
             pays = further.variance <= trial.variance or (is_no_worse and not _leaks(further, count + 1))
@@ -69,6 +69,16 @@ def _finding(count: int) -> Finding:
 
 def _repair(count: int) -> Repair | None:
     return Repair(_finding(count), {"integrators": count}) if count else None
+
+
+def _may_lack_one(trial: TrialFit, count: int) -> bool:
+    """Whether a model has a driven pole too slow for the record, or leaves most of a slow output unexplained."""
+    u = max(trial.records, key=len).u
+    if trial.model.settling_time(1 / np.e, u) > _TOO_SLOW * len(u) + trial.model.span and _remembers(trial, count):
+        return True
+    if trial.variance < np.mean([modelled[len(modelled) // 2 :].var() for modelled in trial.modelled]):
+        return False
+    return _WANDERS * effective_samples(trial.residuals) < effective_samples([r.u - r.u.mean() for r in trial.records])
 
 
 def _leaks(trial: TrialFit, count: int) -> bool:
