@@ -75,7 +75,11 @@ class PlainCoordinates:
     def state(self, index: int, record: Record) -> Array:
         estimate = StateEstimate(self._model._undelayed(), record, max(len(record) // 10, 1))
         self._states[index] = estimate.most_probable(), estimate.directions[:_MOST_STATES]
-        return np.zeros(len(self._states[index][1]) + estimate.integrators)
+        centre, directions = self._states[index]
+        state = np.zeros(len(directions) + estimate.integrators)
+        if estimate.integrators:
+            state[len(directions)] = record.y[0] - self._model._run(record.u[:1], centre)[0][0]
+        return state
 
     def response(self, x: Array, index: int, u: Array, state: Array) -> Response | None:
         try:

@@ -71,7 +71,9 @@ class StateEstimate:
         """A row for each z, in falling order of its effect on the samples."""
         if len(spread):
             mixes, effects, _ = np.linalg.svd(self._jacobian(self._centre), full_matrices=False)
-            self.directions = mixes[:, effects > EXACT**0.5 * effects[0]].T @ spread
+            # Once the level is taken out, rounding may be all that is left.
+            largest = max(effects[0], float(np.nanstd(record.y)) * len(self._y) ** 0.5 if self.integrators else 0.0)
+            self.directions = mixes[:, effects > EXACT**0.5 * largest].T @ spread
         self._weight = 1.0
 
     def most_probable(self) -> Array:
@@ -127,9 +129,10 @@ def _likely_states(model: Model, u: Array) -> tuple[Array, Array]:
     with blame(model):
         steady = [model.steady_state(level) for level in (float(u.mean()), float(u[0]), 0.0)]
     if model.graph() is None and not model._defines("run"):  # the state is the past input, as far as it matters
-        steady = [
-            np.resize(state, max(min(model.settling_time(1e-4, u), len(u)), *map(len, steady))) for state in steady
-        ]
+        settling = min(model.settling_time(1e-4, u), len(u))
+        # An integrator never settles, and a long past would only tie its level to every parameter.
+        length = max(2 * settling, 1) if model.integrators(u) else max(settling, *map(len, steady))
+        steady = [np.resize(state, length) for state in steady]
     size, passed = len(steady[0]), []
     count = max(min(2 * size, _MEMBERS[1], _MOST_VALUES // max(size, 1)), _MEMBERS[0])
     state = steady[0]

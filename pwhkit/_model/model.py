@@ -139,8 +139,7 @@ class Model(Stored, Labelled):
         if (graph := self.graph()) is not None:
             lags = graph.without_integrators().before(lambda block: block.memory(tolerance))[OUTPUT]
         else:
-            count, simulate = self.integrators(u), self._undelayed().simulate
-            lags = forgetting_time(lambda x: np.diff(np.pad(simulate(x), (count, 0)), count), _typical(u), tolerance)
+            lags = forgetting_time(self._undelayed().simulate, _typical(u), tolerance, self.integrators(u))
         return max(lags + self._shift, 0)
 
     @property

@@ -36,12 +36,13 @@ def central_differences(output: Callable[[Array], Array], x: Array) -> Array:
     return np.array(rows)
 
 
-def forgetting_time(simulate: Simulation, u: Array, tolerance: float) -> int:
-    """Return after how many samples of an input the output no longer shows what came before it."""
+def forgetting_time(simulate: Simulation, u: Array, tolerance: float, differences: int = 0) -> int:
+    """Return after how many samples of an input the output, so often differenced, no longer shows what came before."""
     u = u[:_PROBE_SAMPLES]
     with np.errstate(all="ignore"):
         alone = simulate(u)
-        difference = np.abs(simulate(np.append(u[::-1], u))[len(u) :] - alone)
+        left = simulate(np.append(u[::-1], u))[len(u) :] - alone
+        difference = np.abs(np.diff(left, min(differences, len(u) - 1)))
     if not np.isfinite(difference).all():
         return LONGEST_RESPONSE
     lags = np.flatnonzero(difference > max(tolerance * difference.max(), EXACT * np.abs(alone).max()))

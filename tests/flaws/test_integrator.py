@@ -85,13 +85,11 @@ def test_other_flaws_are_repaired_beside_it(tank):
     assert error(result, device) < 0.3
 
 
-def test_spikes_that_hide_it_at_first_are_repaired_beside_it(tank):
+def test_a_slow_output_that_no_short_filter_explains_is_tried_as_one(tank, monkeypatch):
+    monkeypatch.setattr(Integrator, "before", lambda *_: None)
     device, u, y, _ = tank
-    y = y.copy()
-    y[200::300] += 2 * y.std() * (-1) ** np.arange(10)
-    assert not seen(u, y)
     result = identified(u, y)
-    assert flaws(result) == {"integrator", "outliers"}
+    assert flaws(result) == {"integrator"}
     assert error(result, device) < 0.3
 
 
@@ -179,6 +177,22 @@ def test_a_model_of_ones_own_may_integrate_from_any_level():
     assert result.verdict.good
     assert (result.system.gain, result.system.outflow) == pytest.approx((2.0, 0.05), rel=0.005)
     assert pwhkit.validate(result, *recorded(device, 1, level=-1e3)).rmse < 0.32
+
+
+class Servo(pwhkit.Model):
+    name = "servo"
+    gain: float = 1.0
+    pole: float = 0.8
+
+    def simulate(self, u):
+        return np.cumsum(signal.lfilter([self.gain], [1, -self.pole], np.tanh(u) - 0.03))
+
+
+def test_such_a_model_may_start_in_motion():
+    u, y = recorded(Servo(gain=0.5, pole=0.95).simulate)
+    result = pwhkit.identify(u[500:], y[500:], model=Servo())
+    assert result.verdict.good
+    assert (result.system.gain, result.system.pole) == pytest.approx((0.5, 0.95), rel=0.005)
 
 
 def test_a_pole_too_slow_for_the_record_becomes_an_integrator(monkeypatch):

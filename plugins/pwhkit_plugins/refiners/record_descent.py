@@ -16,6 +16,7 @@ from pwhkit.numerics import (
 )
 
 _STRETCH = 20_000
+_ROUGH_FITS, _ROUGH_STEPS = 3, 10  # each lays out the initial state anew, for values that are nearer
 
 
 class LocalFit(NamedTuple):
@@ -65,7 +66,13 @@ class Descender(NamedTuple):
             return _local_fit(*self._minimum(system, cost_to_beat))
         # Without a graph, the memory is known only once the values are about right.
         from_rest = self._minimum(system, cost_to_beat, skip=0, estimate_states=False)
-        unknown_state = self._minimum(from_rest[0].system(from_rest[1].x), cost_to_beat)
+        start = from_rest[0].system(from_rest[1].x)
+        if system.integrators(self.records[0].u):  # its initial level leads a fit from rest astray
+            start, brief = system, self._replace(max_iterations=min(self.max_iterations, _ROUGH_STEPS))
+            for _ in range(_ROUGH_FITS):
+                problem, found = brief._minimum(start, cost_to_beat)
+                start = problem.system(found.x)
+        unknown_state = self._minimum(start, cost_to_beat)
         at_rest = rest_suffices(from_rest[0], from_rest[1].x, unknown_state[0], unknown_state[1].x)
         return _local_fit(*from_rest if at_rest else unknown_state)
 

@@ -88,8 +88,9 @@ def _in_rate(trial: TrialFit) -> Repair | None:
     for index, (record, modelled) in enumerate(zip(trial.records, trial.modelled, strict=True)):
         left, rate = (np.pad(np.diff(x, count), (count, 0)) for x in (trial.residuals[index], modelled))
         scored = np.convolve(~trial.scored[index], np.ones(count + 1))[: len(record)] == 0
-        if found := distinct_drift(left, scored, (record.u, rate)):
-            terms.append(found[0].replace(record=index))
+        means = BlockMeans(left, scored, (record.u, rate))
+        if means.is_testable and (form := distinct_drift(means)):
+            terms.append(form.replace(record=index))
     if not terms:
         return None
     reason = "The rate of the output changes slowly, whatever the input."
