@@ -42,3 +42,10 @@ def test_the_model_gets_the_last_level():
     result = pwhkit.identify(u, y + 0.05 * noise, selector="stepwise:max_branches=1:effort=0.3")
     assert "drift" in flaws(result)
     assert abs(np.mean(result.system.simulate(u) - y)) < 0.6 * abs(0.05 * noise.mean())
+
+
+def test_the_misfit_after_a_few_steps_is_no_drift():
+    u = np.repeat([1.0, -1.0, 0.3], 150)
+    y = signal.lfilter([0, 0.03], [1, -0.97], u + 0.3 * u**2) + np.random.default_rng(0).normal(0, 0.003, len(u))
+    result = pwhkit.identify(u, y, branches=1, order=(1, 0), degrees=(1,), selector="stepwise:effort=0.1")
+    assert "drift" not in flaws(result)

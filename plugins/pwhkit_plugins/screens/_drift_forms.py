@@ -19,6 +19,7 @@ _EVIDENCE = 40  # times that level, for the drift as a whole: under 1e-4 by chan
 _PER_TERM = 8  # BIC's price for a term, at some thousands of samples
 _WARM_UPS = 0.5 ** np.arange(1, 6.1, 0.5)  # time constants, in records
 _LAGS = (4, 16, 64, np.inf)  # time constants, in blocks, of the slow responses that compete with a drift
+_CONFOUNDED = 0.5  # of the input's variance; a form that follows more of it would take over the response
 _TREND_SHARE = 0.1  # of the residual's variance; with less, the last level is hardly a better guess than the mean
 _TREND_LEVEL = 0.02  # of the test. Only slow noise reaches that share by chance, so other noise gives no false alarm.
 _SAMPLES_PER_FREEDOM = 3  # independent ones, for each degree of freedom of an autoregression's level at frequency 0
@@ -35,6 +36,7 @@ class BlockMeans:
         self.target, self.energy = self._of(residual), float(np.square(residual[scored]).sum())
         self._times = self._of(np.arange(self.length, dtype=float)) / self.weights.clip(1)
         blocks = [self._of(drive - drive.mean()) for drive in drives]
+        self._input, self._input_energy = blocks[0], float(np.square(drives[0] - drives[0].mean())[scored].sum())
         self._base = np.vstack([self.weights, *blocks, *(np.append(0.0, drive[:-1]) for drive in blocks)])
         self.slow = np.array([_low_passed(drive, time_constant) for drive in blocks for time_constant in _LAGS])
         """Slow responses to the drives."""
@@ -54,6 +56,12 @@ class BlockMeans:
     def gain(self, left: Array) -> float:
         """Return by how much the sum of squares is below that which is left without any drift."""
         return float(self.flat @ self.flat - left @ left)
+
+    def imitates_input(self, form: Drift) -> bool:
+        """Whether a drift of this form can follow the first drive, as a polynomial can a few steps."""
+        columns = np.vstack([self.weights, form.signals(self._times, self.length) * self.weights]).T
+        followed = columns @ np.linalg.lstsq(columns, self._input, rcond=1e-10)[0]
+        return float(followed @ followed) > _CONFOUNDED * self._input_energy
 
     def extent(self, form: Drift) -> float:
         """Return the range of the drift of this form."""

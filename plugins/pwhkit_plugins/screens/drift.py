@@ -111,7 +111,7 @@ def _repair(
 ) -> Repair | None:
     drifts = {}
     for index, means in enumerate(map(BlockMeans, signals, scored, drives)):
-        if means.is_testable and (form := test(means)):
+        if means.is_testable and (form := test(means)) and not means.imitates_input(form):
             drifts[index] = form, means.extent(form)
     if not drifts:
         return None
