@@ -95,6 +95,15 @@ def drift(rng, u, y):
     return u, y + y.std() * 10 ** rng.uniform(-1.3, 0.5) * (time + rng.uniform(-1, 1) * time**2)
 
 
+def jumps(rng, u, y):
+    steps = np.arange(len(y)) >= rng.integers(len(y) // 10, len(y) * 9 // 10, (rng.integers(1, 3), 1))
+    return u, y + y.std() * rng.uniform(0.1, 1, len(steps)) @ steps
+
+
+def input_spikes(rng, u, y):
+    return u + u.std() * rng.uniform(10, 20) * np.isin(np.arange(len(u)), rng.integers(len(u), size=4)), y
+
+
 def warm_up(rng, u, y):
     return u, y + y.std() * rng.uniform(0.3, 4) * np.exp(-np.linspace(0, 1, len(y)) / rng.uniform(0.03, 0.8))
 
@@ -164,6 +173,7 @@ def both(first, second):
 # Each flaw, and the findings that must name it.
 FLAWS = {
     "spikes": (spikes, {"outliers"}),
+    "spikes in the input": (input_spikes, {"outliers"}),
     "filler": (filler, {"outliers"}),
     "filler in the input": (input_filler, {"outliers"}),
     "stuck or zeroed": (stuck, {"outliers"}),
@@ -172,6 +182,7 @@ FLAWS = {
     "clipped": (clipped, {"clipping"}),
     "drift": (drift, {"drift"}),
     "warm-up": (warm_up, {"drift"}),
+    "jumps of the level": (jumps, {"drift"}),
     "hum": (hum, {"hum"}),
     "coloured noise": (coloured_noise, {"noise"}),
     "clock drift": (clock_drift, {"timing"}),

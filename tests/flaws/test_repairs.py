@@ -12,7 +12,16 @@ from trust.fitting import polynomial, rational
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
 U, Y = clean()
 SAMPLE_FLAWS = ["spikes", "filler", "filler in the input", "stuck or zeroed", "missing output", "missing input"]
-OTHER_FLAWS = ["clipped", "drift", "warm-up", "hum", "hum and spikes", "warm-up and gaps", "drift and clipping"]
+OTHER_FLAWS = [
+    "clipped",
+    "drift",
+    "jumps of the level",
+    "warm-up",
+    "hum",
+    "hum and spikes",
+    "warm-up and gaps",
+    "drift and clipping",
+]
 
 
 def changed(signal, places, values):
@@ -244,3 +253,21 @@ def test_a_repair_that_is_taken_back_leaves_no_trace_in_a_searched_fit():
 
     result = pwhkit.identify(U, Y, memory=(3, 3), degrees=(1, 2, 3), screens=[Hasty()])
     assert (result.diagnostics.objective, result.recipe.repairs) == (None, ())
+
+
+def test_hum_that_a_model_follows_by_ringing_is_still_found():
+    class Ringing(pwhkit.Selector):
+        """Spends a resonance on the hum, unless that is fitted beside the model."""
+
+        name = "ringing"
+
+        def select(self, records, request, rng):
+            (branch,) = TRUTH.branches
+            back = pwhkit.Filter(b=[1e-9], a=[1, -2 * 0.999999 * np.cos(0.4), 0.999999**2])
+            branches = [branch] if request.nuisances else [branch, branch.replace(back=back)]
+            return pwhkit.Fit(system=TRUTH.replace(branches=branches))
+
+    u, y = clean()
+    result = pwhkit.identify(u, y + 0.03 * y.std() * np.sin(0.4 * TIME), selector=Ringing())
+    assert flaws(result) == {"hum"}
+    assert len(result.system.branches) == 1

@@ -20,6 +20,8 @@ _PER_TERM = 8  # BIC's price for a term, at some thousands of samples
 _WARM_UPS = 0.5 ** np.arange(1, 6.1, 0.5)  # time constants, in records
 _LAGS = (4, 16, 64, np.inf)  # time constants, in blocks, of the slow responses that compete with a drift
 _CONFOUNDED = 0.5  # of the input's variance; a form that follows more of it would take over the response
+_MOST_JUMPS = 4
+_JUMP_WINDOW = 64  # a jump is the difference between the means of this part of a record before it and after it
 _TREND_SHARE = 0.1  # of the residual's variance; with less, the last level is hardly a better guess than the mean
 _TREND_LEVEL = 0.02  # of the test. Only slow noise reaches that share by chance, so other noise gives no false alarm.
 _SAMPLES_PER_FREEDOM = 3  # independent ones, for each degree of freedom of an autoregression's level at frequency 0
@@ -30,7 +32,7 @@ class BlockMeans:
     """A residual and what may drive it, as means of blocks, each weighted by the root of its scored samples."""
 
     def __init__(self, residual: Array, scored: Any, drives: Sequence[Array]) -> None:
-        self._scored, self.length = scored, len(residual)
+        self._residual, self._scored, self.length = residual, scored, len(residual)
         self._edges = np.linspace(0, self.length, min(_BLOCKS, self.length), endpoint=False).astype(int)
         self.weights = np.sqrt(np.add.reduceat(scored.astype(float), self._edges))
         self.target, self.energy = self._of(residual), float(np.square(residual[scored]).sum())
@@ -51,7 +53,19 @@ class BlockMeans:
         return np.asarray(self.target - columns @ np.linalg.lstsq(columns, self.target, rcond=1e-10)[0])
 
     def without(self, form: Drift) -> Array:
-        return self.left_by(form.signals(self._times, self.length) * self.weights)
+        """Return what a drift leaves of the residual."""
+        smooth = form.replace(jumps=()).signals(self._times, self.length) * self.weights
+        return self.left_by(np.vstack([smooth, *(self._of(np.arange(self.length) < jump) for jump in form.jumps)]))
+
+    def jumps(self) -> list[int]:
+        """Return the samples at which the residual's level changes most suddenly, the largest change first."""
+        from scipy.signal import find_peaks
+
+        known, window = np.flatnonzero(self._scored), max(int(self._scored.sum()) // _JUMP_WINDOW, 1)
+        sums = np.append(0.0, np.cumsum(self._residual[known]))
+        changes = np.abs(sums[2 * window :] - 2 * sums[window:-window] + sums[: -2 * window])
+        peaks = find_peaks(changes, distance=window)[0]
+        return [int(known[peak + window]) for peak in peaks[np.argsort(-changes[peaks])][:_MOST_JUMPS]]
 
     def gain(self, left: Array) -> float:
         """Return by how much the sum of squares is below that which is left without any drift."""
@@ -96,7 +110,12 @@ def distinct_drift(means: BlockMeans) -> Drift | None:
         return None
     if means.gain(means.left_by(means.slow)) - 2 * (len(means.slow) - sizes[best]) * noise > gain:  # Akaike's criterion
         return None
-    return forms[best]
+    # Jumps only improve a drift that is there. On their own, they would also fit a crude model's errors under steps.
+    jumps = means.jumps()
+    jumping = [Drift(degree=d, jumps=jumps[:count]) for d in (0, 1, 3) for count in range(1, len(jumps) + 1)]
+    lefts = [lefts[best], *map(means.without, jumping)]
+    sizes = np.array([sizes[best], *(form.degree + 2 * len(form.jumps) for form in jumping)])
+    return [forms[best], *jumping][int(np.argmin(np.square(lefts).sum(axis=1) / noise + _PER_TERM * sizes))]
 
 
 def trend_in_slow_noise(means: BlockMeans, records: int) -> Drift | None:

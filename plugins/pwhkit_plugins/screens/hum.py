@@ -17,33 +17,53 @@ _LINE = 30  # times that level; noise alone gets there in under one of a million
 _ALSO_IN_INPUT = 12  # times the level, for a line in the input, which noise reaches in one of 10,000 tries
 _MOST_LINES = 16
 _MOST_WANDER = 12
+_SPARE_WANDER = 3  # degrees that make up for a rough first frequency, whose error a search would fit with a resonator
 _WORTH = 12  # noise levels that a further degree of wander must gain for each line: BIC's price for two numbers
+_UNDAMPED = 20  # a model that rings for over this part of a record could be following hum
 _FEWEST_SAMPLES = 4 * _BAND
 
 
 class HumScreen(Screen):
-    """Sinusoids in the output, such as the mains and its harmonics, that neither the input nor its powers hold."""
+    """Sinusoids in the output, such as the mains and its harmonics, that neither the input nor its powers hold.
+
+    A search can hide one in the initial state of an undamped resonance. If a model's free response holds a line, the
+    model is searched for again beside that line, and the hum is real if the new model cannot do without it.
+    """
 
     name = "hum"
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
-        return _repair(records, [record.y for record in records], records[0].y.std())
+        return _repair(records, [record.y for record in records], records[0].y.std(), spare=_SPARE_WANDER)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if trial.is_exact and earlier is None:
             return None
-        without = trial.under(None) if earlier else trial
-        return _repair(trial.records, without.residuals, np.concatenate(trial.modelled).std(), without.scored)
+        if earlier:
+            return _in_residual(trial.under(None))
+        longest = max(trial.records, key=len)
+        if trial.model.memory(0.05, longest.u) > len(longest) / _UNDAMPED:
+            parts = zip(trial.records, trial.modelled, trial.residuals, trial.scored, strict=True)
+            from_rest = [(y + e - trial.model.simulate(r.u)) * scored for r, y, e, scored in parts]
+            if suspect := _repair(trial.records, from_rest, 1.0, trial.scored, _SPARE_WANDER):
+                found = _in_residual(trial.under(suspect, "search").under(None))
+                return found and Repair(found.finding, suspect.arguments)
+        return _in_residual(trial)
+
+
+def _in_residual(trial: TrialFit) -> Repair | None:
+    return _repair(trial.records, trial.residuals, np.concatenate(trial.modelled).std(), trial.scored)
 
 
 def _repair(
-    records: Sequence[Record], signals: Sequence[Array], spread: float, scored: Sequence[Any] = ()
+    records: Sequence[Record], signals: Sequence[Array], spread: float, scored: Sequence[Any] = (), spare: int = 0
 ) -> Repair | None:
     terms, found = [], []
     for index, (record, signal) in enumerate(zip(records, signals, strict=True)):
         if lines := _lines(record.u, signal - signal.mean(), scored[index] if scored else True):
             cycles = sorted(float(f"{line.frequency:.8g}") for line in lines)
-            terms.append(Hum(record=index, frequencies=tuple(cycles), wander=max(line.wander for line in lines)))
+            terms.append(
+                Hum(record=index, frequencies=tuple(cycles), wander=max(line.wander for line in lines) + spare)
+            )
             found += lines
     if not found:
         return None
