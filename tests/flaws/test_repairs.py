@@ -6,6 +6,8 @@ import pwhkit
 from flaws.cases import SAMPLES, SPOILT, TIME, TRUTH, clean, error, finding, flaws, identified
 from models.kinds import Tank
 from pwhkit import Filter, PwhkitError, Record
+from pwhkit_plugins.nonlinearities import Saturation
+from pwhkit_plugins.screens import Outliers
 from selection.devices import clipper
 from trust.fitting import polynomial, rational
 
@@ -270,4 +272,36 @@ def test_hum_that_a_model_follows_by_ringing_is_still_found():
     u, y = clean()
     result = pwhkit.identify(u, y + 0.03 * y.std() * np.sin(0.4 * TIME), selector=Ringing())
     assert flaws(result) == {"hum"}
+    assert len(result.system.branches) == 1
+
+
+def test_sharp_peaks_are_left_out_before_a_search_can_fit_them():
+    truth = SPOILT["device"](np.random.default_rng(0), "soft clip", "Wiener-Hammerstein")
+    u = clean()[0]
+    y = truth(u)
+    y[[700, 1500]] += 8 * y.std()
+    found = Outliers().before([pwhkit.Record(u=u, y=y)], pwhkit.Request.from_arguments())
+    assert found.finding.spans == ((0, 700, 701), (0, 1500, 1501))
+
+
+def test_a_spike_that_a_branch_of_its_own_follows_is_still_found():
+    u, y = clean()
+    top = int(np.argmax(u))
+    edge, size = (np.sort(u)[-2] + u[top]) / 2, 3 * np.abs(y).max()
+
+    class FollowsSpikes(pwhkit.Selector):
+        name = "follows-spikes"
+
+        def select(self, records, request, rng):
+            curve = Saturation(level=size / 2, gain=1e3, bias=-1e3 * edge)
+            extra = pwhkit.Branch(front=pwhkit.Filter(b=[1.0]), nonlinearity=curve, back=pwhkit.Filter(b=[1.0]))
+            return pwhkit.Fit(system=TRUTH if request.exclude else TRUTH.replace(branches=[*TRUTH.branches, extra]))
+
+    class Later(Outliers):
+        def before(self, records, request):
+            return None
+
+    y[top] += size
+    result = pwhkit.identify(u, y, selector=FollowsSpikes(), screens=[Later()])
+    assert finding(result, "outliers").spans == ((0, top, top + 1),)
     assert len(result.system.branches) == 1

@@ -10,11 +10,9 @@ from pwhkit.numerics import EXACT, mask_of, robust_scale, spans_of
 from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, exclusion
 from pwhkit_plugins.screens._false_inputs import LONGEST_SPIKE, confirmed_inputs, suspect_inputs
 from pwhkit_plugins.screens._stuck import stuck_in_fit, stuck_without_model
+from pwhkit_plugins.screens._wild import fitted_spikes, wild_inputs, wild_samples
 from pwhkit_plugins.screens._wording import count, covered, where
 
-_NO_MEASUREMENT = 1e30  # instruments mark an overload with 9.9e37
-_WILD_OUTPUT, _WILD_INPUT = 10, 4  # times as far from the median as all other samples
-_MOST_WILD = 0.01  # of the samples, unless they all have one value
 _DEVIATIONS = 6  # Gaussian noise goes this far once in 500 million samples
 _GAUSSIAN_99 = 2.576
 _PEERS = 40  # samples of like leverage, with which a suspect is compared
@@ -34,19 +32,33 @@ class Outliers(Screen):
     name = "outliers"
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
-        inputs, outputs = zip(*map(_wild_samples, records), strict=True)
+        inputs, outputs = zip(*map(wild_samples, records), strict=True)
         stuck = [stuck_without_model(record) & ~wild for record, wild in zip(records, outputs, strict=True)]
         suspects = [wild | suspect_inputs(record) for record, wild in zip(records, inputs, strict=True)]
         return _repair(records, outputs, stuck, suspects, None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
+        found = self._in_residual(trial, earlier)
+        fitted = fitted_spikes(trial)
+        if not any(mask.any() for mask in fitted):
+            return found
+        inputs, spans = bridged_inputs(found), found.finding.spans if found else ()
+        spikes = [mask | mask_of(spans, index, 0, len(mask)) for index, mask in enumerate(fitted)]
+        spikes = [mask & ~bad for mask, bad in zip(spikes, inputs, strict=True)] if inputs else spikes
+        suspect = _repair(trial.records, spikes, list(map(np.zeros_like, spikes)), inputs, trial)
+        again = self._in_residual(trial.under(suspect, "search"), suspect)
+        left_out = again.finding.spans if again else ()
+        confirmed = any((mask & mask_of(left_out, index, 0, len(mask))).any() for index, mask in enumerate(fitted))
+        return suspect if confirmed else found
+
+    def _in_residual(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         residuals, records = trial.open_residuals(), trial.records
         # What the fit cannot see, such as a record's first samples, is judged as it was without a model.
         marked = earlier.finding.spans if earlier else ()
         unseen = [_ends(np.isnan(e)) & mask_of(marked, index, 0, len(e)) for index, e in enumerate(residuals)]
         if inputs := bridged_inputs(earlier):  # what a bad input has reached is no further flaw
             unseen = [mask & ~bad for mask, bad in zip(unseen, inputs, strict=True)]
-            wild = [_wild(np.where(np.isfinite(r.u), r.u, np.nanmedian(r.u)), _WILD_INPUT) for r in trial.recorded]
+            wild = [wild_inputs(np.nan_to_num(r.u, nan=float(np.nanmedian(r.u)))) for r in trial.recorded]
             if not all(map(np.array_equal, inputs, kept := confirmed_inputs(inputs, wild, trial, residuals))):
                 spikes = [mask_of(marked, index, 0, len(bad)) & ~bad for index, bad in enumerate(inputs)]
                 return _repair(records, spikes, [np.zeros_like(bad) for bad in inputs], kept, trial)
@@ -101,46 +113,13 @@ def _far(sizes: Array, scale: float, trial: TrialFit) -> NDArray[np.bool_]:
     return far
 
 
-def _wild_samples(record: Record) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Return the wild inputs and outputs. An impulse and the response to it are neither."""
-    inputs, outputs = _wild(record.u, _WILD_INPUT), _wild(record.y, _WILD_OUTPUT)
-    if inputs.any() and np.abs(record.u).max() < _NO_MEASUREMENT:
-        swing, first = np.abs(record.y - np.median(record.y)), int(np.argmax(inputs))
-        peak = int(np.argmax(swing))
-        follows = inputs[max(peak - len(record) // 50, 0) : peak + 1].any()
-        stands_out = swing[peak] > 2 * swing[:first].max(initial=0)
-        if follows and stands_out and not np.array_equal(record.u[inputs], record.y[inputs]):
-            return np.zeros(len(record), dtype=bool), np.abs(record.y) >= _NO_MEASUREMENT
-    return inputs, outputs
-
-
-def _wild(signal: Array, factor: float) -> NDArray[np.bool_]:
-    """Return the few samples, or the many of one value, that are `factor` times as far out as all others."""
-    markers = np.abs(signal) >= _NO_MEASUREMENT
-    if markers.all() or len(signal) < 1 / _MOST_WILD / 4:
-        return np.zeros(len(signal), dtype=bool)
-    distances = np.abs(signal - np.median(signal[~markers]))
-    ordered = np.sort(distances[~markers])
-    half = len(ordered) // 2
-    for below in half + np.flatnonzero((ordered[half + 1 :] > factor * ordered[half:-1]) & (ordered[half:-1] > 0)):
-        beyond = ordered[below + 1 :]
-        few = len(beyond) <= max(_MOST_WILD * len(signal), 1)
-        if few or (
-            beyond[0] == beyond[-1]
-            and beyond[0] > _WILD_OUTPUT * factor * ordered[below]
-            and len(np.unique(ordered[:below])) > half / 2
-        ):
-            return np.asarray(distances > ordered[below])
-    return markers
-
-
 def _repair(
     records: Sequence[Record], spikes: Masks, stuck: Masks, inputs: Masks, trial: TrialFit | None
 ) -> Repair | None:
     reasons = []
-    if spans := [span for span in spans_of(inputs) if span.stop - span.start <= LONGEST_SPIKE]:
+    if spans := tuple(span for span in spans_of(inputs) if span.stop - span.start <= LONGEST_SPIKE):
         reasons.append(f"The input has {count(covered(spans), 'wild sample')}, {where(spans, records)}.")
-    if spans := [span for span in spans_of(inputs) if span.stop - span.start > LONGEST_SPIKE]:
+    if spans := tuple(span for span in spans_of(inputs) if span.stop - span.start > LONGEST_SPIKE):
         reasons.append(f"The input is stuck or zeroed for {count(covered(spans), 'sample')}, {where(spans, records)}.")
     if spans := spans_of(spikes):
         values = np.concatenate([record.y[mask] for record, mask in zip(records, spikes, strict=True)])

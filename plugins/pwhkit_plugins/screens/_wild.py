@@ -1,0 +1,83 @@
+"""Samples that stand out from the rest of their own signal."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwhkit import Array, Record, TrialFit
+from pwhkit.numerics import interpolated
+from pwhkit_plugins.screens._exclusion import Masks
+
+_NO_MEASUREMENT = 1e30  # instruments mark an overload with 9.9e37
+_WILD_OUTPUT, _WILD_INPUT = 10, 4  # times as far from the median as all other samples
+_SHARP = 2.5  # times the next lower peak; those of a cubic come that far apart in a few of a thousand records
+_OWN_PARAMETER = 0.5  # the leverage from which a sample decides its own fitted value
+_MOST_WILD = 0.01  # of the samples, unless they all have one value
+
+
+def wild_samples(record: Record) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Return the wild inputs and outputs. An impulse and the response to it are neither."""
+    inputs, outputs = wild_inputs(record.u), _wild(record.y, _WILD_OUTPUT)
+    if inputs.any() and np.abs(record.u).max() < _NO_MEASUREMENT:
+        swing, first = np.abs(record.y - np.median(record.y)), int(np.argmax(inputs))
+        peak = int(np.argmax(swing))
+        follows = inputs[max(peak - len(record) // 50, 0) : peak + 1].any()
+        stands_out = swing[peak] > 2 * swing[:first].max(initial=0)
+        if follows and stands_out and not np.array_equal(record.u[inputs], record.y[inputs]):
+            return np.zeros(len(record), dtype=bool), np.abs(record.y) >= _NO_MEASUREMENT
+    if not _isolated(interpolated(record.u, inputs)).any():
+        outputs |= _isolated(interpolated(record.y, outputs))
+    return inputs, outputs
+
+
+def wild_inputs(u: Array) -> NDArray[np.bool_]:
+    """Return the input samples that are far beyond all others."""
+    return _wild(u, _WILD_INPUT)
+
+
+def _wild(signal: Array, factor: float) -> NDArray[np.bool_]:
+    """Return the few samples, or the many of one value, that are `factor` times as far out as all others."""
+    markers = np.abs(signal) >= _NO_MEASUREMENT
+    if markers.all() or len(signal) < 1 / _MOST_WILD / 4:
+        return np.zeros(len(signal), dtype=bool)
+    distances = np.abs(signal - np.median(signal[~markers]))
+    ordered = np.sort(distances[~markers])
+    half = len(ordered) // 2
+    for below in half + np.flatnonzero((ordered[half + 1 :] > factor * ordered[half:-1]) & (ordered[half:-1] > 0)):
+        beyond = ordered[below + 1 :]
+        few = len(beyond) <= max(_MOST_WILD * len(signal), 1)
+        if few or (
+            beyond[0] == beyond[-1]
+            and beyond[0] > _WILD_OUTPUT * factor * ordered[below]
+            and len(np.unique(ordered[:below])) > half / 2
+        ):
+            return np.asarray(distances > ordered[below])
+    return markers
+
+
+def _isolated(signal: Array) -> NDArray[np.bool_]:
+    """Return the few peaks that are far sharper than all others."""
+    sizes = np.abs(_peaks(signal))
+    few = min(int(_MOST_WILD * len(signal)), len(signal) - 1)
+    largest = np.sort(np.partition(sizes, -few - 1)[-few - 1 :])
+    gaps = np.flatnonzero((largest[1:] > _SHARP * largest[:-1]) & (largest[:-1] > 0))
+    return np.asarray(sizes > (largest[gaps[0]] if len(gaps) else np.inf))
+
+
+def _peaks(signal: Array) -> Array:
+    """Return by how much each sample stands out from both that lie two samples from it. A step does not."""
+    padded = np.pad(signal, 2, "reflect")
+    before, after = signal - padded[:-4], signal - padded[4:]
+    return np.asarray(np.where(before * after > 0, np.sign(before) * np.minimum(abs(before), abs(after)), 0.0))
+
+
+def fitted_spikes(trial: TrialFit) -> Masks:
+    """Return sharp peaks that a searched model follows with parameters of their own, as a branch that fires once."""
+    if trial.is_exact or trial.given.branches is not None or trial.given.model is not None:
+        return []
+    sharp = []
+    for record, scored, modelled in zip(trial.records, trial.scored, trial.modelled, strict=True):
+        sizes = np.abs(_peaks(np.where(scored, record.y, modelled)))
+        sharp.append(scored & (sizes > _SHARP * np.quantile(sizes, 1 - _MOST_WILD)))
+    if not any(mask.any() for mask in sharp):
+        return []
+    return [mask & (leverages > _OWN_PARAMETER) for mask, leverages in zip(sharp, trial.leverages(), strict=True)]
