@@ -305,3 +305,12 @@ def test_a_spike_that_a_branch_of_its_own_follows_is_still_found():
     result = pwhkit.identify(u, y, selector=FollowsSpikes(), screens=[Later()])
     assert finding(result, "outliers").spans == ((0, top, top + 1),)
     assert len(result.system.branches) == 1
+
+
+@pytest.mark.parametrize("decays", [1, 3, 10])
+def test_a_lightly_damped_mode_is_no_hum(decays):
+    rng, radius = np.random.default_rng(decays), np.exp(-decays / 1000)
+    u = rng.normal(size=2000)
+    y = signal.lfilter([1], [1, -2 * radius * np.cos(0.7), radius**2], u)
+    y += rng.normal(0, 0.01 * y.std(), len(y))
+    assert not flaws(pwhkit.identify(u[1000:], y[1000:], branches=1, degrees=(1,), order=(2, 0))) - {"ringing"}

@@ -55,7 +55,9 @@ class BlockMeans:
     def without(self, form: Drift) -> Array:
         """Return what a drift leaves of the residual."""
         smooth = form.replace(jumps=()).signals(self._times, self.length) * self.weights
-        return self.left_by(np.vstack([smooth, *(self._of(1.0 * (np.arange(self.length) < jump)) for jump in form.jumps)]))
+        return self.left_by(
+            np.vstack([smooth, *(self._of(1.0 * (np.arange(self.length) < jump)) for jump in form.jumps)])
+        )
 
     def jumps(self) -> list[int]:
         """Return the samples at which the residual's level changes most suddenly, the largest change first."""

@@ -16,10 +16,11 @@ _BAND = 48  # bins whose median is the level of the noise
 _LINE = 30  # times that level; noise alone gets there in under one of a million bins, even with the median's error
 _ALSO_IN_INPUT = 12  # times the level, for a line in the input, which noise reaches in one of 10,000 tries
 _MOST_LINES = 16
-_MOST_WANDER = 12
+_STEADY, _MOST_WANDER = 1, 12  # degrees of the polynomial that a line's amplitude follows
 _SPARE_WANDER = 3  # degrees that make up for a rough first frequency, whose error a search would fit with a resonator
 _WORTH = 12  # noise levels that a further degree of wander must gain for each line: BIC's price for two numbers
-_UNDAMPED = 20  # a model that rings for over this part of a record could be following hum
+_UNDAMPED = 0.5  # of a free response, left after half a record
+_NO_WORSE = 1.05  # a ratio of errors within which two searches for one device end
 _FEWEST_SAMPLES = 4 * _BAND
 
 
@@ -33,33 +34,47 @@ class HumScreen(Screen):
     name = "hum"
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
-        return _repair(records, [record.y for record in records], records[0].y.std(), spare=_SPARE_WANDER)
+        outputs = [record.y for record in records]
+        return _repair(records, outputs, outputs, spare=_SPARE_WANDER)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if trial.is_exact and earlier is None:
             return None
         if earlier:
             return _in_residual(trial.under(None))
-        longest = max(trial.records, key=len)
-        if trial.model.memory(0.05, longest.u) > len(longest) / _UNDAMPED:
+        if _rings_on(trial):
             parts = zip(trial.records, trial.modelled, trial.residuals, trial.scored, strict=True)
             from_rest = [(y + e - trial.model.simulate(r.u)) * scored for r, y, e, scored in parts]
-            if suspect := _repair(trial.records, from_rest, 1.0, trial.scored, _SPARE_WANDER):
-                found = _in_residual(trial.under(suspect, "search").under(None))
-                return found and Repair(found.finding, suspect.arguments)
+            if suspect := _repair(trial.records, from_rest, trial.modelled, trial.scored, _SPARE_WANDER):
+                beside = trial.under(suspect, "search")
+                if beside.variance < _NO_WORSE * trial.variance and (found := _in_residual(beside.under(None))):
+                    return Repair(found.finding, suspect.arguments)
         return _in_residual(trial)
 
 
+def _rings_on(trial: TrialFit) -> bool:
+    """Whether a model's free response hardly decays within the longest record."""
+    record, modelled = max(zip(trial.records, trial.modelled, strict=True), key=lambda pair: len(pair[1]))
+    if trial.is_exact or trial.model.memory(0.05, record.u) < len(record):
+        return False
+    _, early, _, late = map(np.std, np.array_split(modelled - trial.model.simulate(record.u), 4))
+    return bool(late > _UNDAMPED * early)
+
+
 def _in_residual(trial: TrialFit) -> Repair | None:
-    return _repair(trial.records, trial.residuals, np.concatenate(trial.modelled).std(), trial.scored)
+    return _repair(trial.records, trial.residuals, trial.modelled, trial.scored)
 
 
 def _repair(
-    records: Sequence[Record], signals: Sequence[Array], spread: float, scored: Sequence[Any] = (), spare: int = 0
+    records: Sequence[Record],
+    signals: Sequence[Array],
+    outputs: Sequence[Array],
+    scored: Sequence[Any] = (),
+    spare: int = 0,
 ) -> Repair | None:
     terms, found = [], []
     for index, (record, signal) in enumerate(zip(records, signals, strict=True)):
-        if lines := _lines(record.u, signal - signal.mean(), scored[index] if scored else True):
+        if lines := _lines(record.u, outputs[index], signal - signal.mean(), scored[index] if scored else True):
             cycles = sorted(float(f"{line.frequency:.8g}") for line in lines)
             terms.append(
                 Hum(record=index, frequencies=tuple(cycles), wander=max(line.wander for line in lines) + spare)
@@ -72,7 +87,7 @@ def _repair(
     named = frequency(main.frequency, records[0]) + f" and {count(others, 'other line')}" * (others > 0)
     reason = (
         f"The output holds hum at {named}: "
-        f"{amount(size, records[0])} RMS, or {100 * size / (spread or 1.0):.2g} % of the output."
+        f"{amount(size, records[0])} RMS, or {100 * size / (np.concatenate(outputs).std() or 1.0):.2g} % of the output."
     )
     return Repair(Finding(check="hum", reason=reason, advice="It was fitted beside the model."), {"nuisances": terms})
 
@@ -83,8 +98,12 @@ class _Line(NamedTuple):
     wander: int
 
 
-def _lines(u: Array, signal: Array, scored: Any) -> list[_Line]:
-    """Take the strongest line out of a signal, again and again."""
+def _lines(u: Array, output: Array, signal: Array, scored: Any) -> list[_Line]:
+    """Take the strongest line out of a signal, again and again.
+
+    A lightly damped mode also makes a line, whose amplitude follows the input. So the search ends at an unsteady line
+    that the device's `output` holds too.
+    """
     lines: list[_Line] = []
     inputs: Array | None = None
     while len(signal) >= _FEWEST_SAMPLES and len(lines) < _MOST_LINES:
@@ -101,6 +120,10 @@ def _lines(u: Array, signal: Array, scored: Any) -> list[_Line]:
             break
         peak = int(np.argmax(power * peaks))
         line, wave = _fitted_line(signal, scored, peak / (2 * (len(power) - 1)), float(level[peak]))
+        if line.wander > _STEADY:
+            own, usual = _spectrum(output - output.mean())
+            if (own > _ALSO_IN_INPUT * usual)[peak - _LOWEST_BIN : peak + _LOWEST_BIN + 1].any():
+                break
         lines.append(line)
         signal = signal - wave
     return lines
