@@ -6,6 +6,8 @@ from scipy import signal
 
 import pwhkit
 from pwhkit.synthetic import Family
+from pwhkit_plugins.selectors.plan import make_plan
+from pwhkit_plugins.selectors.space import Space
 from selection.devices import clipper, error, measure, quadratic
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
@@ -243,3 +245,18 @@ def test_the_coupled_drives_beat_the_published_linear_model(public_data):
     records = [pwhkit.read(public_data / "DATAUNIF.csv", input=f"u{n}", output=f"z{n}") for n in (11, 12)]
     result = pwhkit.identify([record[:400] for record in records], selector="stepwise:max_branches=1")
     assert all(pwhkit.validate(result, record[400:], skip=10).rmse < 0.224 for record in records)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_trajectory_that_repeats_is_no_delay(seed):
+    rng = np.random.default_rng(seed)
+    speeds = np.concatenate([np.pad(np.full(rng.integers(80, 200), rng.uniform(0.3, 1.3)), (0, 10)) for _ in range(3)])
+    targets = np.cumsum(signal.lfilter(np.ones(25) / 25, 1, np.tile(np.append(speeds, -speeds), 4)))
+    forces, positions, speed = [], [0.0], 0.0
+    for target in targets:  # a servo with friction
+        forces.append(14 * (0.1 * (target - positions[-1] + rng.normal(0, 1e-3)) - speed))
+        free = speed + (forces[-1] - speed) / 90
+        speed = np.sign(free) * max(abs(free) - 0.01, 0)
+        positions.append(positions[-1] + speed)
+    record = pwhkit.Record(u=forces, y=np.diff(positions))
+    assert make_plan([record], Space(pwhkit.Request.from_arguments()), 4000).delay == 0

@@ -98,7 +98,7 @@ def distinct_drift(means: BlockMeans) -> Drift | None:
 
     richest = means.without(Drift(degree=_HIGHEST_DEGREE))
     noise = level(richest, _HIGHEST_DEGREE)
-    if means.gain(richest) < _EVIDENCE * noise:
+    if means.gain(richest) <= _EVIDENCE * noise:
         return None
     forms = [Drift(degree=degree) for degree in range(1, _HIGHEST_DEGREE + 1)]
     # Two exponentials close together also cover the time constants between them.

@@ -55,17 +55,17 @@ def _wild(signal: Array, factor: float) -> NDArray[np.bool_]:
 
 
 def _isolated(signal: Array) -> NDArray[np.bool_]:
-    """Return the few peaks that are far sharper than all others."""
+    """Return the few peaks that are far sharper than all others, and higher than the signal's deviation."""
     sizes = np.abs(_peaks(signal))
     few = min(int(_MOST_WILD * len(signal)), len(signal) - 1)
     largest = np.sort(np.partition(sizes, -few - 1)[-few - 1 :])
     gaps = np.flatnonzero((largest[1:] > _SHARP * largest[:-1]) & (largest[:-1] > 0))
-    return np.asarray(sizes > (largest[gaps[0]] if len(gaps) else np.inf))
+    return np.asarray(sizes > (max(largest[gaps[0]], signal.std()) if len(gaps) else np.inf))
 
 
 def _peaks(signal: Array) -> Array:
     """Return by how much each sample stands out from both that lie two samples from it. A step does not."""
-    padded = np.pad(signal, 2, "reflect")
+    padded = np.pad(signal, 2, "edge")
     before, after = signal - padded[:-4], signal - padded[4:]
     return np.asarray(np.where(before * after > 0, np.sign(before) * np.minimum(abs(before), abs(after)), 0.0))
 

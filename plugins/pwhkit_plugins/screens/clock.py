@@ -42,7 +42,7 @@ class Clock(Screen):
     )
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
-        warps = self._given(records, request.delay or 0) or [linear_warp(record.u, record.y) for record in records]
+        warps = self._given(records, request.delay or 0) or [_seen(record) for record in records]
         return retiming(records, warps, None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
@@ -82,6 +82,17 @@ class Clock(Screen):
                 )
             steps[index].append(Step(at, samples))
         return [Warp(1e-6 * rate, tuple(own), lag) for rate, own in zip(rates, steps, strict=True)]
+
+
+def _seen(record: Record) -> Warp:
+    """Return the warp that shows without a model, less any steps by whole periods of the input."""
+    warp, moves = linear_warp(record.u, record.y), np.diff(record.u)
+
+    def is_period(shift: int) -> bool:
+        early, late = moves[: len(moves) - shift], moves[shift:]
+        return 2 * np.count_nonzero((early == late) & (late != 0)) > np.count_nonzero(late)
+
+    return warp._replace(steps=tuple(step for step in warp.steps if not is_period(abs(step.samples))))
 
 
 def _tracked(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, TrialFit]:

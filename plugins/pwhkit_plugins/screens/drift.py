@@ -10,9 +10,9 @@ from pwhkit import Array, Finding, Model, Record, Repair, Request, Screen, Trial
 from pwhkit.numerics import effective_samples, mask_of
 from pwhkit_plugins.nuisances import Drift
 from pwhkit_plugins.screens._drift_forms import BlockMeans, distinct_drift, trend_in_slow_noise
+from pwhkit_plugins.screens._slow_poles import has_slow_pole
 from pwhkit_plugins.screens._wording import amount
 
-_SLOW = 60  # a pole whose time constant is over this part of a record could be following drift
 _FAST_OUTPUT = 100  # independent samples; with fewer, the device itself is that slow
 
 _Test = Callable[[BlockMeans], Drift | None]
@@ -50,19 +50,13 @@ class DriftScreen(Screen):
 
     def _also_in_slow_poles(self, trial: TrialFit) -> Repair | None:
         found = None if trial.is_exact else _in_residual(trial)
-        if trial.is_exact or not _has_slow_pole(trial.model, max(map(len, trial.records))):
+        if trial.is_exact or not has_slow_pole(trial.model, max(map(len, trial.records))):
             return found
         if not found and effective_samples([output - output.mean() for output in trial.modelled]) < _FAST_OUTPUT:
             return None
         beside = trial.under(_generous(trial.records, Finding(check="drift", reason="")), "search")
         found = _in_residual(beside.under(None))
         return found and _generous(trial.records, found.finding)
-
-
-def _has_slow_pole(model: Model, samples: int) -> bool:
-    """Whether a pole lies near z = 1. A lightly damped mode at a higher frequency cannot follow drift."""
-    blocks = graph.filters.values() if (graph := model.graph()) else ()
-    return any((np.abs(1 - np.roots(block.a)) < _SLOW / samples).any() for block in blocks)
 
 
 def _integrates(request: Request, records: Sequence[Record]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from pwhkit import Array, Finding, Model, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import EXACT, effective_samples
 from pwhkit_plugins.noise_models import Autoregressive
+from pwhkit_plugins.screens._slow_poles import has_slow_pole
 from pwhkit_plugins.screens._unit_root import evident_integrators
 
 _MOST_INTEGRATORS = 2
@@ -74,7 +75,8 @@ def _repair(count: int) -> Repair | None:
 def _may_lack_one(trial: TrialFit, count: int) -> bool:
     """Whether a model has a driven pole too slow for the record, or leaves most of a slow output unexplained."""
     u = max(trial.records, key=len).u
-    if trial.model.settling_time(1 / np.e, u) > _TOO_SLOW * len(u) + trial.model.span and _remembers(trial, count):
+    lingers = trial.model.settling_time(1 / np.e, u) > _TOO_SLOW * len(u) + trial.model.span
+    if lingers and has_slow_pole(trial.model, len(u)) and _remembers(trial, count):
         return True
     if trial.variance < np.mean([modelled[len(modelled) // 2 :].var() for modelled in trial.modelled]):
         return False

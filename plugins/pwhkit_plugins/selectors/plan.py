@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import PwhkitError, Record, Standardized
-from pwhkit.numerics import excited_stretch, is_off_centre
+from pwhkit.numerics import excited_stretch, is_off_centre, rational_fit
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
 
@@ -15,6 +15,7 @@ _SURVEYED_SAMPLES = 100_000  # twice the longest delay that is looked for
 _DEFAULT_WIDTH = 12  # lags, where the survey finds no response
 _USUAL_SKIP, _LONGEST_SKIP = 100, 400  # unscored samples, which are also the room for FIR taps
 _RESPONSES, _LONGEST_STRETCH = 20, 50_000  # a slow device needs a stretch of many times its response
+_PROBED_SAMPLES, _FAR_BETTER = 10_000, 0.5  # of a second-order fit at two delays, and the ratio of their errors
 _LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
 
 
@@ -39,6 +40,8 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
         )
     survey = Standardized(excited_stretch(records, _SURVEYED_SAMPLES))
     first, onset, last, energy = response_window(survey.records) or Window(0, 0, _DEFAULT_WIDTH, np.zeros(3))
+    if first > _LEEWAY and _responds_at_once(max(survey.records, key=len), first):
+        first, onset, last = 0, 0, max(last - first, _DEFAULT_WIDTH)
     if space.feedback and first <= _LEEWAY:  # the controller's echo of the noise can hide the response's beginning
         first = 0
     delay = 0
@@ -54,3 +57,10 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
     skip = max(min(skip, shortest // 6, _LONGEST_SKIP), least)
     centre = is_off_centre(records) and all(function.shifted(1.0) is not None for function in space.functions)
     return Plan(delay, window, max(samples, min(_RESPONSES * window.last, _LONGEST_STRETCH)), skip, centre)
+
+
+def _responds_at_once(record: Record, delay: int) -> bool:
+    """Whether a linear model is far better without a delay. An input that repeats correlates at false lags too."""
+    kept = min(len(record) - delay, _PROBED_SAMPLES)
+    at_once, delayed = (rational_fit(record.u[:kept], record.y[lag:][:kept], 2, 2)[1] for lag in (0, delay))
+    return at_once < _FAR_BETTER * delayed
