@@ -250,13 +250,15 @@ def test_the_coupled_drives_beat_the_published_linear_model(public_data):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_trajectory_that_repeats_is_no_delay(seed):
     rng = np.random.default_rng(seed)
+    lag, friction, load = rng.uniform(40, 120), rng.uniform(0.5, 1.2), rng.uniform(-0.2, 0.2)
     speeds = np.concatenate([np.pad(np.full(rng.integers(80, 200), rng.uniform(0.3, 1.3)), (0, 10)) for _ in range(3)])
     targets = np.cumsum(signal.lfilter(np.ones(25) / 25, 1, np.tile(np.append(speeds, -speeds), 4)))
-    forces, positions, speed = [], [0.0], 0.0
+    forces, measured, position, speed = [], [], 0.0, 0.0
     for target in targets:  # a servo with friction
-        forces.append(14 * (0.1 * (target - positions[-1] + rng.normal(0, 1e-3)) - speed))
-        free = speed + (forces[-1] - speed) / 90
-        speed = np.sign(free) * max(abs(free) - 0.01, 0)
-        positions.append(positions[-1] + speed)
-    record = pwhkit.Record(u=forces, y=np.diff(positions))
+        measured.append(position + rng.normal(0, 1e-3))
+        forces.append(0.15 * lag * (0.1 * (target - measured[-1]) - speed))
+        free = speed + (forces[-1] - load - speed) / lag
+        speed = np.sign(free) * max(abs(free) - friction / lag, 0)
+        position += speed
+    record = pwhkit.Record(u=forces[1:], y=np.diff(measured))
     assert make_plan([record], Space(pwhkit.Request.from_arguments()), 4000).delay == 0

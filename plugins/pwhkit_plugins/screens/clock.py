@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
-from pwhkit import PwhkitError, Record, Repair, Request, Screen, TrialFit
+from pwhkit import Array, PwhkitError, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import effective_samples, mask_of
 from pwhkit_plugins.screens._correlation import whitened, whitener
 from pwhkit_plugins.screens._input_forms import is_swept
@@ -42,7 +42,8 @@ class Clock(Screen):
     )
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
-        warps = self._given(records, request.delay or 0) or [_seen(record) for record in records]
+        seen = (_without_periods(linear_warp(record.u, record.y), record.u) for record in records)
+        warps = self._given(records, request.delay or 0) or list(seen)
         return retiming(records, warps, None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
@@ -84,9 +85,9 @@ class Clock(Screen):
         return [Warp(1e-6 * rate, tuple(own), lag) for rate, own in zip(rates, steps, strict=True)]
 
 
-def _seen(record: Record) -> Warp:
-    """Return the warp that shows without a model, less any steps by whole periods of the input."""
-    warp, moves = linear_warp(record.u, record.y), np.diff(record.u)
+def _without_periods(warp: Warp, u: Array) -> Warp:
+    """Drop the steps by whole periods of the input, which change nothing."""
+    moves = np.diff(u)
 
     def is_period(shift: int) -> bool:
         early, late = moves[: len(moves) - shift], moves[shift:]
@@ -104,7 +105,7 @@ def _tracked(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, Tr
             taps, predicted = whitener(y), trial.model.delayed(-trial.model.delay).simulate(record.u)
             if not np.isfinite(predicted).all():
                 continue
-            new = fitted_warp(whitened(predicted, taps), whitened(y, taps))
+            new = _without_periods(fitted_warp(whitened(predicted, taps), whitened(y, taps)), record.u)
             if new.steps or old.steps or not old.rate:
                 same = [step.samples for step in new.steps] == [step.samples for step in old.steps]
                 warps[index] = new._replace(rate=old.rate) if same and old.moves else new
