@@ -1,4 +1,4 @@
-"""Files of format version 1, which every later release must open. They are never regenerated."""
+"""Files of each format version, which every later release must open. They are never regenerated."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pwhkit
+from models.kinds import Tank
 
 FOLDER = Path(__file__).with_name("format-1")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
@@ -29,6 +30,18 @@ def test_a_model_opens_whole_and_runs(kind):
     np.testing.assert_allclose(model.system.simulate(u), EXPECTED[kind]["output"], atol=1e-10)
     np.testing.assert_allclose(model.uncertainty.simulate(u).upper, EXPECTED[kind]["upper"], atol=1e-6)
     assert pwhkit.Request.from_arguments(**model.recipe.arguments()).branches == len(model.system.branches)
+
+
+@pytest.mark.parametrize("kind", ["lead", "long-delay", "repairs", "integrator", "robust", "tank"])
+def test_a_model_of_version_2_opens_whole_and_runs(kind):
+    path, u = FOLDER.with_name("format-2") / f"{kind}.json", np.sin(np.arange(224) ** 2 / 7)
+    expected = json.loads(path.with_name("expected.json").read_text(encoding="utf-8"))[kind]
+    with pwhkit.using_plugins(Tank):
+        model = pwhkit.load(path)
+        pwhkit.Request.from_arguments(**model.recipe.arguments())
+    assert holds(model.model_dump(mode="json"), json.loads(path.read_text(encoding="utf-8")))
+    np.testing.assert_allclose(model.system.simulate(u)[-20:], expected["output"], atol=1e-10)
+    np.testing.assert_allclose(model.uncertainty.simulate(u).upper[-20:], expected["upper"], atol=1e-6)
 
 
 def test_kernels_open_whole_and_decompose():

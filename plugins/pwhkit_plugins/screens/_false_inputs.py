@@ -20,7 +20,7 @@ _MOVING = 0.5  # of the output's usual change from sample to sample: less may be
 _DEVIATIONS = 3  # of the noise, as the root mean square of the error that a false input leaves
 
 
-def suspect_inputs(record: Record) -> NDArray[np.bool_]:
+def suspect_inputs(record: Record, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Return input spikes to which the output does not stand out, and silences during which it keeps moving."""
     u, y, suspects = record.u, record.y, np.zeros(len(record), dtype=bool)
     probe = u[:: len(u) // 10_000 + 1]
@@ -33,7 +33,7 @@ def suspect_inputs(record: Record) -> NDArray[np.bool_]:
             suspects[start:stop] = ordinary and stop - start <= LONGEST_SPIKE
     if 0 < len(runs := runs_of_one_value(u)) <= MOST_RUNS and sum(run.stop - run.start for run in runs) < len(u) / 2:
         changes = np.abs(np.diff(y, prepend=y[0]))
-        for run in runs:
+        for run in (run for run in runs if known[run].all()):  # a bridged gap is no silence
             suspects[run] = np.median(changes[(run.start + run.stop) // 2 : run.stop]) > _MOVING * np.median(changes)
     return suspects
 

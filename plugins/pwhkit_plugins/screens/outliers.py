@@ -35,7 +35,7 @@ class Outliers(Screen):
         inputs, outputs = zip(*map(wild_samples, records), strict=True)
         stuck = [stuck_without_model(record) & ~wild for record, wild in zip(records, outputs, strict=True)]
         known = [~mask_of(request.exclude, index, 0, len(record)) for index, record in enumerate(records)]
-        suspects = [wild | (suspect_inputs(r) & own) for r, wild, own in zip(records, inputs, known, strict=True)]
+        suspects = [wild | suspect_inputs(r, own) for r, wild, own in zip(records, inputs, known, strict=True)]
         return _repair(records, outputs, stuck, suspects, None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
