@@ -8,7 +8,6 @@ A model is wrong if it is not repaired, and its error is also above the noise.
 import argparse
 import re
 import warnings
-from functools import cache
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -33,7 +32,6 @@ FLAW_CHECKS = {
 }
 
 
-@cache
 def clean_case(seed, index):
     """Return a device, a record of it, a fresh input and the relative noise. Each kind of each comes in turn."""
     rng = np.random.default_rng([seed, index])

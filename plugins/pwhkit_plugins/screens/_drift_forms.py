@@ -56,7 +56,7 @@ class BlockMeans:
         """Return what a drift leaves of the residual."""
         smooth = form.replace(jumps=()).signals(self._times, self.length) * self.weights
         return self.left_by(
-            np.vstack([smooth, *(self._of(1.0 * (np.arange(self.length) < jump)) for jump in form.jumps)])
+            np.vstack([smooth, *(self._of((np.arange(self.length) < jump).astype(float)) for jump in form.jumps)])
         )
 
     def jumps(self) -> list[int]:

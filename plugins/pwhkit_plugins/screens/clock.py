@@ -91,7 +91,7 @@ def _without_periods(warp: Warp, u: Array) -> Warp:
 
     def is_period(shift: int) -> bool:
         early, late = moves[: len(moves) - shift], moves[shift:]
-        return 2 * np.count_nonzero((early == late) & (late != 0)) > np.count_nonzero(late)
+        return bool(2 * np.count_nonzero((early == late) & (late != 0)) > np.count_nonzero(late))
 
     return warp._replace(steps=tuple(step for step in warp.steps if not is_period(abs(step.samples))))
 
