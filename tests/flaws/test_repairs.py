@@ -314,3 +314,11 @@ def test_a_lightly_damped_mode_is_no_hum(decays):
     y = signal.lfilter([1], [1, -2 * radius * np.cos(0.7), radius**2], u)
     y += rng.normal(0, 0.01 * y.std(), len(y))
     assert not flaws(pwhkit.identify(u[1000:], y[1000:], branches=1, degrees=(1,), order=(2, 0))) - {"ringing"}
+
+
+def test_a_creeping_gain_is_no_drift_although_a_drift_could_follow_most_of_it():
+    rng = np.random.default_rng([7, 6])
+    truth = SPOILT["with_slow_pole"](rng, SPOILT["device"](rng, "soft clip", "Wiener"))
+    noise = 10 ** rng.uniform(-2.5, -1.3)
+    u, _ = (SPOILT["INPUTS"]["uniform"](rng, SAMPLES) for _ in range(2))
+    assert "drift" not in flaws(pwhkit.identify(u, truth(u) + rng.normal(0, noise * truth(u).std(), SAMPLES)))

@@ -23,7 +23,7 @@ class DriftScreen(Screen):
 
     A slow response to the input is no drift, so low-passed copies of the input compete with it. A search can hide
     drift in slow poles and their initial states. A model that has some is therefore searched for again beside a
-    generous drift, and the drift is real if that model cannot do without it.
+    generous drift, and the drift is real if the two together explain the records better, by BIC.
 
     In noise that is itself slow, as on a short record of a thermal rig, nothing stands that far out. There a straight
     line is tested against a model of the noise.
@@ -55,8 +55,20 @@ class DriftScreen(Screen):
         if not found and effective_samples([output - output.mean() for output in trial.modelled]) < _FAST_OUTPUT:
             return None
         beside = trial.under(_generous(trial.records, Finding(check="drift", reason="")), "search")
-        found = _in_residual(beside.under(None))
-        return found and _generous(trial.records, found.finding)
+        hidden = _in_residual(beside.under(None))
+        if hidden is None:
+            return None
+        without = min(_criterion(trial), _criterion(beside.under(None, "values")))
+        is_better = _criterion(beside.under(hidden, "values")) < without
+        return _generous(trial.records, hidden.finding) if is_better else None
+
+
+def _criterion(trial: TrialFit) -> float:
+    """Return the BIC of a fit. It counts the nuisances, and an initial state for a slow pole in each record."""
+    samples, longest = sum(map(len, trial.records)), max(map(len, trial.records))
+    terms = sum(len(nuisance.signals(np.zeros(1), longest)) for nuisance in trial.request.nuisances)
+    states = len(trial.records) * has_slow_pole(trial.model, longest)
+    return float(samples * np.log(trial.variance) + np.log(samples) * (trial.model.parameter_count + terms + states))
 
 
 def _integrates(request: Request, records: Sequence[Record]) -> bool:
