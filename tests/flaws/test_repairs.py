@@ -322,3 +322,7 @@ def test_a_creeping_gain_is_no_drift_although_a_drift_could_follow_most_of_it():
     noise = 10 ** rng.uniform(-2.5, -1.3)
     u, _ = (SPOILT["INPUTS"]["uniform"](rng, SAMPLES) for _ in range(2))
     assert "drift" not in flaws(pwhkit.identify(u, truth(u) + rng.normal(0, noise * truth(u).std(), SAMPLES)))
+
+
+def test_many_small_fillers_are_not_called_clipping():
+    assert flaws(identified(U, changed(Y, slice(500, 600), -30 * np.abs(Y).max()))) == {"outliers"}

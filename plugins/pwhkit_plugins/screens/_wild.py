@@ -9,6 +9,7 @@ from pwhkit_plugins.screens._exclusion import Masks
 
 _NO_MEASUREMENT = 1e30  # instruments mark an overload with 9.9e37
 _WILD_OUTPUT, _WILD_INPUT = 10, 4  # times as far from the median as all other samples
+_FILLED_INPUT = 40  # the same for many samples of one value, which in an input may also be real pulses
 _SHARP = 2.5  # times the next lower peak; those of a cubic come that far apart in a few of a thousand records
 _OWN_PARAMETER = 0.5  # the leverage from which a sample decides its own fitted value
 _MOST_WILD = 0.01  # of the samples, unless they all have one value
@@ -16,7 +17,7 @@ _MOST_WILD = 0.01  # of the samples, unless they all have one value
 
 def wild_samples(record: Record) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Return the wild inputs and outputs. An impulse and the response to it are neither."""
-    inputs, outputs = wild_inputs(record.u), _wild(record.y, _WILD_OUTPUT)
+    inputs, outputs = wild_inputs(record.u), _wild(record.y, _WILD_OUTPUT, _WILD_OUTPUT)
     if inputs.any() and np.abs(record.u).max() < _NO_MEASUREMENT:
         swing, first = np.abs(record.y - np.median(record.y)), int(np.argmax(inputs))
         peak = int(np.argmax(swing))
@@ -31,11 +32,11 @@ def wild_samples(record: Record) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
 
 def wild_inputs(u: Array) -> NDArray[np.bool_]:
     """Return the input samples that are far beyond all others."""
-    return _wild(u, _WILD_INPUT)
+    return _wild(u, _WILD_INPUT, _FILLED_INPUT)
 
 
-def _wild(signal: Array, factor: float) -> NDArray[np.bool_]:
-    """Return the few samples, or the many of one value, that are `factor` times as far out as all others."""
+def _wild(signal: Array, factor: float, repeated: float) -> NDArray[np.bool_]:
+    """Return a few samples `factor` times as far out as all others, or many of one value `repeated` times as far."""
     markers = np.abs(signal) >= _NO_MEASUREMENT
     if markers.all() or len(signal) < 1 / _MOST_WILD / 4:
         return np.zeros(len(signal), dtype=bool)
@@ -47,7 +48,7 @@ def _wild(signal: Array, factor: float) -> NDArray[np.bool_]:
         few = len(beyond) <= max(_MOST_WILD * len(signal), 1)
         if few or (
             beyond[0] == beyond[-1]
-            and beyond[0] > _WILD_OUTPUT * factor * ordered[below]
+            and beyond[0] > repeated * ordered[below]
             and len(np.unique(ordered[:below])) > half / 2
         ):
             return np.asarray(distances > ordered[below])
