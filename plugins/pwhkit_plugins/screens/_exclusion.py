@@ -33,7 +33,7 @@ def exclusion(
     if not any(mask.any() for mask in bad_inputs):
         excluded, bridged, advice = marked, None, "They were left out of the fit."
     else:
-        reached = _reached(bad_inputs, trial) if trial else _following(bad_inputs)
+        reached = reached_outputs(bad_inputs, trial) if trial else _following(bad_inputs)
         excluded, bridged = spans_of(list(map(np.logical_or, bad, reached))), _Bridged(bad_inputs)
         advice = f"The input was interpolated there, and {count(covered(excluded), 'sample')} of the output left out."
     share = covered(excluded) / sum(map(len, records))
@@ -67,7 +67,7 @@ def _following(bad: Masks) -> Masks:
     return masks
 
 
-def _reached(bad: Masks, trial: TrialFit) -> Masks:
+def reached_outputs(bad: Masks, trial: TrialFit) -> Masks:
     """Return where the model's output changes noticeably if the bridged inputs are off by a few usual errors.
 
     What is usual is measured by bridging the same gaps, moved to where the input is known.

@@ -28,8 +28,9 @@ def suspect_inputs(record: Record, known: NDArray[np.bool_]) -> NDArray[np.bool_
     usual = np.quantile(np.abs(probe - centre), 0.99)
     if usual and (spikes := spans_of([np.abs(u - centre) > _FAR * usual])):
         swing = np.abs(y - np.median(y))
+        widest = _FAR * np.quantile(swing[:100_000], 0.99)
         for _, start, stop in spikes:
-            ordinary = swing[start : stop + _RESPONSE].max() <= _FAR * np.quantile(swing[:100_000], 0.99)
+            ordinary = swing[start : stop + _RESPONSE].max() <= widest
             suspects[start:stop] = ordinary and stop - start <= LONGEST_SPIKE
     if 0 < len(runs := runs_of_one_value(u)) <= MOST_RUNS and sum(run.stop - run.start for run in runs) < len(u) / 2:
         changes = np.abs(np.diff(y, prepend=y[0]))

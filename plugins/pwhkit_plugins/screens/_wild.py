@@ -10,7 +10,7 @@ from pwhkit_plugins.screens._exclusion import Masks
 _NO_MEASUREMENT = 1e30  # instruments mark an overload with 9.9e37
 _WILD_OUTPUT, _WILD_INPUT = 10, 4  # times as far from the median as all other samples
 _FILLED_INPUT = 40  # the same for many samples of one value, which in an input may also be real pulses
-_SHARP = 2.5  # times the next lower peak; those of a cubic come that far apart in a few of a thousand records
+_SHARP = 2.5  # times the next lower peak; the two highest of a cubic are seldom that far apart
 _OWN_PARAMETER = 0.5  # the leverage from which a sample decides its own fitted value
 _MOST_WILD = 0.01  # of the samples, unless they all have one value
 
@@ -57,7 +57,7 @@ def _wild(signal: Array, factor: float, repeated: float) -> NDArray[np.bool_]:
 
 def _isolated(signal: Array) -> NDArray[np.bool_]:
     """Return the few peaks that are far sharper than all others, and higher than the signal's deviation."""
-    sizes = np.abs(_peaks(signal))
+    sizes = _peaks(signal)
     few = min(int(_MOST_WILD * len(signal)), len(signal) - 1)
     largest = np.sort(np.partition(sizes, -few - 1)[-few - 1 :])
     gaps = np.flatnonzero((largest[1:] > _SHARP * largest[:-1]) & (largest[:-1] > 0))
@@ -68,7 +68,7 @@ def _peaks(signal: Array) -> Array:
     """Return by how much each sample stands out from both that lie two samples from it. A step does not."""
     padded = np.pad(signal, 2, "edge")
     before, after = signal - padded[:-4], signal - padded[4:]
-    return np.asarray(np.where(before * after > 0, np.sign(before) * np.minimum(abs(before), abs(after)), 0.0))
+    return np.asarray(np.where(before * after > 0, np.minimum(abs(before), abs(after)), 0.0))
 
 
 def fitted_spikes(trial: TrialFit) -> Masks:
@@ -77,7 +77,7 @@ def fitted_spikes(trial: TrialFit) -> Masks:
         return []
     sharp = []
     for record, scored, modelled in zip(trial.records, trial.scored, trial.modelled, strict=True):
-        sizes = np.abs(_peaks(np.where(scored, record.y, modelled)))
+        sizes = _peaks(np.where(scored, record.y, modelled))
         sharp.append(scored & (sizes > _SHARP * np.quantile(sizes, 1 - _MOST_WILD)))
     if not any(mask.any() for mask in sharp):
         return []

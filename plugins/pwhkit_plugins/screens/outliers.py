@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pwhkit import Array, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import EXACT, mask_of, robust_scale, spans_of
-from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, exclusion
+from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, exclusion, reached_outputs
 from pwhkit_plugins.screens._false_inputs import LONGEST_SPIKE, confirmed_inputs, suspect_inputs
 from pwhkit_plugins.screens._stuck import stuck_in_fit, stuck_without_model
 from pwhkit_plugins.screens._wild import fitted_spikes, wild_inputs, wild_samples
@@ -63,10 +63,8 @@ class Outliers(Screen):
             if not all(map(np.array_equal, inputs, kept := confirmed_inputs(inputs, wild, trial, residuals))):
                 spikes = [mask_of(marked, index, 0, len(bad)) & ~bad for index, bad in enumerate(inputs)]
                 return _repair(records, spikes, [np.zeros_like(bad) for bad in inputs], kept, trial)
-            reached = exclusion("", "", [np.zeros(len(e), bool) for e in residuals], records, inputs, trial).arguments[
-                "exclude"
-            ]
-            residuals = [np.where(mask_of(reached, i, 0, len(e)), np.nan, e) for i, e in enumerate(residuals)]
+            reached = reached_outputs(inputs, trial)
+            residuals = [np.where(mask, np.nan, e) for mask, e in zip(reached, residuals, strict=True)]
         joined = np.concatenate(residuals)
         if np.isnan(joined).all():
             return earlier
