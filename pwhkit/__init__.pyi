@@ -87,6 +87,8 @@ from ._schema.base import Tensor as Tensor
 from ._schema.channel import Channel as Channel
 from ._schema.filter import Filter as Filter
 from ._schema.kernel_set import KernelSet as KernelSet
+from ._schema.ports import ComplexTensor as ComplexTensor
+from ._schema.ports import Ports as Ports
 from ._schema.recipe import Recipe as Recipe
 from ._schema.record import Record as Record
 from ._schema.solution import Solution as Solution

@@ -28,6 +28,7 @@ from pwhkit._pwh.kernels.branch_search import BranchSearch
 from pwhkit._pwh.kernels.front_choice import choose_fronts, complete_fronts, distinct_fronts
 from pwhkit._pwh.kernels.kernel_stack import stack_kernels
 from pwhkit._pwh.kernels.unstructured_cp import UnstructuredCp, cp_refusal
+from pwhkit._schema.ports import from_real_channels, real_channels
 from pwhkit._schema.spans import mask_of, spans_of
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "distinct_fronts",
     "effective_samples",
     "excited_stretch",
+    "from_real_channels",
     "has_feedthrough",
     "input_shape",
     "interpolated",
@@ -65,6 +67,7 @@ __all__ = [
     "propose_branches",
     "propose_shifts",
     "rational_fit",
+    "real_channels",
     "residual_tests",
     "rest_suffices",
     "robust_scale",

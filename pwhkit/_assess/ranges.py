@@ -7,7 +7,7 @@ import numpy as np
 from pwhkit._assess.assessed import Diagnostics, Range
 from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
-from pwhkit._schema.record import Labelled
+from pwhkit._schema.labels import Labelled
 
 _FAR_FROM_REST = 0.25  # of the input's range: nearer than that, a start from rest is like any step in fitting
 

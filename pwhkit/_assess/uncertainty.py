@@ -10,8 +10,9 @@ from pydantic import ConfigDict, Field, NonNegativeInt, PrivateAttr, model_valid
 
 from pwhkit._assess.bands import Band, BlockBands, Spread
 from pwhkit._errors import PwhkitError, unknown_name
-from pwhkit._model.model import Initial, Model
+from pwhkit._model.model import Model
 from pwhkit._model.parameters import Layout
+from pwhkit._model.running import Initial
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, Schema, Vector, as_vector
 

@@ -1,10 +1,10 @@
 """The base class of every model."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from functools import wraps
 from itertools import compress
-from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict
@@ -14,16 +14,16 @@ from pwhkit._errors import DeclinedError, PluginError, PwhkitError
 from pwhkit._model.evidence import Evidence
 from pwhkit._model.graph import OUTPUT, Graph, Wiring
 from pwhkit._model.parameters import Layout, leaves, map_leaves
-from pwhkit._model.probing import Simulation, central_differences, forgetting_time, integrations, settling_input
+from pwhkit._model.probing import central_differences, forgetting_time, integrations, settling_input
+from pwhkit._model.running import Initial, checked_output, checked_state, initial_level, through_delay, typical_input
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.stored import Stored
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, as_vector, optional
 from pwhkit._schema.filter import Filter
-from pwhkit._schema.record import Labelled
+from pwhkit._schema.labels import Labelled
+from pwhkit._schema.ports import Ports, as_input, from_real_channels, real_channels
 from pwhkit._schema.verdict import Finding
-
-Initial: TypeAlias = Literal["rest", "steady"] | float
 
 
 class Tie(Protocol):
@@ -39,7 +39,7 @@ class Tie(Protocol):
 
 
 class Model(Stored, Labelled):
-    """A dynamic system. Its floats, filters and nonlinearities, also within tuples, are its parameters.
+    """A dynamic system. Its numbers, arrays, filters and nonlinearities, also within tuples, are its parameters.
 
     A subclass defines one of three methods, and all else has a default:
 
@@ -47,7 +47,8 @@ class Model(Stored, Labelled):
     - `run(u, state)`, the same from a state, which makes live simulation cheap;
     - `wiring()`, a graph of its filters and nonlinearities, which gives exact derivatives, a diagram and exports.
 
-    None of them deals with `delay`, or needs to check its input.
+    None of them deals with `delay`, or needs to check its input. A model with several channels, or complex ones, says
+    so in `ports`. Its signals are shaped as those of a `Record`, and its parameters and its state are real vectors.
     """
 
     model_config = ConfigDict(validate_default=True)  # so that `gain: float = 1` is a float, and is fitted
@@ -75,6 +76,11 @@ class Model(Stored, Labelled):
         if "simulate" in vars(cls):
             cls.simulate = _guarded(cls.simulate)  # type: ignore[method-assign]
 
+    @classmethod
+    def accepts(cls, ports: Ports) -> bool:
+        """Return whether models of this kind can have these ports. Define it if `ports` is a property."""
+        return bool(ports == inspect.getattr_static(cls, "ports"))
+
     # Simulation
 
     def wiring(self) -> Wiring | None:
@@ -93,13 +99,13 @@ class Model(Stored, Labelled):
 
         The run starts from "rest", from the "steady" state at the first input, or from that at a given input level.
         """
-        u = as_vector(u, "u")
+        u = as_input(u, self.ports)
         if (level := initial_level(initial, u)) is not None:
             return self._from_state(u, self.steady_state(level), level)
         if self._defines("run"):
             return self._from_state(u, None)
         graph = self._wired()
-        return _through_delay(lambda signal: graph.signals(signal).y, u, self._shift, 0.0)
+        return through_delay(lambda signal: graph.signals(signal).y, u, self._shift, 0.0, self.ports)
 
     def run(self, u: Array, state: Array | None) -> tuple[Array, Array]:
         """Return the output for an input that follows a state, and the state after it. None is rest.
@@ -108,11 +114,12 @@ class Model(Stored, Labelled):
         """
         if (graph := self.graph()) is not None:
             return graph.signals(u, state)[:2]
-        history = u if state is None else np.append(state, u)
-        return self._undelayed().simulate(history)[len(history) - len(u) :], history
+        history = np.append([] if state is None else state, real_channels(u).T)
+        whole = from_real_channels(history.reshape(-1, self.ports.real_inputs).T, self.ports.is_complex)
+        return self._undelayed().simulate(whole)[len(whole) - len(u) :], history
 
-    def steady_state(self, level: float) -> Array:
-        """Return the state of `run` after a constant input."""
+    def steady_state(self, level: Any) -> Array:
+        """Return the state of `run` after a constant input, of which `level` is one sample."""
         if (graph := self.graph()) is not None:
             return graph.steady_state(level)
         return self._run(settling_input(self._undelayed().simulate, level), None)[1]
@@ -126,20 +133,22 @@ class Model(Stored, Labelled):
         if (graph := self.graph()) is not None:
             lags = graph.before(lambda block: block.memory(tolerance))[OUTPUT]
         else:
-            lags = forgetting_time(self._undelayed().simulate, _typical(u), tolerance)
+            lags = forgetting_time(self._undelayed().simulate, typical_input(u, self.ports), tolerance)
         return max(lags + self._shift, 0)
 
     def integrators(self, u: Array | None = None) -> int:
         """Return how often the output is integrated, so that its level is free. Without a graph, `u` is the probe."""
         graph = self.graph()
-        return graph.integrators if graph else integrations(self._undelayed().simulate, _typical(u))
+        return graph.integrators if graph else integrations(self._undelayed().simulate, typical_input(u, self.ports))
 
     def settling_time(self, tolerance: float = 1e-6, u: Array | None = None) -> int:
         """Return the `memory` of all but the integrators, which never forget."""
         if (graph := self.graph()) is not None:
             lags = graph.without_integrators().before(lambda block: block.memory(tolerance))[OUTPUT]
         else:
-            lags = forgetting_time(self._undelayed().simulate, _typical(u), tolerance, self.integrators(u))
+            lags = forgetting_time(
+                self._undelayed().simulate, typical_input(u, self.ports), tolerance, self.integrators(u)
+            )
         return max(lags + self._shift, 0)
 
     @property
@@ -182,22 +191,28 @@ class Model(Stored, Labelled):
     def sensitivities(self, u: Array, state: Array | None) -> Iterator[Array]:
         """Yield the derivatives of `run` by the parameters, as (parameters, samples), in consecutive chunks.
 
+        Several outputs add a last axis, and complex outputs have complex derivatives.
         The default is central differences. A graph is differentiated exactly, without this method.
         """
         x = np.array(list(self.parameters().values()))
-        require_memory(2 * len(x) * len(u), "Finite differences", "Use fewer samples, define sensitivities()")
-        yield central_differences(lambda at: self.with_parameters(at)._run(u, state)[0], x).reshape(len(x), len(u))
+        values = 2 * len(x) * len(u) * self.ports.real_outputs
+        require_memory(values, "Finite differences", "Use fewer samples, define sensitivities()")
+        rows = central_differences(lambda at: self.with_parameters(at)._run(u, state)[0], x)
+        yield rows if len(x) else np.zeros((0, *self._run(u, state)[0].shape))
 
     def canonical(self) -> Self:
         """Return the same model in the form in which it is reported. Every filter's `a[0]` is 1."""
         scaled: Self = map_leaves(self, lambda _, leaf: leaf.scaled(1.0) if isinstance(leaf, Filter) else leaf)
         return scaled
 
-    def rescaled(self, input_gain: float, output_gain: float) -> Self | None:
-        """Return u ↦ output_gain · self(input_gain · u), or None to be fitted in the data's own units."""
+    def rescaled(self, input_gain: Any, output_gain: Any) -> Self | None:
+        """Return u ↦ output_gain · self(input_gain · u), or None to be fitted in the data's own units.
+
+        A gain is real: a number for all channels of its side, or an array with one for each.
+        """
         return None
 
-    def shifted(self, shift: float) -> Self | None:
+    def shifted(self, shift: Any) -> Self | None:
         """Return u ↦ self(u + shift), once transients have died, or None if this kind cannot express it."""
         return None
 
@@ -248,11 +263,11 @@ class Model(Stored, Labelled):
     def _run(self, u: Array, state: Array | None) -> tuple[Array, Array]:
         with blame(self):
             y, after = self.run(u, state)
-            return _checked(y, u), np.ravel(np.asarray(after, dtype=float))
+            return checked_output(y, len(u), self.ports), checked_state(after)
 
-    def _from_state(self, u: Array, state: Array | None, level: float = 0.0) -> Array:
+    def _from_state(self, u: Array, state: Array | None, level: Any = 0.0) -> Array:
         """Simulate, aligned as the records are. `level` is the input before the start."""
-        return _through_delay(lambda signal: self._run(signal, state)[0], u, self._shift, level)
+        return through_delay(lambda signal: self._run(signal, state)[0], u, self._shift, level, self.ports)
 
     def _under(self, structure: Any) -> tuple[Self, Tie | None]:
         """Return the model as a structure sees it, and the structure's parameters unless it leaves all free."""
@@ -272,46 +287,19 @@ else:
 """A field that holds whichever kind of model was asked for, which a type checker cannot know."""
 
 
-def initial_level(initial: Initial, u: Array) -> float | None:
-    """Return the input on which a run starts settled, or None for rest."""
-    if isinstance(initial, str) and initial in ("rest", "steady"):
-        return float(u[0]) if initial == "steady" and len(u) else None
-    if not isinstance(initial, Real) or not np.isfinite(initial):
-        raise PwhkitError(f'initial must be "rest", "steady" or a level of the input, not {initial!r:.80}.')
-    return float(initial)
-
-
-def _typical(u: Array | None) -> Array:
-    return np.random.default_rng(0).standard_normal(2_000) if u is None else u
-
-
-def _through_delay(simulate: Simulation, u: Array, delay: int, level: float) -> Array:
-    """Delay the input, or look ahead into its last sample, held."""
-    if not len(u):
-        return np.zeros(0)
-    if delay < 0:
-        return simulate(np.pad(u, (0, -delay), "edge"))[-delay:]
-    return simulate(np.pad(u, (min(delay, len(u)), 0), constant_values=level)[: len(u)] if delay else u)
-
-
-def _checked(y: Any, u: Array) -> Array:
-    if np.shape(y) != u.shape or np.iscomplexobj(y):
-        raise ValueError(f"it must give a real output for each of {len(u)} inputs, but gave shape {np.shape(y)}")
-    return np.asarray(y, dtype=float)
-
-
 def _guarded(simulate: Callable[[Any, Array], Any]) -> Callable[..., Array]:
     """Give a subclass's own `simulate` a checked input, the model's delay, and its name in errors."""
 
     @wraps(simulate, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
     def guarded(self: Model, u: Any, *, initial: Initial = "rest") -> Array:
-        if initial != "rest":
-            return Model.simulate(self, u, initial=initial) if len(as_vector(u, "u")) else np.zeros(0)
+        u = as_input(u, self.ports)
+        if len(u) and not (isinstance(initial, str) and initial == "rest"):
+            return Model.simulate(self, u, initial=initial)
 
         def undelayed(signal: Array) -> Array:
             with blame(self):
-                return _checked(simulate(self._undelayed(), signal.copy()), signal)
+                return checked_output(simulate(self._undelayed(), signal.copy()), len(signal), self.ports)
 
-        return _through_delay(undelayed, as_vector(u, "u"), self._shift, 0.0)
+        return through_delay(undelayed, u, self._shift, 0.0, self.ports)
 
     return guarded

@@ -13,13 +13,13 @@ from pwhkit._schema.base import Array, Schema, as_vector
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.integrators import divided, multiplied
 
-Leaf: TypeAlias = Filter | Nonlinearity | float | Array
+Leaf: TypeAlias = Filter | Nonlinearity | float | complex | Array
 Whole = TypeVar("Whole", bound=Schema)
 
 
 def map_leaves(value: Any, visit: Callable[[str, Any], Any], path: str = "") -> Any:
-    """Return a value with `visit(path, leaf)` in place of each filter, nonlinearity, float and array in it."""
-    if isinstance(value, Filter | Nonlinearity | float | np.ndarray):
+    """Return a value with `visit(path, leaf)` in place of each filter, nonlinearity, number and array in it."""
+    if isinstance(value, Filter | Nonlinearity | float | complex | np.ndarray):
         return visit(path, value)
     if isinstance(value, tuple | list):
         items = [map_leaves(item, visit, f"{path}[{index}]") for index, item in enumerate(value)]
@@ -42,7 +42,9 @@ def leaves(model: Schema) -> dict[str, Leaf]:
 
 
 class Layout(Generic[Whole]):
-    """The values of a model, in groups: a filter's `b` and `a[1:]`, a nonlinearity's parameters, or a float.
+    """The values of a model, in groups: a filter's `b` and `a[1:]`, a nonlinearity's parameters, or a number or array.
+
+    An array runs row by row, and a complex number gives its real and then its imaginary part.
 
     The groups follow the fields, unless the model orders them otherwise, and an offset comes last. The zeros of a
     filter's delay have their places, but are not `free`. Nor is one last coefficient of `a` for each integrator: those
@@ -73,7 +75,11 @@ class Layout(Generic[Whole]):
         names = []
         for name, group in self.groups.items():
             leaf = self.leaves.get(name)
-            if isinstance(leaf, float) or (leaf is None and name.endswith("_gain")):
+            if isinstance(leaf, float | complex | np.ndarray):
+                entries = [f"{name}{list(index) or ''}" for index in np.ndindex(np.shape(leaf))]
+                parts = (".real", ".imag") if np.iscomplexobj(leaf) else ("",)
+                names += [entry + part for entry in entries for part in parts]
+            elif leaf is None and name.endswith("_gain"):
                 names.append(name)
             else:
                 first = int(leaf is None and name.endswith(".a"))
@@ -95,7 +101,8 @@ class Layout(Generic[Whole]):
             return Filter.from_taps(b[delay:], multiplied(divided(a, count), count), delay)
         own = values[self.groups[path]]
         if not isinstance(leaf, Nonlinearity):
-            return float(own[0]) if isinstance(leaf, float) else own.reshape(leaf.shape)
+            numbers = np.array(own, float).view(complex) if np.iscomplexobj(leaf) else own
+            return numbers.reshape(leaf.shape) if isinstance(leaf, np.ndarray) else numbers[0].item()
         gains = [values[self.groups.get(f"{path}.{side}_gain", slice(0))].prod() for side in ("input", "output")]
         with blame(leaf):
             function = leaf.with_parameters(own)
@@ -113,4 +120,4 @@ def _groups(path: str, leaf: Leaf) -> list[tuple[str, Array]]:
     if isinstance(leaf, Nonlinearity):
         with blame(leaf):
             return [(path, as_vector(leaf.parameters(), "parameters()"))]
-    return [(path, np.ravel(leaf))]
+    return [(path, np.ravel(leaf).view(float) if np.iscomplexobj(leaf) else np.ravel(leaf))]

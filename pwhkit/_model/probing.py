@@ -1,7 +1,7 @@
 """What can be learnt of a model from its simulations alone."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pwhkit._errors import PluginError, PwhkitError
 from pwhkit._numerics.precision import EXACT
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import LONGEST_RESPONSE
+from pwhkit._schema.ports import held, real_channels
 
 Simulation: TypeAlias = Callable[[Array], Array]
 
@@ -40,9 +41,8 @@ def forgetting_time(simulate: Simulation, u: Array, tolerance: float, difference
     """Return after how many samples of an input the output, so often differenced, no longer shows what came before."""
     u = u[:_PROBE_SAMPLES]
     with np.errstate(all="ignore"):
-        alone = simulate(u)
-        left = simulate(np.append(u[::-1], u))[len(u) :] - alone
-        difference = np.abs(np.diff(left, min(differences, len(u) - 1)))
+        alone, left = _left_by(u[::-1], simulate, u)
+        difference = np.abs(np.diff(left, min(differences, len(u) - 1))).max(axis=0)
     if not np.isfinite(difference).all():
         return LONGEST_RESPONSE
     lags = np.flatnonzero(difference > max(tolerance * difference.max(), EXACT * np.abs(alone).max()))
@@ -61,27 +61,43 @@ def integrations(simulate: Simulation, u: Array) -> int:
     """Return 1 if what came before an input leaves a constant in the output, 2 if it leaves a ramp, and else 0."""
     u = u[:_PROBE_SAMPLES]
     with np.errstate(all="ignore"):
-        alone, before = simulate(u), u[: len(u) // 3]  # a part, since a whole input often sums to zero
-        left = (simulate(np.append(before, u))[len(before) :] - alone)[len(u) // 2 :]
-        for count in (1, 2):
-            if len(left) < 3 or not np.abs(left).min() > EXACT * np.abs(alone).max():
-                break
-            if np.ptp(left) <= _STRAIGHT * np.abs(left).min():
-                return count
-            left = np.diff(left)
+        alone, left = _left_by(u[: len(u) // 3], simulate, u)  # a part, since a whole input often sums to zero
+        return max(_trend_order(row[len(u) // 2 :], EXACT * np.abs(alone).max()) for row in left)
+
+
+def _trend_order(left: Array, rounding: float) -> int:
+    for count in (1, 2):
+        if len(left) < 3 or not np.abs(left).min() > rounding:
+            break
+        if np.ptp(left) <= _STRAIGHT * np.abs(left).min():
+            return count
+        left = np.diff(left)
     return 0
+
+
+def _left_by(before: Array, simulate: Simulation, u: Array) -> tuple[Array, Array]:
+    """Return the real output channels for an input, and what an earlier input changes in them, all on one scale."""
+    alone = real_channels(simulate(u))
+    left = real_channels(simulate(np.concatenate([before, u])))[:, len(before) :] - alone
+    sizes = np.abs(alone).max(axis=1, keepdims=True) if len(alone) > 1 else np.ones(1)
+    sizes[sizes == 0] = 1.0
+    return alone / sizes, left / sizes
 
 
 def has_feedthrough(simulate: Simulation, u: Array) -> bool:
     """Return whether the output responds to the input of the same sample."""
     begun = u[:_FEEDTHROUGH_SAMPLES]
-    low, high = (simulate(np.append(begun, last))[-1] for last in (u.min(), (u.max() + u.mean()) / 2))
-    return bool(abs(high - low) > EXACT * abs(high))
+    lasts = u.min(axis=0), (u.max(axis=0) + u.mean(axis=0)) / 2
+    low, high = (simulate(np.concatenate([begun, [last]]))[-1] for last in lasts)
+    return bool(np.any(abs(high - low) > EXACT * abs(high)))
 
 
-def settling_input(simulate: Simulation, level: float) -> Array:
+def settling_input(simulate: Simulation, level: Any) -> Array:
     """Return a constant input that is long enough for the output to settle."""
-    u = np.full(64, level)
-    while len(u) < _PROBE_SAMPLES and np.ptp((y := simulate(u))[len(u) // 2 :]) > _SETTLED * np.ptp(y):
-        u = np.tile(u, 2)
+    u = held(level, 64)
+    while len(u) < _PROBE_SAMPLES:
+        y = real_channels(simulate(u))
+        if not np.any(np.ptp(y[:, len(u) // 2 :], axis=1) > _SETTLED * np.ptp(y, axis=1)):
+            break
+        u = held(level, 2 * len(u))
     return u

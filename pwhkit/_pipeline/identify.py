@@ -8,6 +8,7 @@ from pwhkit import _defaults
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._model.model import Model
 from pwhkit._pipeline.conclude import conclude
+from pwhkit._pipeline.families import for_ports
 from pwhkit._pipeline.fit_state import FitState
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Result
@@ -69,7 +70,8 @@ def identify(
     Flaws in the records are repaired or named. Among `screens`, "no-drift" turns one check off, and "none" all.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("u", "y", "unknown")}
-    request, records = Request.from_arguments(**arguments, **unknown), as_records(u, y, gaps=True)
+    request, records = Request.from_arguments(**arguments, **unknown), as_records(u, y, gaps=True, any_ports=True)
+    request = for_ports(request, records[0].ports)
     _require_spans(request, records)
     kept: list[FitState] = []
 

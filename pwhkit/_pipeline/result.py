@@ -13,10 +13,10 @@ from pwhkit._assess.storage import save
 from pwhkit._disk.atomic import PathLike
 from pwhkit._display.summary import result_text
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._model.model import Initial
+from pwhkit._model.running import Initial
 from pwhkit._schema.base import Array, Schema, as_vector
 from pwhkit._schema.channel import Channel
-from pwhkit._schema.record import Labelled
+from pwhkit._schema.labels import Labelled
 from pwhkit._schema.verdict import Verdict
 
 

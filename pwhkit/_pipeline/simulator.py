@@ -8,9 +8,11 @@ import numpy as np
 from pwhkit._assess.assessed import system_of
 from pwhkit._assess.ranges import rest_warnings
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._model.model import Initial, Model, initial_level
+from pwhkit._model.model import Model
+from pwhkit._model.running import Initial, initial_level
 from pwhkit._pipeline.result import Result
-from pwhkit._schema.base import Array, as_vector
+from pwhkit._schema.base import Array
+from pwhkit._schema.ports import as_input, held, sample, zeros
 
 
 class Simulator:
@@ -31,18 +33,18 @@ class Simulator:
     def reset(self, *, initial: Initial | None = None) -> None:
         """Start again: as the simulator was made to, or as given. "steady" settles on the next sample."""
         initial = self._usual_start if initial is None else initial
-        initial_level(initial, np.zeros(0))  # refuses a mistake now, and not with the first block
+        initial_level(initial, as_input([], self.system.ports))  # refuses a mistake now, and not with the first block
         self._initial = initial
         self._held: tuple[Array, Array | None] | None = None
         """The inputs within the delay, and the model's state."""
 
     def simulate(self, u: Any) -> Array:
         """Return the output for the next block of input, of any length."""
-        u = as_vector(u, "u")
+        u = as_input(u, self.system.ports)
         if not len(u):
-            return np.zeros(0)
+            return zeros(0, *self.system.ports[1:])
         waiting, state = self._held or self._start(u)
-        due, waiting = np.split(np.append(waiting, u), [len(u)])
+        due, waiting = np.split(np.concatenate([waiting, u]), [len(u)])
         y, state = self.system._run(due, state)
         self._held = waiting, state
         return y
@@ -50,13 +52,14 @@ class Simulator:
     def _start(self, u: Array) -> tuple[Array, Array | None]:
         level, delay = initial_level(self._initial, u), max(self.system._shift, 0)
         if level is not None:
-            return np.full(delay, level), self.system.steady_state(level)
-        for message in rest_warnings(self.system, float(u[0]), self._fitted) if self._fitted else ():
+            return held(level, delay), self.system.steady_state(level)
+        for message in rest_warnings(self.system, u[0], self._fitted) if self._fitted else ():
             warnings.warn(message, PwhkitWarning, stacklevel=3)
-        return np.zeros(delay), None
+        return held(0 * u[0], delay), None
 
-    def step(self, u: float) -> float:
-        """Return the output for the next sample."""
-        if np.size(u) != 1:
-            raise PwhkitError(f"step takes one sample, but got {np.size(u)}. Pass a block to simulate.")
-        return float(self.simulate(u)[0])
+    def step(self, u: Any) -> Any:
+        """Return the output for the next sample: a number, or an array with one for each channel."""
+        if np.size(u) != (inputs := self.system.ports.inputs):
+            each = f" of {inputs} inputs" if inputs > 1 else ""
+            raise PwhkitError(f"step takes one sample{each}, but got {np.size(u)}. Pass a block to simulate.")
+        return sample(self.simulate(np.reshape(u, (1, inputs)))[0])

@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from pwhkit._schema.labels import Labelled
 from pwhkit._schema.recipe import Recipe
-from pwhkit._schema.record import Labelled
 
 _MOST_ITEMS, _LONGEST_VALUE = 8, 60  # the model file has the rest
 _SPANS = ("exclude", "interpolated_input")

@@ -124,7 +124,9 @@ class Schema(BaseModel):
 
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
-        return np.array_equal(left, right, equal_nan=np.asarray(left).dtype.kind == np.asarray(right).dtype.kind == "f")
+        return np.array_equal(
+            left, right, equal_nan={np.asarray(side).dtype.kind for side in (left, right)} <= set("fc")
+        )
     if isinstance(left, dict) and isinstance(right, dict):
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     return bool(left == right)

@@ -1,31 +1,19 @@
 """A measured input and output."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, JsonValue, PrivateAttr, model_validator
+from pydantic import JsonValue, PrivateAttr, model_validator
 
 from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Schema, Signal, as_vector, optional
+from pwhkit._schema.base import Schema, optional
+from pwhkit._schema.labels import SIDES, Labelled, Side
+from pwhkit._schema.ports import Ports, Signals, as_numbers, width
 from pwhkit._schema.units import conversion
 
 ONLY_COMPLETE = "Only identify, validate and report take data with gaps."
-
-
-class Labelled(Schema):
-    """The names, units and rate of an input and an output."""
-
-    sample_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
-    """Samples per second, where known."""
-    input_name: str = "u"
-    output_name: str = "y"
-    input_unit: str | None = None
-    output_unit: str | None = None
-
-    def labels(self) -> dict[str, Any]:
-        """Return the names, units and rate, as keyword arguments for another record or system."""
-        return {name: getattr(self, name) for name in Labelled.model_fields}
+_FEW_CHANNELS = 64  # so many may outnumber the samples of a short stretch; more were meant as samples
 
 
 class Source(Schema):
@@ -68,11 +56,12 @@ class Place(NamedTuple):
 class Record(Labelled):
     """An input `u` and an output `y`, sampled together at even steps. It need not start from rest.
 
-    NaN marks a missing sample.
+    Each is (samples,) for one channel and (samples, channels) for several. If one is complex, both are. NaN marks a
+    missing sample.
     """
 
-    u: Signal
-    y: Signal
+    u: Signals
+    y: Signals
     source: Source | None = None
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
@@ -82,6 +71,12 @@ class Record(Labelled):
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
+        for name, signal in (("u", self.u), ("y", self.y)):
+            if width(signal) > max(len(signal), _FEW_CHANNELS):
+                raise PwhkitError(
+                    f"{name} has shape {signal.shape}, which means {width(signal)} channels of {len(signal)} samples. "
+                    "Transpose it: each channel is a column."
+                )
         if len(self.u) != len(self.y):
             raise PwhkitError(
                 f"The input and output have unequal lengths: u has {len(self.u)} samples and y has "
@@ -89,7 +84,15 @@ class Record(Labelled):
             )
         if not len(self.u):
             raise PwhkitError("Too few samples: the record is empty. Check the data and the sample range.")
+        if np.iscomplexobj(self.u) != np.iscomplexobj(self.y):
+            vars(self).update({name: as_numbers(vars(self)[name] + 0j, name, gaps=True) for name in "uy"})
+        self._tidy_labels()
         return self
+
+    @property
+    def ports(self) -> Ports:
+        """How many inputs and outputs it has, and whether they are complex."""
+        return Ports(width(self.u), width(self.y), np.iscomplexobj(self.u))
 
     def __len__(self) -> int:
         return len(self.u)
@@ -99,6 +102,8 @@ class Record(Labelled):
         if not isinstance(samples, slice) or samples.step not in (None, 1):
             raise PwhkitError("A record takes a range without a step, as in record[100:2000].")
         start, stop, _ = samples.indices(len(self))
+        if stop - start == 1 and max(self.ports[:2]) > 1:
+            raise PwhkitError("Too few samples: a record of several channels needs two. Take a longer range.")
         source = self.source and self.source._part(start, stop)
         return self._part(start, u=self.u[samples], y=self.y[samples], source=source)
 
@@ -130,9 +135,22 @@ class Record(Labelled):
 Records = Record | Sequence[Record]
 
 
-def as_records(u: Any, y: Any = None, *, gaps: bool = False) -> tuple[Record, ...]:
-    """Return records from two arrays, a record, or a sequence of records. They must be complete unless `gaps`."""
+def as_records(u: Any, y: Any = None, *, gaps: bool = False, any_ports: bool = False) -> tuple[Record, ...]:
+    """Return records from two arrays, a record, or a sequence of records.
+
+    They must be complete unless `gaps`, and have one real input and output unless `any_ports`.
+    """
     records = _as_records(u, y)
+    for record in records:
+        if not (any_ports or record.ports.is_single):
+            raise PwhkitError(
+                f"This takes one real input and one real output, but the data have {record.ports}. "
+                "Pass one real column of each, or use identify."
+            )
+        if record.ports != records[0].ports:
+            raise PwhkitError(
+                f"One record has {records[0].ports}, and another {record.ports}. Choose the same channels in all."
+            )
     for record in () if gaps else records:
         require_complete(record)
     return _with_common_labels(records) if len(records) > 1 else records
@@ -143,7 +161,7 @@ def require_complete(record: Record) -> None:
     try:
         for name, signal in (("u", record.u), ("y", record.y)):
             if not np.isfinite(signal).all():
-                as_vector(signal, name)
+                as_numbers(signal, name)
     except PwhkitError as error:
         raise PwhkitError(f"{record._first_gap or error} {ONLY_COMPLETE}") from None
 
@@ -169,30 +187,37 @@ def _as_records(u: Any, y: Any) -> tuple[Record, ...]:
 
 def _with_common_labels(records: tuple[Record, ...]) -> tuple[Record, ...]:
     """Give every record the first rate and units that any of them states. Only SI prefixes are converted."""
-    stated = {
-        label: next(filter(None, (getattr(record, label) for record in records)), None)
-        for label in ("sample_rate", "input_unit", "output_unit")
-    }
+    rate = next(filter(None, (record.sample_rate for record in records)), None)
+    stated = {side: [next(filter(None, units), None) for units in _units(records, side)] for side in SIDES}
     common = []
     for number, record in enumerate(records, start=1):
-        changes = {label: value for label, value in stated.items() if value and not getattr(record, label)}
-        for signal, side in (("u", "input"), ("y", "output")):
-            own, first = getattr(record, f"{side}_unit"), stated[f"{side}_unit"]
-            if own and first and own != first and (factor := conversion(own, first)):
-                note = f"The {side} of record {number} was converted from {own} to {first}."
-                notes = (*changes.get("notes", record.notes), note)
-                changes |= {signal: factor * getattr(record, signal), f"{side}_unit": first, "notes": notes}
+        changes: dict[str, Any] = {"sample_rate": rate} if rate and not record.sample_rate else {}
+        for side, signal in SIDES.items():
+            units, factors = list(record._each(side, "unit")), np.ones(len(stated[side]))
+            for channel, (own, first) in enumerate(zip(tuple(units), stated[side], strict=True)):
+                if own and first and own != first and (factor := conversion(own, first)):
+                    note = f"The {side} of record {number} was converted from {own} to {first}."
+                    units[channel], factors[channel] = first, factor
+                    changes["notes"] = (*changes.get("notes", record.notes), note)
+                units[channel] = units[channel] or first
+            if tuple(units) != record._each(side, "unit"):
+                changes |= {signal: factors * getattr(record, signal), f"{side}_unit": tuple(units)}
         common.append(record.replace(**changes) if changes else record)
     return tuple(common)
 
 
+def _units(records: Sequence[Record], side: Side) -> list[tuple[Any, ...]]:
+    """Return, for each channel, its unit in each record."""
+    return list(zip(*(record._each(side, "unit") for record in records), strict=True))
+
+
 def unit_conflicts(records: Sequence[Record]) -> list[str]:
     """Return a sentence for each signal whose records are in units that `as_records` could not convert."""
-    found = {side: dict.fromkeys(getattr(r, f"{side}_unit") for r in records) for side in ("input", "output")}
     return [
-        f"The records' {side}s are in unlike units, {' and '.join(units)}, and were pooled as they are."
-        for side, units in found.items()
-        if len(units) > 1
+        f"The records' {side}s are in unlike units, {' and '.join(dict.fromkeys(units))}, and were pooled as they are."
+        for side in SIDES
+        for units in _units(records, side)
+        if len(set(units)) > 1
     ]
 
 

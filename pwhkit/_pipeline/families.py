@@ -1,0 +1,37 @@
+"""Which kinds of model can take some records."""
+
+from typing import cast
+
+from pwhkit._errors import DeclinedError
+from pwhkit._model.model import Model
+from pwhkit._pipeline.request import Request
+from pwhkit._plugin.base import blame
+from pwhkit._plugin.registry import registry
+from pwhkit._schema.ports import Ports
+
+
+def searchable() -> list[type[Model]]:
+    """Return the installed kinds of model that can be found from data alone, the built-in ones first."""
+    kinds = [cast(type[Model], offer.plugin) for offer in registry().offers if offer.plugin.role == Model.role]
+    return [kind for kind in kinds if kind.default_selector]
+
+
+def takes(model: Model | type[Model], ports: Ports) -> bool:
+    """Return whether a model has these ports, or a kind of model can have them."""
+    with blame(model):
+        return model.ports == ports if isinstance(model, Model) else model.accepts(ports)
+
+
+def for_ports(request: Request, ports: Ports) -> Request:
+    """Return the request with a model that takes such records: the one asked for, the default, or another."""
+    if takes(request.model or request.kind, ports):
+        return request
+    able = [kind for kind in searchable() if takes(kind, ports)]
+    if request.model is None and able:
+        return request.replace(model=able[0])
+    names = " or ".join(f'model="{kind.name}"' for kind in able)
+    remedy = (
+        f"Use {names}." if able else "No installed family does: pass one real column of each, or a model that does."
+    )
+    has = f"has {request.model.ports}, and does" if isinstance(request.model, Model) else "does"
+    raise DeclinedError(f"{request.kind._label()} declines: it {has} not take records of {ports}. {remedy}")
