@@ -69,6 +69,8 @@ class Layout(Generic[Whole]):
             if isinstance(leaf, Filter):
                 self.free[self.groups[f"{path}.b"]][: leaf.delay] = False
                 self.free[self.groups[f"{path}.a"]][len(leaf.a) - 1 - leaf.integrators :] = False
+        for path, entries in getattr(model, "held_entries", {}).items():  # of arrays, counted row by row
+            self.free[self.groups[path]][list(entries)] = False
 
     def names(self) -> tuple[str, ...]:
         """Return a name for each value, such as "filter.b[3]"."""

@@ -1,0 +1,107 @@
+"""A linear core with nonlinearities around it, run sample by sample and differentiated."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pwhkit import Array, Nonlinearity
+from pwhkit_plugins.state_space.pieces import joined_tables
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+_FIRST_REACH = 16.0  # of a nonlinearity's input, which a fit scales to about 1
+_WIDENING = 64.0  # so that a run that grows needs few tables
+_FARTHEST = 1e30  # a run that gets there has diverged
+_CHUNK = 2_500  # samples whose derivatives are held at a time
+
+
+class Signals(NamedTuple):
+    """One run, with a row for each sample. From where it diverges, all is NaN."""
+
+    y: Array
+    """The core's outputs, without offset."""
+    z: Array
+    """The argument of each nonlinearity, with its bias."""
+    v: Array
+    """The states, the inputs and the nonlinearities' outputs, side by side. It is empty unless asked for."""
+    state: Array
+
+
+class Loop:
+    """(x⁺, y, z) = M (x, u, w), closed by w = f(z + bias) − f(bias). Signals are (samples, channels)."""
+
+    def __init__(self, matrix: Array, states: int, functions: Sequence[Nonlinearity], bias: Array) -> None:
+        self.matrix, self.states, self.functions, self.bias = matrix, states, functions, np.array(bias)
+        self.outputs = len(matrix) - states - len(functions)
+        self.inputs = matrix.shape[1] - states - len(functions)
+        rows, columns = np.nonzero(matrix)
+        self._rows = np.searchsorted(rows, np.arange(len(matrix) + 1)), columns.copy(), matrix[rows, columns]
+        self._table: tuple[Any, Array, float] | None = None
+
+    def run(self, u: Array, state: Array, keep: bool = False) -> Signals:
+        """Run from a state. With `keep`, the inner signals are returned too."""
+        from pwhkit_plugins.state_space._kernels import advance
+
+        u, x = np.array(u, dtype=float, order="C"), np.array(state, dtype=float)
+        y, z = np.empty((len(u), self.outputs)), np.full((len(u), len(self.functions)), np.nan)
+        v, done = np.empty((len(u) if keep else 0, self.matrix.shape[1])), 0
+        needed = max(_FIRST_REACH, 2 * np.abs(self.bias).max(initial=0.0))
+        while done < len(u) and needed < _FARTHEST:
+            pieces, table, reach = self._tabulated(needed)
+            done += advance(*self._rows, pieces, table, self.bias, reach, u[done:], x, y[done:], z[done:], v[done:])
+            if done < len(u):  # it stopped at the first argument beyond reach, which may be NaN
+                needed = _WIDENING * abs(z[done, np.argmin(np.abs(z[done]) <= reach)])
+        if done < len(u):
+            y[done:] = z[done:] = v[done:] = x[:] = np.nan
+        return Signals(y, z, v, x)
+
+    def _tabulated(self, reach: float) -> tuple[Any, Array, float]:
+        if self._table is None or self._table[2] < reach:
+            self._table = (*joined_tables(self.functions, reach), reach)
+        return self._table
+
+    def linearized(self) -> Array:
+        """Return [A B; C D] from u to y, with each nonlinearity replaced by its slope at rest."""
+        matrix = self.matrix.copy()
+        rows, columns = self.states + self.outputs, self.states + self.inputs
+        for r, (function, bias) in enumerate(zip(self.functions, self.bias, strict=True)):
+            matrix += np.outer(matrix[:, columns + r], function.slope(np.array([bias]))[0] * matrix[rows + r])
+        return matrix[:rows, :columns]
+
+    def derivatives(self, u: Array, state: Array, entries: Array, free: Mask) -> Iterator[Array]:
+        """Yield dy / d parameters in chunks of (samples, outputs, parameters), by the forward recursion
+
+            d(x⁺, y, z) = M dv + dM v,    dw = f′(z + bias) dz + ∂w/∂bias d bias + ∂w/∂θ dθ.
+
+        The parameters are the `entries` of M, counted row by row, and then those of the biases and of the
+        nonlinearities' own θ, in this order, that are `free`.
+        """
+        from pwhkit_plugins.state_space._kernels import differentiate
+
+        count, (height, width) = len(self.functions), self.matrix.shape
+        sizes = [len(function.parameters()) for function in self.functions]
+        owners = np.append(np.arange(count), np.repeat(np.arange(count), sizes))[free]
+        rows = np.append(entries // width, height + owners)
+        columns = np.append(entries % width, width + np.flatnonzero(free))
+        order = np.argsort(rows, kind="stable")
+        sources = np.searchsorted(rows[order], np.arange(height + count + 1)), columns[order], order
+        dv = np.zeros((width, len(rows)))
+        for first in range(0, len(u), _CHUNK):
+            _, z, v, state = self.run(u[first : first + _CHUNK], state, keep=True)
+            slopes, by_own = self._partials(z)
+            dy = np.empty((len(z), self.outputs, len(rows)))
+            signals = np.ascontiguousarray(np.hstack([v, *by_own]))
+            differentiate(*self._rows, *sources, signals, slopes, dv, dy)
+            yield dy
+
+    def _partials(self, z: Array) -> tuple[Array, list[Array]]:
+        """Return the slopes, and the derivatives of w by the biases and by each nonlinearity's parameters."""
+        slopes, by_own = np.empty((len(z) + 1, len(self.functions))), []
+        for r, function in enumerate(self.functions):
+            points = np.append(z[:, r], self.bias[r])
+            slopes[:, r] = function.slope(points)
+            gradient = np.reshape(function.gradient(points), (len(points), -1))
+            by_own.append(gradient[:-1] - gradient[-1])
+        return slopes[:-1], [slopes[:-1] - slopes[-1], *by_own]

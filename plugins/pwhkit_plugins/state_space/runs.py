@@ -1,0 +1,53 @@
+"""What surrounds a run of the loop: running sums, the steady state, and the signs of divergence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pwhkit import Array
+from pwhkit_plugins.state_space.loop import Loop, Signals
+from pwhkit_plugins.state_space.modes import Matrices
+
+_FAR = 30.0  # widths of the fitted range. No input like those of the fit gets there, and a run that grows soon does.
+_SETTLED = 1e-12  # of the state: its change over one memory
+_LONGEST_BLOCK, _MOST_BLOCKS = 2**14, 8  # a device that is slower than this, or oscillates, is taken as it then is
+
+
+def running_sums(signal: Array, sums: Array) -> Array:
+    """Return a signal summed along time once for each row of `sums`, which carry over and are updated."""
+    for carried in sums if len(signal) else ():
+        signal = np.cumsum(signal, axis=0) + carried
+        carried[...] = signal[-1]
+    return signal
+
+
+def settled_state(loop: Loop, level: Array, memory: int) -> Array:
+    """Return the state after the input has moved slowly from rest to a level, and stayed there."""
+    if not loop.functions:
+        a, b, _, _ = Matrices.split(loop.matrix, loop.states)
+        return np.asarray(np.linalg.lstsq(np.eye(loop.states) - a, b @ level)[0])
+    length = min(memory, _LONGEST_BLOCK)
+    state = loop.run(np.linspace(0 * level, level, length), np.zeros(loop.states)).state
+    for _ in range(_MOST_BLOCKS):
+        before, state = state, loop.run(np.tile(level, (length, 1)), state).state
+        if not np.abs(state - before).max() > _SETTLED * np.abs(state).max():
+            break
+    return state
+
+
+def divergence(signals: Signals, ranges: Sequence[tuple[float, float]]) -> str | None:
+    """Return a warning if a run has overflowed, or has driven a nonlinearity far beyond the range of the fit."""
+    remedy = "Check the input's unit and size, or fit the model on inputs like this one."
+    finite = np.isfinite(signals.y).all(axis=1)
+    if not finite.all():
+        return (
+            f"The model diverges on this input: its output is not finite from sample {np.argmin(finite)} on. {remedy}"
+        )
+    for r, (low, high) in enumerate(ranges):
+        far = np.abs(signals.z[:, r] - (low + high) / 2) > _FAR * (high - low)
+        if far.any():
+            return (
+                f"The model diverges, or extrapolates far: at sample {np.argmax(far)} the input of nonlinearity "
+                f"{r + 1} is beyond {_FAR:g} times its range in fitting. {remedy}"
+            )
+    return None
