@@ -83,6 +83,7 @@ from ._resources import parallel_map as parallel_map
 from ._resources import time_left as time_left
 from ._resources import too_large as too_large
 from ._schema.base import Array as Array
+from ._schema.base import Schema as Schema
 from ._schema.base import Tensor as Tensor
 from ._schema.channel import Channel as Channel
 from ._schema.filter import Filter as Filter

@@ -35,10 +35,13 @@ def exported(model: Result | Model, path: PathLike, to: Choice) -> dict[Path, by
         raise PwhkitError(f"Cannot write {path}: it is a folder. Give the name of a file.")
     if exporter.suffixes and target.suffix.lower() not in exporter.suffixes:
         target = target.with_name(target.name + exporter.suffixes[0])
-    require_served(exporter, system)
-    require_consent(exporter, system)
-    with blame(exporter):
-        files = exporter.export(system, target)
+    with blame(system):
+        own = system.export_files(exporter, target)
+    if own is None:
+        require_served(exporter, system)
+        require_consent(exporter, system)
+    with blame(exporter if own is None else system):
+        files = exporter.export(system, target) if own is None else own
         if not isinstance(files, Mapping) or not files or not all(isinstance(c, str | bytes) for c in files.values()):
             raise PwhkitError(f"expected a mapping from each path to its text or bytes, but got {files!r:.80}.")
         contents = {

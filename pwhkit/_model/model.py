@@ -1,9 +1,10 @@
 """The base class of every model."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from itertools import compress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -218,6 +219,13 @@ class Model(Stored, Labelled):
 
     def integrated(self, count: int = 1) -> Self | None:
         """Return the model followed by `count` running sums, or None if this kind cannot express it."""
+        return None
+
+    def export_files(self, exporter: Any, path: Path) -> Mapping[Path, str | bytes] | None:
+        """Return the files that this kind writes itself for an exporter, as for the one whose `name` is "c".
+
+        None leaves the model to the exporter.
+        """
         return None
 
     # Words

@@ -84,3 +84,16 @@ def test_command_replaces_no_model_no_data_and_nothing_unasked(cli, tmp_path):
     assert "may hold your measurements" in cli("export", "tank.h", "--to", "matlab", "-o", "tank.m").stderr
     assert "tank.py exists" in cli("export", "tank.h", "--to", "control").stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_family_writes_its_own_code_for_the_exporters_that_it_knows(tmp_path):
+    class Doubler(pwhkit.Model):
+        def simulate(self, u):
+            return 2 * u
+
+        def export_files(self, exporter, path):
+            return {path: "y = 2 * u;"} if exporter.name == "c" else None
+
+    assert pwhkit.export(Doubler(), tmp_path / "own", to="c")[0].read_text() == "y = 2 * u;"
+    with pytest.raises(pwhkit.DeclinedError, match="only by its simulation"):
+        pwhkit.export(Doubler(), tmp_path / "own", to="matlab")

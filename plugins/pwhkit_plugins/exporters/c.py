@@ -21,15 +21,20 @@ class C(CodeExporter):
     suffixes = (".c", ".h")
 
     def export(self, system: Model, path: Path) -> dict[Path, str]:
-        name = identifier(path.stem)
-        # C has no way to escape a quote, a backslash or a trigraph in the name of an included file.
-        header = beside(path, ".h") if re.fullmatch(r"[\w .,+()-]+", path.stem) else path.with_name(f"{name}.h")
-        labels = {key: _quoted(text or "") for key, text in system.labels().items() if key != "sample_rate"}
+        name, header, labels = c_names(system, path)
         shared = {"name": name, **program(system, _SPELLING)}
         return {
             beside(path, ".c"): generate("source.c", header=header.name, **shared),
             header: generate("header.h", labels=labels, **shared),
         }
+
+
+def c_names(model: Model, path: Path) -> tuple[str, Path, dict[str, str]]:
+    """Return the prefix of the identifiers, the header's path, and the signals' names and units as literals."""
+    name = identifier(path.stem)
+    # C has no way to escape a quote, a backslash or a trigraph in the name of an included file.
+    header = beside(path, ".h") if re.fullmatch(r"[\w .,+()-]+", path.stem) else path.with_name(f"{name}.h")
+    return name, header, {key: _quoted(text or "") for key, text in model.labels().items() if key != "sample_rate"}
 
 
 def _quoted(text: str) -> str:

@@ -4,6 +4,8 @@ import io
 import os
 import re
 import struct
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,17 +45,27 @@ class Matlab(CodeExporter):
     suffixes = (".mat", ".m")
 
     def export(self, system: Model, path: Path) -> dict[Path, str | bytes]:
-        name = identifier(path.stem)[:_LONGEST_NAME]
-        if _TAKEN.fullmatch(name):
-            name += "_model"
-        data = beside(path, ".mat")
-        if data != path and data.is_file():
-            with data.open("rb") as existing:
-                if existing.read(len(_HEADER)) != _HEADER:
-                    raise DeclinedError(f"{data} is no export, and may hold your measurements. Choose another name.")
         variables, places = _variables(system)
-        code = generate("function.m", name=name, data=_quoted(data.name), places=places, **program(system, _SPELLING))
-        return {data: _mat_file(system, variables), path.with_name(f"{name}.m"): code}
+        template = partial(generate, "function.m", places=places, **program(system, _SPELLING))
+        return matlab_files(system, path, variables, template)
+
+
+def matlab_files(
+    model: Model, path: Path, variables: dict[str, Any], code: Callable[..., str], calls: Collection[str] = ()
+) -> dict[Path, str | bytes]:
+    """Return a .mat file of the variables and the labels, and the function that `code(name=, data=)` writes.
+
+    `data` is an expression for the .mat file's name. The function's `name` hides none of the functions that it `calls`.
+    """
+    name = identifier(path.stem)[:_LONGEST_NAME]
+    if _TAKEN.fullmatch(name) or name in calls:
+        name += "_model"
+    data = beside(path, ".mat")
+    if data != path and data.is_file():
+        with data.open("rb") as existing:
+            if existing.read(len(_HEADER)) != _HEADER:
+                raise DeclinedError(f"{data} is no export, and may hold your measurements. Choose another name.")
+    return {data: _mat_file(model, variables), path.with_name(f"{name}.m"): code(name=name, data=_quoted(data.name))}
 
 
 def _variables(model: Model) -> tuple[dict[str, Any], list[str]]:

@@ -133,12 +133,12 @@ def beside(path: Path, suffix: str) -> Path:
     return path if path.suffix.lower() == suffix else path.with_suffix(suffix)
 
 
-def generate(template: str, /, **values: Any) -> str:
-    """Fill a file of `templates/`. Users' text must come already quoted for the language."""
+def generate(template: str, package: str = "pwhkit_plugins.exporters", /, **values: Any) -> str:
+    """Fill a file of a package's `templates/`. Users' text must come already quoted for the language."""
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pwhkit_plugins.exporters"),
+        loader=jinja2.PackageLoader(package),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
