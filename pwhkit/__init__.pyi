@@ -1,3 +1,4 @@
+from . import drawing as drawing
 from . import numerics as numerics
 from . import plots as plots
 from . import selection as selection
@@ -20,6 +21,7 @@ from ._fitting.objective import Nuisance as Nuisance
 from ._fitting.objective import Objective as Objective
 from ._fitting.output_problem import OutputProblem as OutputProblem
 from ._fitting.refinement import Candidate as Candidate
+from ._fitting.refinement import FamilyScore as FamilyScore
 from ._fitting.refinement import Fit as Fit
 from ._fitting.refinement import Refinement as Refinement
 from ._fitting.refinement import Search as Search
@@ -34,6 +36,7 @@ from ._io.read import read_channels as read_channels
 from ._io.reader import Reader as Reader
 from ._model.evidence import Contribution as Contribution
 from ._model.evidence import Evidence as Evidence
+from ._model.exhibit import Exhibit as Exhibit
 from ._model.graph import Graph as Graph
 from ._model.graph import Node as Node
 from ._model.model import Model as Model

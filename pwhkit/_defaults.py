@@ -26,6 +26,7 @@ SCREENS: tuple[str, ...] = (
     "excitation",
 )
 SIGNAL_SCREENS = ("gaps", "outliers", "clipping")  # those that can judge an output without its input
+CHANNEL_SCREENS = (*SIGNAL_SCREENS, "hum", "drift")  # those that can judge one channel among several
 POLYNOMIAL = "polynomial"
 
 # Without a named estimator, the first of these that does not decline is used. Kernels that are the

@@ -1,6 +1,7 @@
 """The numerical methods from which the built-in plugins are made, for use in your own."""
 
-from pwhkit._assess.residual_tests import ResidualTests, residual_tests
+from pwhkit._assess.channel_tests import ResidualTests
+from pwhkit._assess.residual_tests import residual_tests
 from pwhkit._fitting.from_rest import rest_suffices
 from pwhkit._model.probing import has_feedthrough
 from pwhkit._numerics.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate, wiener_output

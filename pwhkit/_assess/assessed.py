@@ -23,7 +23,9 @@ class Diagnostics(Assessment):
     """How well the model fits the records it was made from, and how it was found."""
 
     input_range: Range | None = None
-    """The lowest and highest input in fitting."""
+    """The lowest and highest input in fitting. For a complex input, 0 and the highest magnitude."""
+    input_ranges: tuple[Range, ...] = optional(())
+    """The same for each of several inputs."""
     nonlinearity_ranges: tuple[Range, ...] = ()
     """The same for the input of each nonlinearity."""
     starts: int = 1

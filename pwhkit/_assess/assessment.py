@@ -18,7 +18,9 @@ from pwhkit._fitting.objective import Objective
 from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
 from pwhkit._schema.integrators import trends
+from pwhkit._schema.ports import from_real_channels, real_channels
 from pwhkit._schema.record import Record
+from pwhkit._schema.traces import signals_of, traces_of
 from pwhkit._schema.verdict import Finding, Verdict, verdict_of
 
 Outcome: TypeAlias = tuple[Verdict, Diagnostics, Uncertainty | None]
@@ -27,7 +29,7 @@ Outcome: TypeAlias = tuple[Verdict, Diagnostics, Uncertainty | None]
 def assess(
     model: Linearization,
     records: Sequence[Record],
-    baseline: Callable[[Sequence[Record]], Model],
+    baseline: Callable[[Sequence[Record]], Model] | None,
     facts: dict[str, Any],
 ) -> Outcome:
     """Judge a model that does not look ahead. `facts` are the diagnostics that the search supplies.
@@ -35,34 +37,38 @@ def assess(
     The figures count every scored sample in full. The tests and the verdict count them as the objective does.
     """
 
-    def scored(signals: Iterable[Array]) -> list[Array]:
-        return [signal[kept] for signal, kept in zip(signals, model.scored, strict=True)]
+    def scored(traces: Iterable[Array]) -> list[Array]:
+        return signals_of([trace[kept] for trace, kept in zip(traces, model.scored, strict=True)], ports)
 
     def energy(signals: Iterable[Array]) -> float:
         return sum(float(np.square(model.whitened(index, signal)).sum()) for index, signal in enumerate(signals))
 
-    cleaned, skip = model.cleaned(records), model.skip
-    outputs = [record.y[skip:] for record in cleaned]
+    cleaned, skip, ports = model.cleaned(records), model.skip, records[0].ports
+    outputs = traces_of(record.y[skip:] for record in cleaned)
     counted = list(map(np.multiply, model.residuals, model.weights)) if model.weights else model.residuals
     discounted = list(map(np.subtract, model.residuals, counted))
-    spread = float(np.concatenate(scored(map(np.add, outputs, discounted))).std())
+    spread = np.concatenate(scored(map(np.add, outputs, discounted))).std(axis=0)
     count = model.system.integrators(records[0].u)
     left = [_without_trend(*parts, count) for parts in zip(model.residuals, model.scored, strict=True)]
-    diagnostics = _diagnostics(model.system, records, skip, left, spread, facts)
+    diagnostics = _diagnostics(model.system, records, skip, signals_of(left, ports), spread, facts)
     covariance = Covariance(model, diagnostics.nonlinearity_ranges)
     whitened = covariance.whitened()
     model.release()
     tests = residual_tests(model.system, cleaned, counted, model.errors, whitened, feedback=model.feedback)
-    linear = (
-        baseline([_for_prediction(r, model.whitener) for r in cleaned]).delayed(1)
-        if model.feedback
-        else baseline(cleaned)
+    diagnostics = diagnostics.replace(**tests.fields())
+    level, error = (
+        np.concatenate([r.y[skip:] for r in cleaned]).mean(axis=0),
+        model.noise.mean_square * model.noise.samples,
     )
-    missed = _baseline_residuals(linear, cleaned, skip)
-    beside = score(scored(map(np.add, missed, discounted)), spread)
-    diagnostics = diagnostics.replace(**tests.fields(), linear=beside, linear_model=linear)
-    level, error = float(np.concatenate(outputs).mean()), model.noise.mean_square * model.noise.samples
-    sums = Sums(energy(y - level for y in outputs), error, error + energy(missed) - energy(counted))
+    total = linear_error = energy(traces_of(record.y[skip:] - level for record in cleaned))
+    if baseline is not None:
+        predicting = [_for_prediction(record, model.whitener) for record in cleaned if model.feedback]
+        linear = baseline(predicting).delayed(1) if predicting else baseline(cleaned)
+        missed = _baseline_residuals(linear, cleaned, skip)
+        beside = score(scored(map(np.add, missed, discounted)), spread)
+        diagnostics = diagnostics.replace(linear=beside, linear_model=linear)
+        linear_error = error + energy(missed) - energy(counted)
+    sums = Sums(total, error, linear_error)
     behaviour, findings = Judge(model, covariance, diagnostics, sums, tests, max(records, key=len).u).findings()
     return verdict_of(findings, behaviour), diagnostics, covariance.uncertainty()
 
@@ -97,15 +103,19 @@ def _for_prediction(record: Record, whitener: Array) -> Record:
 
     In closed loop, any other fit is biased, and gains by imitating the controller.
     """
-    u, y = (np.convolve(signal - signal.mean(), whitener, "valid") + signal.mean() for signal in (record.u, record.y))
-    return record.replace(u=u, y=y).aligned(1)
+
+    def whitened(signal: Array) -> Array:
+        rows = [np.convolve(row - row.mean(), whitener, "valid") + row.mean() for row in real_channels(signal)]
+        return from_real_channels(rows, record.ports.is_complex)
+
+    return record.replace(u=whitened(record.u), y=whitened(record.y)).aligned(1)
 
 
 def _baseline_residuals(linear: Model, records: Sequence[Record], skip: int) -> list[Array]:
-    """Return residuals from sample `skip` on, with the initial state fitted as the model's was."""
+    """Return the residuals' traces from sample `skip` on, with the initial state fitted as the model's was."""
     lead = min(linear.delay, 0)
     if 2 * (linear.span - lead) >= min(map(len, records)):  # a short record among long ones, with too little to fit
-        return [(record.y - free_run(linear, record, skip))[skip:] for record in records]
+        return traces_of((record.y - free_run(linear, record, skip))[skip:] for record in records)
     problem, x = with_fitted_states(linear, records, Objective(), skip)
     # Where the baseline's memory has not filled, or it looks past the end, the samples next to those stand in.
     return [np.pad(-residual, (problem.skip - skip, -lead), "symmetric") for residual in problem.residuals(x)]
@@ -116,15 +126,16 @@ def _diagnostics(
     records: Sequence[Record],
     skip: int,
     residuals: Sequence[Array],
-    spread: float,
+    spread: Any,
     facts: dict[str, Any],
 ) -> Diagnostics:
-    input_range, *nonlinearity_ranges = ranges(system, [record.u for record in records])
+    limits, inputs = ranges(system, [record.u for record in records]), system.ports.inputs
     return Diagnostics(
         **dict(score(residuals, spread)),
         **facts,
         samples=sum(map(len, residuals)),
         skip=skip,
-        input_range=input_range,
-        nonlinearity_ranges=tuple(nonlinearity_ranges),
+        input_range=limits[0] if inputs == 1 else None,
+        input_ranges=limits[:inputs] if inputs > 1 else (),
+        nonlinearity_ranges=limits[inputs:],
     )

@@ -16,7 +16,10 @@ from pwhkit._schema.filter import Filter
 
 
 class Band(NamedTuple):
-    """A curve, and the limits that hold the true curve at each point with the chosen probability."""
+    """A curve, and the limits that hold the true curve at each point with the chosen probability.
+
+    The limits of a complex curve are those of its real and of its imaginary part.
+    """
 
     estimate: Array
     lower: Array
@@ -37,13 +40,15 @@ class Spread(NamedTuple):
         values = self.layout.values
         rows = np.isin(self.places, self.places if path is None else self.layout.places(path))
         estimate, size = np.asarray(curve(values)), np.linalg.norm(values[self.places[rows]]) or np.inf
-        variance = np.zeros(estimate.shape)
+        variance = np.zeros((2, *estimate.shape))
         for direction in np.linalg.qr(self.root[rows].T, "r"):
             if length := np.linalg.norm(direction):
                 step, move = min(1e-3, 1e-6 * size / length), np.zeros(len(values))
                 move[self.places[rows]] = step * direction
-                variance += np.square((curve(values + move) - curve(values - move)) / (2 * step))
-        width = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance)
+                slope = (curve(values + move) - curve(values - move)) / (2 * step)
+                variance += np.square([np.real(slope), np.imag(slope)])
+        real, imaginary = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance)
+        width = real + 1j * imaginary if np.iscomplexobj(estimate) else real
         return Band(estimate, estimate - width, estimate + width)
 
 

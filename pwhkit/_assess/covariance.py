@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
@@ -51,9 +52,10 @@ class Covariance:
         noise = self._model.noise
         if noise.unpredictable > 0.9 or noise.samples < 4 * self.rank:
             return None
-        whitened = [Filter(b=noise.whitener).apply(part) for part in self._model.residuals_after(self._whitened_step)]
-        for part in whitened:
-            part[: len(noise.whitener) - 1] = 0.0
+        whitened = []
+        for part, taps in zip(self._model.residuals_after(self._whitened_step), cycle(noise.whiteners)):
+            whitened.append(Filter(b=taps).apply(part))
+            whitened[-1][: len(taps) - 1] = 0.0
         return whitened
 
     @cached_property

@@ -16,6 +16,7 @@ from pwhkit._model.model import Model
 from pwhkit._model.parameters import Layout
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
+from pwhkit._schema.traces import traces_of
 
 _ROUNDING = 1e-14  # eigenvalues of the equilibrated JᵀJ below this share of the largest count as zero
 _STATE_STEPS = 20
@@ -56,13 +57,14 @@ class Linearization:
         problem, self.x = with_fitted_states(model, records, objective)
         self._problem, self.skip, self.scored = problem, problem.skip, problem.scored
         self.residuals = [-residual for residual in problem.residuals(self.x)]
-        """Measured minus modelled output and nuisances, from sample `skip` on."""
-        self.errors = self.residuals if objective.is_plain else [-error for error in problem.errors(self.x)]
+        """Measured minus modelled output and nuisances, for each trace from sample `skip` on."""
+        is_plain = objective.is_plain and problem.channels == 1
+        self.errors = self.residuals if is_plain else [-error for error in problem.errors(self.x)]
         """The same as the objective counts it."""
         self.weights = None if objective.is_plain else problem.weights(self.x)
         self.feedback, self.whitener = objective.has_feedback, problem._weighting.whitener
         self.whitened = problem._weighting.whitened
-        self.noise = Noise(self.errors, sum(int(scored.sum()) for scored in self.scored), noise)
+        self.noise = Noise(self.errors, sum(int(scored.sum()) for scored in self.scored), noise, problem.channels)
         self.matrix, self.gradient = _products(problem, self.x)
         extra = np.eye(len(problem.per_record))
         self.tangents: Array = np.eye(problem.size) if tangents is None else block_diag(tangents, extra)
@@ -78,16 +80,16 @@ class Linearization:
         if self.weights is None:
             return list(records)
         cleaned = []
-        for index, (record, residual) in enumerate(zip(records, self.residuals, strict=True)):
+        for index, (measured, residual) in enumerate(zip(traces_of(r.y for r in records), self.residuals, strict=True)):
             removed = self._problem._nuisance(self.x, index) + (1 - self.weights[index]) * residual
-            y = record.y[self.skip :] - removed
-            cleaned.append(record.replace(y=np.append(self._early(record, y, removed), y)))
-        return cleaned
+            y = measured[self.skip :] - removed
+            cleaned.append(np.append(self._early(measured, y, removed), y))
+        return [record.replace(y=y) for record, y in zip(records, self._problem.signals(cleaned), strict=True)]
 
-    def _early(self, record: Record, later: Array, removed: Array) -> Array:
+    def _early(self, measured: Array, later: Array, removed: Array) -> Array:
         """The unscored samples cannot be checked, so they are only kept within the range of the others."""
         return np.asarray(
-            np.clip(record.y[: self.skip] - np.median(removed[: self.skip + 1]), later.min(), later.max())
+            np.clip(measured[: self.skip] - np.median(removed[: self.skip + 1]), later.min(), later.max())
         )
 
     def coordinates(self, path: str) -> Array:
@@ -108,26 +110,31 @@ class Linearization:
         First, the covariance of the noise's parts along those effects, relative to its variance. Second, the step
         that would minimise the whitened error.
         """
-        count, whitener = seen.shape[1], self.noise.whitener
-        if self.noise.is_white:
+        count, noise, channels = seen.shape[1], self.noise, self._problem.channels
+        if noise.is_white and channels == 1:
             return np.eye(count), -seen @ (self.gradient @ seen)
+        coloured = []
         gains, products = np.zeros((count, count)), np.zeros((count + 1, count + 1))
-        for _, rows, error in self._problem.jacobians(self.x):
+        for trace, rows, error in self._problem.jacobians(self.x):
+            whitener = noise.whiteners[trace % channels]
             length = 1024 * (len(error) * 9 // 8 // 1024 + 1)
             spectra = np.fft.rfft(np.vstack([seen.T @ rows, error]), length)
             white = np.fft.irfft(spectra * np.fft.rfft(whitener, length))[:, len(whitener) - 1 : len(error)]
             products += white @ white.T
-            weights = 2 * self.noise.spectrum(length) / length
+            weights = 2 * noise.spectrum(trace % channels, length) / length
             weights[[0, -1]] /= 2
-            weighted = (spectra[:-1] * np.sqrt(weights)).view(float)
-            gains += weighted @ weighted.T
+            coloured.append((spectra[:-1] * np.sqrt(weights)).view(float))
+            if len(coloured) == channels:  # noise that several outputs share does not average out between them
+                for mixed in np.tensordot(noise.mixing, coloured, 1):
+                    gains += mixed @ mixed.T
+                coloured.clear()
         return gains, -seen @ np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
 
     def residuals_after(self, step: Array) -> list[Array]:
         """Return the errors after a step, to first order."""
         changes = [[np.zeros(0)] for _ in self.errors]
-        for record, rows, _ in self._problem.jacobians(self.x):
-            changes[record].append(step @ rows)
+        for trace, rows, _ in self._problem.jacobians(self.x):
+            changes[trace].append(step @ rows)
         return [residual - np.concatenate(parts) for residual, parts in zip(self.errors, changes, strict=True)]
 
 

@@ -26,18 +26,26 @@ def correlation_time(signals: Sequence[Array]) -> float:
 class Noise:
     """Residuals seen as stationary noise, which a noise model can make white."""
 
-    def __init__(self, residuals: Sequence[Array], samples: int, model: NoiseModel) -> None:
-        """Only `samples` of the residuals are scored, and the others are zero."""
+    def __init__(self, residuals: Sequence[Array], samples: int, model: NoiseModel, channels: int = 1) -> None:
+        """Only `samples` of the values are scored, and the others are zero. Each record has so many traces."""
         self.samples = samples
         self.mean_square = sum(float(residual @ residual) for residual in residuals) / samples
-        self.whitener = noise_whitener(model, residuals)
-        self.is_white = len(self.whitener) == 1
-        self.unpredictable = 1.0 if self.is_white else 1 / float(np.mean(self._gains(2**16)))
-        """The share of the variance that whitening leaves."""
+        self.whiteners = [noise_whitener(model, residuals[channel::channels]) for channel in range(channels)]
+        self.is_white = all(len(taps) == 1 for taps in self.whiteners)
+        self._left = [1.0 if len(taps) == 1 else 1 / float(np.mean(_gains(taps, 2**16))) for taps in self.whiteners]
+        self.unpredictable = min(self._left)
+        """The share of the variance that whitening leaves, of the most coloured channel."""
+        self.mixing: Array = np.ones((1, 1))
+        """M, such that Mᵀ M is the covariance between the channels, relative to `mean_square`."""
+        if channels > 1:
+            joined = np.array([np.concatenate(residuals[channel::channels]) for channel in range(channels)])
+            powers, mixes = np.linalg.eigh(joined @ joined.T * (channels / samples / (self.mean_square or 1.0)))
+            self.mixing = (mixes * np.sqrt(powers.clip(0))).T
 
-    def spectrum(self, length: int) -> Array:
+    def spectrum(self, channel: int, length: int) -> Array:
         """Return the power spectrum relative to the variance, at the frequencies of a real FFT of this length."""
-        return self.unpredictable * self._gains(length)
+        return self._left[channel] * _gains(self.whiteners[channel], length)
 
-    def _gains(self, length: int) -> Array:
-        return np.asarray(1 / np.maximum(np.abs(np.fft.rfft(self.whitener, length)) ** 2, EXACT))
+
+def _gains(whitener: Array, length: int) -> Array:
+    return np.asarray(1 / np.maximum(np.abs(np.fft.rfft(whitener, length)) ** 2, EXACT))

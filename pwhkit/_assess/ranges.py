@@ -1,33 +1,38 @@
 """The ranges, the rate and the units at which a model was fitted, and whether other data leave them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pwhkit._assess.assessed import Diagnostics, Range
 from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
-from pwhkit._schema.labels import Labelled
+from pwhkit._schema.labels import SIDES, Labelled
 
 _FAR_FROM_REST = 0.25  # of the input's range: nearer than that, a start from rest is like any step in fitting
 
 
-def _signals(system: Model, inputs: Sequence[Array]) -> dict[str, Array]:
+def _signals(system: Model, inputs: Sequence[Array]) -> list[tuple[str, Array]]:
     """Return, by its name in a sentence, the input and each nonlinearity's, once filters have forgotten the start."""
-    signals, graph = {"The input": np.concatenate(inputs)}, system.graph()
+    joined, graph = np.concatenate(inputs).reshape(-1, system.ports.inputs).T, system.graph()
+    if system.ports.is_complex:  # a weak signal is no extrapolation, so each range begins at zero
+        joined = np.pad(np.abs(joined), ((0, 0), (1, 0)))
+    subject = "The magnitude of the" if system.ports.is_complex else "The"
+    signals = [(f"{subject} {name}", row) for name, row in zip(system._spoken("input"), joined, strict=True)]
     if graph is None:
         return signals
     ringing = graph.without_integrators().before(lambda block: block.memory(1e-2))
     runs = [graph.signals(u, graph.steady_state(float(u.mean()))).drives for u in inputs]
     for name in graph.nonlinearities:
         parts = [drives[name][min(ringing[name], len(drives[name]) // 10) :] for drives in runs]
-        signals[f"The input of {system.label(name)}"] = np.concatenate(parts)
+        signals.append((f"The input of {system.label(name)}", np.concatenate(parts)))
     return signals
 
 
 def ranges(system: Model, inputs: Sequence[Array]) -> list[Range]:
-    """Return the range of the input, then that of each nonlinearity's input."""
-    return [(float(signal.min()), float(signal.max())) for signal in _signals(system, inputs).values()]
+    """Return the range of each input, then that of each nonlinearity's input."""
+    return [(float(signal.min()), float(signal.max())) for _, signal in _signals(system, inputs)]
 
 
 def excursions(system: Model, inputs: Sequence[Array], fitted: Diagnostics) -> tuple[float | None, list[str]]:
@@ -35,10 +40,10 @@ def excursions(system: Model, inputs: Sequence[Array], fitted: Diagnostics) -> t
 
     Another draw of the same random input passes the old extremes now and then, and by little. That is no warning.
     """
-    if fitted.input_range is None:
+    if not (seen := _input_ranges(fitted)):
         return None, []
-    limits, shares, messages = (fitted.input_range, *fitted.nonlinearity_ranges), [], []
-    for (name, signal), (low, high) in zip(_signals(system, inputs).items(), limits, strict=False):
+    limits, shares, messages = (*seen, *fitted.nonlinearity_ranges), [], []
+    for (name, signal), (low, high) in zip(_signals(system, inputs), limits, strict=False):
         shares.append(float(np.mean((signal < low) | (signal > high))))
         far = max(low - signal.min(), signal.max() - high) > 0.15 * (high - low)
         near = 0.02 * (high - low)
@@ -48,19 +53,25 @@ def excursions(system: Model, inputs: Sequence[Array], fitted: Diagnostics) -> t
                 f"{low:.4g} to {high:.4g}, with {100 * shares[-1]:.2g} % of its samples outside. The model "
                 "extrapolates there. Fit it on data that cover this range."
             )
-            if len(shares) == 1:
+            if len(shares) == len(seen):
                 break  # the inner signals follow the input
-    return shares[0], messages
+    return max(shares[: len(seen)]), messages
 
 
-def rest_warnings(system: Model, first: float, fitted: Diagnostics) -> list[str]:
+def _input_ranges(fitted: Diagnostics) -> tuple[Range, ...]:
+    return (fitted.input_range,) if fitted.input_range else fitted.input_ranges
+
+
+def rest_warnings(system: Model, first: Any, fitted: Diagnostics) -> list[str]:
     """Return a warning if a run from rest, on an input that begins at `first`, starts far outside the fitted range."""
-    if fitted.input_range is None:
+    away = [
+        (low, high)
+        for (low, high), level in zip(_input_ranges(fitted), np.ravel(first), strict=False)
+        if min(max(low, -high), abs(level)) > _FAR_FROM_REST * (high - low)
+    ]
+    if not away or not system.settling_time(1e-2):
         return []
-    low, high = fitted.input_range
-    far = _FAR_FROM_REST * (high - low)
-    if max(low, -high) <= far or abs(first) <= far or not system.settling_time(1e-2):
-        return []
+    low, high = away[0]
     return [
         f"The run starts from rest, at an input of 0, but the model was fitted on inputs from {low:.4g} to {high:.4g}. "
         'Its first outputs are a transient that the data never showed. Start it settled, with initial="steady" '
@@ -80,8 +91,12 @@ def rate_warnings(system: Model, rate: float | None) -> list[str]:
 
 def unit_warnings(system: Model, records: Sequence[Labelled]) -> list[str]:
     """Return a warning for each unit that the data and the model both state, and state differently."""
-    pairs = [("input", system.input_unit, record.input_unit) for record in records]
-    pairs += [("output", system.output_unit, record.output_unit) for record in records]
+    pairs = [
+        pair
+        for side in SIDES
+        for record in records
+        for pair in zip(system._spoken(side), system._each(side, "unit"), record._each(side, "unit"), strict=False)
+    ]
     return [
         f"The data's {signal} is in {given}, but the model's is in {fitted}. Nothing was converted: rescale the data "
         "if these differ."

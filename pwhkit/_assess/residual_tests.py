@@ -1,49 +1,20 @@
-"""Is a residual white, and is anything left in it that follows from the input?"""
+"""Is a residual white, and is anything left in it that follows from the input?
 
-from collections.abc import Sequence
-from functools import reduce
-from itertools import islice
-from typing import Any, NamedTuple
+Each real output is set against each real input, and against their sum, whose powers hold the products of unlike inputs.
+The smallest p-value counts, times the number of tests, as Bonferroni's bound has it.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
-from scipy.special import chdtrc
 
-from pwhkit._assess.noise import autocorrelation, correlation_time
-from pwhkit._assess.regressors import block_sums, orthonormal_powers, standardized
-from pwhkit._assess.stretches import FEWEST_SAMPLES, Stretches, chance
+from pwhkit._assess.channel_tests import LEVEL, Lags, ResidualTests, tests_of_channel
 from pwhkit._assess.validation import ResidualTest
-from pwhkit._model.graph import Node
 from pwhkit._model.model import Model
-from pwhkit._model.probing import has_feedthrough
-from pwhkit._numerics.precision import EXACT
-from pwhkit._numerics.signals import autocovariance, lagged_products, whitened_inputs
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter
+from pwhkit._schema.ports import real_channels
 from pwhkit._schema.record import Record
-
-LEVEL = 0.005  # of each test
-_WHITENING_ORDER = 16
-_MOST_LAGS, _MOST_PAIR_LAGS, _TRIPLE_LAGS = 256, 32, 12  # for terms of degree 1, 2 and 3, whose numbers grow as powers
-
-
-class ResidualTests(NamedTuple):
-    """The three tests, and roughly what share of the residual's variance follows from the input."""
-
-    whiteness: ResidualTest | None = None
-    input_correlation: ResidualTest | None = None
-    nonlinear_correlation: ResidualTest | None = None
-    share: float = 0.0
-
-    @property
-    def depends_on_input(self) -> bool:
-        """Whether a test found something in the residual that follows from the input."""
-        return any(
-            test is not None and not test.passed for test in (self.input_correlation, self.nonlinear_correlation)
-        )
-
-    def fields(self) -> dict[str, Any]:
-        """Return the tests as keyword arguments of an `Assessment`."""
-        return {name: test for name, test in self._asdict().items() if name != "share"}
 
 
 def residual_tests(
@@ -53,112 +24,57 @@ def residual_tests(
     *versions: Sequence[Array] | None,
     feedback: bool = False,
 ) -> ResidualTests:
-    """Test a model's residuals, measured minus modelled, which cover each record but for its first samples.
+    """Test a model's residuals, measured minus modelled, which cover each trace but for its first samples.
 
     Structure is sought in the residuals or, if given, in each of their other `versions`, such as whitened ones.
     The model must not look ahead. With `feedback` they must be white, and only earlier inputs are set against them:
     the present one too if the model responds to it.
     """
-    samples, variance = (
-        sum(map(len, residuals)),
-        float(np.concatenate([r.y[-len(e) :] for r, e in zip(records, residuals, strict=True)]).var()),
-    )
-    if sum(float(residual @ residual) for residual in residuals) <= EXACT * variance * samples:
-        return ResidualTests(_outcome(1.0), _outcome(1.0), _outcome(1.0))
-    if samples < FEWEST_SAMPLES:
-        return ResidualTests()
-    u, white = (
-        np.concatenate([record.u for record in records]),
-        np.concatenate(whitened_inputs(records, _WHITENING_ORDER)),
-    )
-    modelled = np.concatenate(
-        [np.pad(r.y[-len(e) :] - e, (len(r) - len(e), 0), "edge") for r, e in zip(records, residuals, strict=True)]
-    )
-    found = []
-    earliest = float(not has_feedthrough(model.simulate, records[0].u)) if feedback else -np.inf
-    for version in filter(None, versions or [residuals]):
-        # A stretch's mean holds errors to which the input has reacted.
-        stretches = Stretches(version, len(records[0]) - len(version[0]), correlation_time(version), not feedback)
-        found.append(_structure(model, stretches, u, standardized(white), modelled, earliest))
-    linear, nonlinear, shares = np.transpose(found)
-    correlation = autocorrelation(residuals)
-    return ResidualTests(
-        _whiteness(correlation, samples),
-        _outcome(linear.min() * len(found), *_cross_correlation(records, residuals, correlation)),
-        _outcome(nonlinear.min() * len(found)),
-        float(np.clip(shares[np.argmin(linear * nonlinear)], 0, 1)),
-    )
+    found = list(_each_pair(model, records, [residuals, *versions], feedback))
+    if len(found) == 1:
+        return found[0]
+    names, inputs = records[0].output_names, _tested_inputs(records[0])
+    whiteness, linear, nonlinear, shares = zip(*found, strict=True)
+    share = float(np.reshape(shares, (-1, inputs)).max(axis=1).mean())
+    return ResidualTests(_worst(whiteness[::inputs], names), _worst(linear, names), _worst(nonlinear, names), share)
 
 
-def _structure(
-    model: Model, stretches: Stretches, u: Array, white: Array, modelled: Array, earliest: float
-) -> tuple[float, ...]:
-    """Return the p-values of linear and of nonlinear structure, and the share of the variance that they explain."""
-    least = int(max(earliest, 0))
-    first, last = (max(lag, least) for lag in _active_lags(model, u))
-    lags = max(min(max(2 * (last - first), 48), _MOST_LAGS, stretches.samples // 4), 4)
-    linear = stretches.lagged(white, max(first - lags // 4, least), lags)
-    pairs = int(np.clip(last - first + 4, _TRIPLE_LAGS, _MOST_PAIR_LAGS))
-    quadratic, cubic = stretches.products(white, first, pairs, _TRIPLE_LAGS)
-    powers = [
-        stretches.lagged(power, first, lags // 2) for power in islice(orthonormal_powers(standardized(u), 3), 1, None)
-    ]
-    chances = [chance(quadratic, (10, 36)), chance(cubic, (20, 120)), chance(np.hstack(powers))]
-    share = sum(stretches.share(sums) for sums in (linear, quadratic, cubic))
-    if np.ptp(modelled):
-        # Feedback through a nonlinearity leaves filtered powers of the output.
-        fed_back = [stretches.lagged(power, 0, lags // 4) for power in orthonormal_powers(standardized(modelled), 3)]
-        chances.append(chance(np.hstack(fed_back)))
-    if (graph := model.graph()) and graph.nodes:
-        extensions, inner = block_sums(
-            graph, np.pad(u, (model._shift, 0))[: len(u)], stretches, earliest - model._shift
-        )
-        chances += [chance(sums) for sums in (extensions, inner) if sums.size]
-        share = max(share, *(stretches.share(column[:, None]) for column in extensions.T))
-    return chance(linear), min(chances) * len(chances), share
+def depends_on_input(model: Model, records: Sequence[Record], residuals: Sequence[Array], feedback: bool) -> bool:
+    """Return `residual_tests(...).depends_on_input`, without the tests that follow the first to find something."""
+    count = _tested_inputs(records[0]) * records[0].ports.real_outputs
+    pairs = _each_pair(model, records, [residuals], feedback)
+    return any(test is not None and test.p_value * count < LEVEL for tests in pairs for test in tests[1:3])
 
 
-def _outcome(p_value: float, correlation: Array | None = None, bound: float | None = None) -> ResidualTest:
-    shown = () if correlation is None else tuple((correlation.round(5) + 0.0).tolist())
-    return ResidualTest(passed=bool(p_value >= LEVEL), p_value=min(float(p_value), 1.0), correlation=shown, bound=bound)
+def _tested_inputs(record: Record) -> int:
+    return record.ports.real_inputs + (record.ports.real_inputs > 1)
 
 
-def _whiteness(correlation: Array, count: int) -> ResidualTest:
-    """The Ljung-Box test."""
-    later = correlation[1:]
-    statistic = count * (count + 2) * float(np.sum(later**2 / (count - 1 - np.arange(len(later)))))
-    return _outcome(chdtrc(len(later), statistic), correlation, 1.96 / count**0.5)
+def _each_pair(
+    model: Model, records: Sequence[Record], versions: Sequence[Sequence[Array] | None], feedback: bool
+) -> Iterator[ResidualTests]:
+    """Yield the tests of the first real output against every input, then those of the next."""
+    lags, count = cache(partial(Lags.of, model, records, feedback)), records[0].ports.real_outputs
+    if records[0].ports.is_single:
+        yield tests_of_channel(model, records, versions, lags, feedback)
+        return
+    inputs, outputs = ([real_channels(getattr(record, signal)) for record in records] for signal in "uy")
+    if len(inputs[0]) > 1:
+        spreads = np.hstack(inputs).std(axis=1).clip(np.finfo(float).tiny ** 0.5)
+        inputs = [np.vstack([rows, 1 / spreads @ rows]) for rows in inputs]
+    for output in range(count):
+        own = [version and version[output::count] for version in versions]
+        for source in range(len(inputs[0])):
+            pairs = [Record(u=u[source], y=y[output]) for u, y in zip(inputs, outputs, strict=True)]
+            yield tests_of_channel(model, pairs, own, lags, feedback)
 
 
-def _cross_correlation(
-    records: Sequence[Record], residuals: Sequence[Array], correlation: Array
-) -> tuple[Array, float]:
-    """Return the correlation of the residual with the delayed input, and Bartlett's bound for it."""
-    own = autocovariance([standardized(np.concatenate([record.u for record in records]))], len(correlation))
-    sums, sizes = np.zeros(len(correlation)), np.zeros(2)
-    for record, residual in zip(records, residuals, strict=True):
-        u, residual = record.u[-len(residual) :], residual - residual.mean()
-        u = u - u.mean()
-        sums += lagged_products(residual, u, len(sums))
-        sizes += [residual @ residual, u @ u]
-    variance = max(1 + 2 * float(correlation[1:] @ own[1:]), 0.01) / sum(map(len, residuals))
-    return sums / (np.sqrt(sizes).prod() or 1.0), 1.96 * variance**0.5
-
-
-def _active_lags(model: Model, u: Array) -> tuple[int, int]:
-    """Return the lags of the input between which nearly all of the model's response lies."""
-    if (graph := model.graph()) is None:
-        return max(model.delay - 1, 0), model.settling_time(1e-2, u)
-
-    def step(node: Node, edges: Array) -> Array:
-        if not isinstance(node.block, Filter):
-            return edges
-        energy = np.square(node.block.impulse_response(node.block.memory(1e-3) + 1)).cumsum()
-        return np.asarray(edges + np.searchsorted(energy, energy[-1] * np.array([0.002, 0.9999])))
-
-    def widest(one: Array, other: Array) -> Array:
-        return np.array([min(one[0], other[0]), max(one[1], other[1])])
-
-    graph = graph.without_integrators()
-    first, last = reduce(widest, graph.propagate(np.full(2, model._shift), step, widest) or [np.array([0, _MOST_LAGS])])
-    return max(int(first) - 1, 0), int(last)
+def _worst(tests: Sequence[ResidualTest | None], names: Sequence[str]) -> ResidualTest | None:
+    """Return one test for many, which are in the order of the outputs."""
+    made = [test for test in tests if test is not None]
+    if len(made) < len(tests):
+        return None
+    chances = np.minimum([test.p_value * len(made) for test in made], 1.0)
+    fails = chances.reshape(len(names), -1).min(axis=1) < LEVEL
+    failed = tuple(name for name, own in zip(names, fails, strict=True) if own and len(names) > 1)
+    return made[int(np.argmin(chances))].replace(passed=not fails.any(), p_value=chances.min(), failed_outputs=failed)

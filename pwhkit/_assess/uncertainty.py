@@ -14,7 +14,8 @@ from pwhkit._model.model import Model
 from pwhkit._model.parameters import Layout
 from pwhkit._model.running import Initial
 from pwhkit._resources import require_memory
-from pwhkit._schema.base import Array, Schema, Vector, as_vector
+from pwhkit._schema.base import Array, Schema, Vector
+from pwhkit._schema.ports import Ports, as_input
 
 Side = Literal["front", "back"]
 
@@ -101,7 +102,7 @@ class Uncertainty(Schema):
 
     def simulate(self, u: Any, *, initial: Initial = "rest", level: float = 0.95) -> Band:
         """Return the band of the noise-free output for an input, from the start that `Model.simulate` takes."""
-        signal = as_vector(u, "u")
+        signal = as_input(u, self._system.ports if self._system else Ports())
         return self.band(lambda model: model.simulate(signal, initial=initial), level=level)
 
     def impulse_response(self, branch: int, side: Side, length: int | None = None, *, level: float = 0.95) -> Band:

@@ -1,11 +1,15 @@
 """How well a model reproduces records, and what its residual shows."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
 from pwhkit._assess.text import bullet, table_lines
-from pwhkit._schema.base import Schema, Signal, Vector
+from pwhkit._schema.base import Array, Schema, optional
+from pwhkit._schema.labels import Units
+from pwhkit._schema.ports import Signals
 from pwhkit._schema.verdict import Verdict
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -19,7 +23,7 @@ _TESTS = {
 
 
 class Score(Schema):
-    """The error of a free-run simulation."""
+    """The error of a free-run simulation. Over several outputs, the mean is that of their (relative) squared errors."""
 
     rmse: FiniteFloat
     """In the output's unit."""
@@ -27,6 +31,16 @@ class Score(Schema):
     """100 (1 − rmse / std y)."""
     nmse_db: FiniteFloat
     """20 log₁₀(rmse / std y)."""
+    outputs: tuple["Score", ...] = optional(())
+    """The score of each output, if there are several."""
+
+    @property
+    def _each(self) -> tuple["Score", ...]:
+        return self.outputs or (self,)
+
+    @property
+    def _variances(self) -> Array:
+        return np.square([score.rmse for score in self._each])
 
 
 class ResidualTest(Schema):
@@ -38,6 +52,8 @@ class ResidualTest(Schema):
     """For plots: correlation coefficients at lags 0, 1, ..., if the test has one such sequence."""
     bound: FiniteFloat | None = None
     """By chance alone, 95 % of those coefficients lie within ± this."""
+    failed_outputs: tuple[str, ...] = optional(())
+    """The names of those that fail it, if there are several outputs. The correlations are those of the worst."""
 
 
 class Assessment(Score):
@@ -64,13 +80,17 @@ class Validation(Assessment):
     """Whether these data hold evidence against the model. `validate` always gives one."""
     training_status: Literal["good", "doubtful"] | None = None
     """That of the fit's own verdict. None for a bare system."""
-    output_unit: str | None = None
+    output_unit: Units = None
+    output_names: tuple[str, ...] = optional(())
+    """Of the `outputs`."""
+    figures: dict[str, FiniteFloat] = optional({})
+    """What the model's family measures besides, by name and unit."""
     outside_range: Fraction | None = None
     """The share of input samples beyond the range seen in fitting. None for a bare system."""
     warnings: tuple[str, ...] = ()
-    modelled: tuple[Vector, ...] = Field(default=(), exclude=True, repr=False)
+    modelled: tuple[Signals, ...] = Field(default=(), exclude=True, repr=False)
     """Each record's free-run output, from the estimated initial state, with the unscored samples. Not in JSON."""
-    residuals: tuple[Signal, ...] = Field(default=(), exclude=True, repr=False)
+    residuals: tuple[Signals, ...] = Field(default=(), exclude=True, repr=False)
     """Each record's errors, measured minus modelled, with NaN where it is not scored. Not in JSON."""
 
     @property
@@ -91,8 +111,12 @@ class Validation(Assessment):
             outcome = (
                 ("too few samples", "") if test is None else (passed if test.passed else failed, f"{test.p_value:.2g}")
             )
-            rows.append((title, *outcome))
-        lines += [*score_lines(self, self.output_unit), "", *table_lines(("residual test", "outcome", "p"), rows)]
+            where = f" in {', '.join(test.failed_outputs)}" if test and test.failed_outputs else ""
+            rows.append((title, outcome[0] + where, outcome[1]))
+        lines += score_lines(self, self.output_unit, self.output_names)
+        if self.figures:
+            lines += ["", *table_lines(("figure", "value"), [(name, f"{v:.4g}") for name, v in self.figures.items()])]
+        lines += ["", *table_lines(("residual test", "outcome", "p"), rows)]
         if others := [message for message in self.warnings if message not in map(str, findings)]:
             lines += ["", *(bullet(message, "!") for message in others)]
         return "\n".join(lines)
@@ -108,11 +132,28 @@ class Validation(Assessment):
         return isinstance(other, Validation) and self.model_dump() == other.model_dump()
 
 
-def score_lines(facts: Assessment, unit: str | None) -> list[str]:
-    """Return a table of the model's score beside the linear model's."""
-    rows = [
-        (name, f"{score.rmse:.4g} {unit or ''}".strip(), f"{score.fit_percent:z.2f} %", f"{score.nmse_db:z.1f} dB")
-        for name, score in (("this model", facts), ("linear model", facts.linear))
-        if score is not None
-    ]
-    return table_lines(("", "RMSE", "fit", "NMSE"), rows)
+def failing_outputs(*tests: ResidualTest | None) -> str:
+    """Return " of x and y" for the outputs that fail any of the tests, if there are several outputs."""
+    names = dict.fromkeys(name for test in tests if test for name in test.failed_outputs)
+    return f" of {' and '.join(names)}" if names else ""
+
+
+def score_rows(facts: Assessment, unit: Units, names: Sequence[str] = ()) -> list[tuple[str, ...]]:
+    """Return the name, RMSE, fit and NMSE of the model and of the linear model: overall, and for each output."""
+    units = unit if isinstance(unit, tuple) else (unit,) * len(facts._each)
+
+    def row(name: str, score: Score, *units: str | None) -> tuple[str, ...]:
+        rmse = f"{score.rmse:.4g} {units[0] or ''}".strip() if len(set(units)) == 1 else ""
+        return name, rmse, f"{score.fit_percent:z.2f} %", f"{score.nmse_db:z.1f} dB"
+
+    rows = []
+    for model, score in (("this model", facts), ("linear model", facts.linear)):
+        if score is not None:
+            rows.append(row(model, score, *units))
+            rows += [row(f"  {name}", own, unit) for name, own, unit in zip(names, score.outputs, units, strict=False)]
+    return rows
+
+
+def score_lines(facts: Assessment, unit: Units, names: Sequence[str] = ()) -> list[str]:
+    """Return `score_rows` as a table."""
+    return table_lines(("", "RMSE", "fit", "NMSE"), score_rows(facts, unit, names))

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pwhkit import _defaults
 from pwhkit._assess.assessed import Diagnostics
+from pwhkit._assess.channel_tests import ResidualTests
 from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.noise import correlation_time
-from pwhkit._assess.residual_tests import ResidualTests
 from pwhkit._assess.surplus import Surplus, chance_gain
+from pwhkit._assess.validation import failing_outputs
 from pwhkit._numerics.precision import EXACT
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
+from pwhkit._schema.traces import geometric_mean
 from pwhkit._schema.verdict import Behaviour, Finding
 
 _LOOSE = 0.3  # the relative standard error beyond which a filter is called poorly determined
@@ -51,10 +54,18 @@ class Judge:
         )
         self._total, self._error, self._linear_error = sums
         self._relative = (sums.error / (sums.total or 1.0)) ** 0.5
+        if diagnostics.outputs:  # in the sums, the output with the least noise outweighs the others
+            self._relative = 10 ** (diagnostics.nmse_db / 20)
         self._exact = sums.error <= EXACT * sums.total
         self._level: float = max(covariance.noise_level, EXACT * self._total / max(covariance.rank, 1))
         self._linear_left, self._nonlinear_left = (test is not None and not test.passed for test in tests[1:3])
         self._richer = model.system.advice
+        self._beyond = "If it stays, the device lies outside the model class" + (
+            ', as with feedback: try model="any" (--model any).'
+            if model.system.name == _defaults.MODEL and not diagnostics.search.families
+            else "."
+        )
+        self._where = failing_outputs(*tests[1:3])
 
     def findings(self) -> tuple[Behaviour, list[Finding]]:
         """Run every check."""
@@ -125,8 +136,9 @@ class Judge:
             yield Finding(
                 check=check,
                 doubtful=True,
-                reason=f"Structure is left in the residual: it correlates with {' and with '.join(sources)}. {size}",
-                advice=f"{small}{self._richer} If it stays, the device lies outside the model class, as with feedback.",
+                reason=f"Structure is left in the residual{self._where}: it correlates with "
+                f"{' and with '.join(sources)}. {size}",
+                advice=f"{small}{self._richer} {self._beyond}",
             )
         elif self._facts.whiteness is not None:
             colour = "white" if self._facts.whiteness.passed else "coloured"
@@ -137,23 +149,27 @@ class Judge:
         if known is None or self._exact:
             return
         margin = 0.2 + 5 * (2 * correlation_time(self._model.errors) / self._facts.samples) ** 0.5
-        variance = self._covariance.variance if self._model.weights is None else self._facts.rmse**2
-        doubtful = variance > known * (1 + margin)
+        rmse = geometric_mean([score.rmse for score in self._facts._each])
+        variance = self._covariance.variance if self._model.weights is None else rmse**2
+        doubtful, mean = (
+            variance > known * (1 + margin),
+            " (geometric means over the outputs)" * bool(self._facts.outputs),
+        )
         yield Finding(
             check="noise-level",
             doubtful=doubtful,
-            reason=f"The residual's RMS of {self._facts.rmse:.3g} is {'above' if doubtful else 'consistent with'} "
-            f"the noise of {known**0.5:.3g} measured between periods.",
+            reason=f"The residual's RMS of {rmse:.3g} is {'above' if doubtful else 'consistent with'} "
+            f"the noise of {known**0.5:.3g} measured between periods{mean}.",
             advice=self._richer if doubtful else "",
         )
 
     def _samples(self) -> Iterator[Finding]:
-        samples, rank = self._facts.samples, self._covariance.rank
+        samples, rank = self._model.noise.samples, self._covariance.rank
         if samples < 4 * rank or (self._facts.whiteness is None and not self._exact):
             yield Finding(
                 check="samples",
                 doubtful=samples <= rank + 2 or not self._exact,
-                reason=f"{samples} scored samples are too few to check a model of {rank} parameters.",
+                reason=f"{self._facts.samples} scored samples are too few to check a model of {rank} parameters.",
                 advice="Record more, or validate on other data.",
             )
 
@@ -164,7 +180,7 @@ class Judge:
             yield Finding(
                 check="loss",
                 reason=f"The model is judged under the loss {loss['name']!r}, in which {count} of "
-                f"{self._facts.samples} samples count less than half. The error that counts is "
+                f"{self._model.noise.samples} samples count less than half. The error that counts is "
                 f"{_percent(self._relative)} of the output.",
                 advice="The RMSE and the fit count every sample in full.",
             )

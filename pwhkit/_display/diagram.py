@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +14,9 @@ from matplotlib.patches import Circle, FancyBboxPatch
 from pwhkit._assess.assessed import Subject, system_of
 from pwhkit._display import style
 from pwhkit._display.layout import Place, Sources, chains, places
-from pwhkit._display.subject import channel_label, inner_range, shown_taps
+from pwhkit._display.subject import channels_label, inner_range, shown_taps
 from pwhkit._model.graph import INPUT
+from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
 
 # In inches, which are also the units of the axes.
@@ -30,6 +31,9 @@ Point: TypeAlias = tuple[float, float]
 def block_diagram(model: Subject) -> Figure:
     """Draw the blocks from input to output, each with a sketch of its response. Without a graph, there is one block."""
     system = system_of(model)
+    with blame(system):
+        if (own := system.diagram()) is not None:
+            return cast(Figure, own)
     graph = system.graph()
     sources: Sources = {node.name: node.inputs for node in graph.nodes} if graph else {"": (INPUT,)}
     outputs = graph.outputs if graph else ("",)
@@ -76,9 +80,9 @@ def block_diagram(model: Subject) -> Figure:
         _text(
             axes, _START, levels[INPUT] - 0.2, f"delay {shift}" if shift > 0 else f"{-shift} ahead", ha="left", **note
         )
-    ends = ((exits[INPUT], "left", system.input_name), ((width - 0.25, 0.0), "right", system.output_name))
+    ends = ((exits[INPUT], "left", system.input_names), ((width - 0.25, 0.0), "right", system.output_names))
     for (x, y), side, name in ends:
-        lines = textwrap.wrap(channel_label(name), 13, max_lines=3, placeholder="…")
+        lines = textwrap.wrap(channels_label(name), 13, max_lines=3, placeholder="…")
         axes.text(x, y + 0.09, "\n".join(map(style.plain, lines)), ha=side, va="bottom", color=style.INK, fontsize=10)
     return figure
 

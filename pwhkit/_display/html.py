@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from pwhkit._assess.validation import score_rows
 from pwhkit._version import __version__
 
 
@@ -30,6 +31,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals["version"] = __version__
+    environment.globals["score_rows"] = score_rows
     environment.filters["embed"] = embed
     return environment
 

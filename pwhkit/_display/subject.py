@@ -1,5 +1,6 @@
 """What the figures need to know of a model: where its curves matter, and how to label them."""
 
+from collections.abc import Sequence
 from math import floor, log10
 
 import numpy as np
@@ -82,6 +83,11 @@ def curve_units(model: Model, graph: Graph, path: str) -> tuple[str | None, str 
 def channel_label(name: str) -> str:
     """Return a signal's name for a title or an axis, where a bare number would say nothing."""
     return f"channel {name}" if name.isdigit() else name
+
+
+def channels_label(names: Sequence[str]) -> str:
+    """Return the names of all inputs, or of all outputs."""
+    return ", ".join(map(channel_label, names))
 
 
 def with_unit(name: str, unit: str | None) -> str:

@@ -6,8 +6,8 @@ from math import log
 from pwhkit._assess.assessed import Assessed
 from pwhkit._assess.text import bullet, table_lines
 from pwhkit._assess.validation import score_lines
-from pwhkit._display.subject import channel_label
-from pwhkit._fitting.refinement import Candidate, Search
+from pwhkit._display.subject import channels_label
+from pwhkit._fitting.refinement import Candidate, FamilyScore, Search
 from pwhkit._model.model import Model
 from pwhkit._schema.record import Source
 from pwhkit._schema.verdict import Finding
@@ -23,9 +23,10 @@ def result_text(result: Assessed) -> str:
         [verdict.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in verdict.findings)],
         [
             f"Fit on {facts.samples} training samples" if facts.samples else "Fit to the kernels",
-            *score_lines(facts, result.system.output_unit),
+            *score_lines(facts, result.system.output_units, result.system.output_names),
         ],
         [system_text(result.system)],
+        _families(facts.search.families),
         _candidates(facts.search.candidates),
         [*(f"Data: {source_text(source)}" for source in result.recipe.data), *_search(facts.search)],
         ["Notes", *(bullet(note, "-") for note in notes)] if notes else [],
@@ -42,7 +43,7 @@ def repaired(result: Assessed) -> list[Finding]:
 def system_text(system: Model) -> str:
     """Return a line on the whole model, and a table of its parts."""
     rate, count = f" at {system.sample_rate:g} Hz" if system.sample_rate else "", system.parameter_count
-    source, target = map(channel_label, (system.input_name, system.output_name))
+    source, target = map(channels_label, (system.input_names, system.output_names))
     facts = [system.describe(), f"{count} parameter{'s' * (count != 1)}"]
     if graph := system.graph():
         facts.append(f"offset {graph.offset:.4g}")
@@ -66,6 +67,27 @@ def _search(search: Search) -> Iterator[str]:
         yield f"Estimator: {search.estimator}, for kernels of degree {', '.join(map(str, search.kernel_degrees))}"
     if search.stopped_by:
         yield f"The search was ended by the {search.stopped_by}. This is the best model found until then."
+
+
+def family_rows(families: Sequence[FamilyScore]) -> list[tuple[str, ...]]:
+    """Return a heading, and a row for each family that gave a model."""
+    rows = [
+        ("*" * f.chosen, f.name, f.description, str(f.parameter_count), f"{f.rmse:.4g}", f"{f.score:.4f}")
+        for f in families
+        if f.score is not None
+    ]
+    return [("", "family", "model", "parameters", "held-out RMSE", "score"), *rows]
+
+
+def family_notes(families: Sequence[FamilyScore]) -> list[str]:
+    """Return why families gave no model, and what else there is to say of them."""
+    return [f"{family.name}: {family.declined or family.note}" for family in families if family.declined or family.note]
+
+
+def _families(families: Sequence[FamilyScore]) -> list[str]:
+    header, *rows = family_rows(families)
+    table, notes = table_lines(header, rows) if rows else [], (bullet(note, "-") for note in family_notes(families))
+    return ["Families tried (* chosen; a lower score is better)", *table, *notes] if families else []
 
 
 def _candidates(candidates: Sequence[Candidate]) -> list[str]:

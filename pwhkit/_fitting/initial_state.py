@@ -9,26 +9,32 @@ where s₀ is the best of the steady states. What the samples do not reveal stay
 are asked of the model. The level of an output that integrates has no prior: it is whatever the samples say.
 """
 
+from typing import Any
+
 import numpy as np
 
+from pwhkit._fitting.balance import balancing_gains
 from pwhkit._model.model import Model
 from pwhkit._numerics.levenberg_marquardt import levenberg_marquardt
 from pwhkit._numerics.precision import EXACT
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
+from pwhkit._schema.ports import missing, padded, real_channels, sample
 from pwhkit._schema.record import Record
+from pwhkit._schema.traces import geometric_mean
 
 _MOST_SAMPLES = 200  # of the output, evenly spread: a state has fewer directions than this that matter
+_FEWEST_SAMPLES = 50  # of each of many outputs, which may all show the same few directions at a time
 _MEMBERS = (24, 256)  # states in the prior: twice as many as a state has entries, within these limits
 _MOST_VALUES = 200_000  # in all of them together, since a run may take as long as its state is
 _SURVEYED_SAMPLES = 50_000
 _WIDENINGS = np.array([1.0, 10.0, 100.0, 1e4])  # of the prior's variance, for a state unlike any in the record
 
 
-def free_run(model: Model, record: Record, skip: int, noise: float = 0.0) -> Array:
+def free_run(model: Model, record: Record, skip: int, noise: Any = 0.0) -> Array:
     """Return the modelled output, using y only before sample `skip`, where it is not NaN.
 
-    `noise` is the least variance of its error.
+    `noise` is the least variance of its error, for each output or for all.
     """
     if skip == 0:
         return model.simulate(record.u)
@@ -37,27 +43,29 @@ def free_run(model: Model, record: Record, skip: int, noise: float = 0.0) -> Arr
     # Most of such a model's error builds up slowly, and says nothing of the noise on the first samples.
     modelled = _from_likeliest_state(model, record, skip, 0.0)
     missed = (record.y - modelled)[model.delay if 0 < model.delay < skip else 0 : skip]
-    return modelled if np.isnan(missed).all() else modelled + float(np.nanmean(missed))
+    return modelled if missing(missed).all() else modelled + missed[~missing(missed)].mean(axis=0)
 
 
-def _from_likeliest_state(model: Model, record: Record, skip: int, noise: float) -> Array:
+def _from_likeliest_state(model: Model, record: Record, skip: int, noise: Any) -> Array:
     delay, lead = max(model.delay, 0), max(-model.delay, 0)
-    unknown = np.isnan(record.y[delay:skip]).all()  # also if the delay is longer
+    unknown = missing(record.y[delay:skip]).all()  # also if the delay is longer
     if unknown or lead + 2 > len(record) or skip >= model.memory(EXACT, record.u) + lead:
         return model.simulate(record.u, initial="steady")
     core = model.delayed(-model.delay)
     state = StateEstimate(core, record.aligned(model.delay), skip - delay, noise).most_probable()
-    ahead = np.pad(record.u, (0, lead), "edge")[lead:]
-    return np.pad(core._run(ahead, state)[0], (delay, 0), "edge")[: len(record)]
+    ahead = padded(record.u, 0, lead, "edge")[lead:]
+    return padded(core._run(ahead, state)[0], delay, 0, "edge")[: len(record)]
 
 
 class StateEstimate:
     """The posterior of the state before a record, given its first `samples` outputs. The model has no delay."""
 
-    def __init__(self, model: Model, record: Record, samples: int, noise: float = 0.0) -> None:
-        self._model, self._u, self._noise = model, record.u[:samples], noise
-        known = np.flatnonzero(~np.isnan(record.y[:samples]))
-        self._times = known[np.linspace(0, len(known) - 1, min(len(known), _MOST_SAMPLES)).round().astype(int)]
+    def __init__(self, model: Model, record: Record, samples: int, noise: Any = 0.0) -> None:
+        self._model, self._u = model, record.u[:samples]
+        self._gains, self._noise = _scales(record, samples, noise)
+        known = np.flatnonzero(~missing(record.y[:samples]))
+        count = min(len(known), max(_MOST_SAMPLES // len(self._gains), _FEWEST_SAMPLES))
+        self._times = known[np.linspace(0, len(known) - 1, count).round().astype(int)]
         self._y = record.y[self._times]
         self.integrators = model.integrators(record.u)
         steady, passed = _likely_states(model, record.u[:_SURVEYED_SAMPLES])
@@ -72,7 +80,8 @@ class StateEstimate:
         if len(spread):
             mixes, effects, _ = np.linalg.svd(self._jacobian(self._centre), full_matrices=False)
             # Once the level is taken out, rounding may be all that is left.
-            largest = max(effects[0], float(np.nanstd(record.y)) * len(self._y) ** 0.5 if self.integrators else 0.0)
+            size = float(np.nanstd(real_channels(record.y), axis=1) @ self._gains) if self.integrators else 0.0
+            largest = max(effects[0], size * len(self._y) ** 0.5)
             self.directions = mixes[:, effects > EXACT**0.5 * largest].T @ spread
         self._weight = 1.0
 
@@ -113,8 +122,8 @@ class StateEstimate:
         return np.asarray(self._centre + z @ self.directions)
 
     def _errors(self, state: Array) -> Array:
-        errors: Array = self._y - self._model._run(self._u, state)[0][self._times]
-        return errors - errors.mean() if self.integrators else errors
+        errors = real_channels(self._y - self._model._run(self._u, state)[0][self._times]) * self._gains[:, None]
+        return np.ravel(errors - errors.mean(axis=1, keepdims=True) if self.integrators else errors)
 
     def _jacobian(self, state: Array) -> Array:
         """Return the output's derivatives by z. Forward differences suffice for a step."""
@@ -124,14 +133,24 @@ class StateEstimate:
         )
 
 
+def _scales(record: Record, samples: int, noise: Any) -> tuple[Array, float]:
+    """Return the weight of each real output, by its noise or else by its first samples, and the weighted noise."""
+    early = record.y[:samples][~missing(record.y[:samples])]
+    variances = np.atleast_1d(early.var(axis=0)) if len(early) else np.ones(record.ports.outputs)
+    variances = np.where(variances > 0, variances, 1.0)
+    errors = np.broadcast_to(noise, variances.shape) if np.any(noise) else variances
+    return balancing_gains(errors, variances, record.ports), geometric_mean(noise)
+
+
 def _likely_states(model: Model, u: Array) -> tuple[Array, Array]:
     """Return three steady states, and the states along a run on an input, one a row."""
     with blame(model):
-        steady = [model.steady_state(level) for level in (float(u.mean()), float(u[0]), 0.0)]
+        steady = [model.steady_state(level) for level in map(sample, (u.mean(axis=0), u[0], np.zeros_like(u[0])))]
     if model.graph() is None and not model._defines("run"):  # the state is the past input, as far as it matters
         settling = min(model.settling_time(1e-4, u), len(u))
         # An integrator never settles, and a long past would only tie its level to every parameter.
-        length = max(2 * settling, 1) if model.integrators(u) else max(settling, *map(len, steady))
+        width = model.ports.real_inputs
+        length = width * max(2 * settling, 1) if model.integrators(u) else max(width * settling, *map(len, steady))
         steady = [np.resize(state, length) for state in steady]
     size, passed = len(steady[0]), []
     count = max(min(2 * size, _MEMBERS[1], _MOST_VALUES // max(size, 1)), _MEMBERS[0])

@@ -39,10 +39,15 @@ class NoiseModel(Plugin):
 
 
 class Nuisance(Plugin):
-    """Signals that add to the output and do not come from the input. Each record has its own amount of each."""
+    """Signals that add to the output and do not come from the input. Each record and output has its own amounts."""
 
     role: ClassVar[str] = "nuisance"
     record: NonNegativeInt | None = Field(None, description="The one record that has it, counted from 0; all if unset.")
+    channel: NonNegativeInt | None = Field(
+        None,
+        description="The one real output that has it, counted from 0 (a complex output is two); all if unset.",
+        exclude_if=lambda channel: channel is None,
+    )
 
     @abstractmethod
     def signals(self, samples: Array, length: int) -> Array:

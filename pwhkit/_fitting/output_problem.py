@@ -1,6 +1,6 @@
 """The output error of a model on records, as a least-squares problem."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
@@ -9,18 +9,21 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
+from pwhkit._fitting.balance import output_variances
 from pwhkit._fitting.coordinates import Coordinates, PlainCoordinates, Response
 from pwhkit._fitting.graph_response import GraphCoordinates
 from pwhkit._fitting.objective import Objective, as_objective
 from pwhkit._fitting.weighting import Weighting
-from pwhkit._model.model import Model
+from pwhkit._model.model import Model, require_ports
 from pwhkit._model.parameters import Layout, map_leaves
 from pwhkit._numerics.levenberg_marquardt import descend_part
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._resources import parallel_map, require_memory
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
+from pwhkit._schema.ports import real_channels
 from pwhkit._schema.record import Records, as_records
+from pwhkit._schema.traces import geometric_mean, signals_of
 
 Value = TypeVar("Value")
 
@@ -45,6 +48,9 @@ class OutputProblem:
     Records need not start from rest: the first `skip` samples of each are not scored. By default that is the
     model's memory. If it rings for over a twentieth of a record, only the numerators' span is skipped and the
     initial states are estimated. The delay of an IIR filter is held; `hold_delay` extends that to FIR filters.
+
+    Residuals and the like are lists of traces: one real vector for each real output of each record, of which a complex
+    output has two. Several outputs are weighted by the size of their residuals, at the start and in `reweigh`.
     """
 
     def __init__(
@@ -58,7 +64,10 @@ class OutputProblem:
         hold_delay: bool = False,
         objective: Objective | None = None,
     ) -> None:
-        self.records, self.objective = as_records(records), as_objective(objective)
+        self.records, self.objective = as_records(records, any_ports=True), as_objective(objective)
+        require_ports(system, self.records[0].ports)
+        self.channels = system.ports.real_outputs
+        """The traces of each record."""
         self.structure: Any = resolve("structure", structure)
         model, self._tie = map_leaves(system, partial(_normalized, hold_delay))._under(self.structure)
         graph, shortest = model.graph(), min(map(len, self.records)) + min(model._shift, 0)
@@ -76,21 +85,23 @@ class OutputProblem:
                 "Use longer records or a shorter memory."
             )
         self._aligned, self._skip = [r.aligned(model._shift) for r in self.records], self.skip - max(model._shift, 0)
-        self.samples = sum(len(record) - self._skip for record in self._aligned)
-        """How many samples follow those skipped."""
-        self.variance = float(np.mean([record.y.var() for record in self.records])) or 1.0
+        self.samples = self.channels * sum(len(record) - self._skip for record in self._aligned)
+        """How many real values follow the samples skipped."""
+        self.variance = geometric_mean(output_variances(self.records))
         self._weighting = Weighting(self.objective, self._aligned, self._skip, self.variance)
         self.scored = self._weighting.scored
-        """For each record, whether each sample from `skip` on counts."""
+        """For each trace, whether each sample from `skip` on counts."""
         if not self._weighting.count:
             raise PwhkitError("Too few samples: the objective excludes all of them. Exclude fewer.")
         self._lay_out(estimate_states)
         require_memory(
-            16 * _CHUNK * len(self._coordinates.start) + 12 * self.size**2,
+            16 * _CHUNK * self.channels * len(self._coordinates.start) + 12 * self.size**2,
             f"Refining {self.size} parameters",
             "Use fewer branches or a shorter memory",
         )
         self._latest: _Point | None = None
+        if system.ports.outputs > 1 and np.isfinite(self.cost(self.start)):
+            self.reweigh(self.start)
         if estimate_states and (is_open or (graph and model.memory(1 / np.e) > shortest)):
             self._start_states(model)
         if not self.objective.is_plain and np.isfinite(self.cost(self.start)):
@@ -99,13 +110,14 @@ class OutputProblem:
 
     def _lay_out(self, estimate_states: bool) -> None:
         parts = [(self._tie or self._coordinates).start]
-        for index, (record, nuisances) in enumerate(zip(self._aligned, self._weighting.nuisances, strict=True)):
+        for index, record in enumerate(self._aligned):
+            parts.append(self._coordinates.state(index, record) if estimate_states else np.zeros(0))
             parts += [
-                self._coordinates.state(index, record) if estimate_states else np.zeros(0),
-                np.zeros(len(nuisances)),
+                np.zeros(len(rows)) for rows in self._weighting.nuisances[index * self.channels :][: self.channels]
             ]
         places = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist())]
-        self._states, self._amounts = places[1::2], places[2::2]
+        self._states = places[1 :: 1 + self.channels]
+        self._amounts = [place for index, place in enumerate(places[1:]) if index % (1 + self.channels)]
         self.start: Array = np.concatenate(parts)
         self.size, self.model_size = len(self.start), len(parts[0])
         self.static = np.zeros(0, dtype=int) if self._tie else self._coordinates.static.astype(int)
@@ -142,14 +154,14 @@ class OutputProblem:
         return 0.5 * total / (self.samples * self.variance) if np.isfinite(total) else np.inf
 
     def residuals(self, x: Array) -> list[Array]:
-        """Return model − y for each record, from sample `skip` on. The model includes the nuisance signals."""
+        """Return model − y for each trace, from sample `skip` on. The model includes the nuisance signals."""
         residuals = self._point(x).residuals
         if not residuals:
             raise PwhkitError("The model has an unstable filter, so its output error is undefined. Refit it.")
         return residuals
 
     def errors(self, x: Array) -> list[Array]:
-        """Return the residuals as the objective counts them: whitened, and zero where not scored.
+        """Return the residuals as the objective counts them: weighted, whitened, and zero where not scored.
 
         Under a loss they are σ ρ′(z) / mean ρ″, Huber's pseudo-residuals. Least squares on those has the same minimum
         and the same covariance as the robust fit.
@@ -161,7 +173,7 @@ class OutputProblem:
         return [error * self._weighting.weights(error) / curvature for error in errors]
 
     def whitened(self, index: int, rows: Array) -> Array:
-        """Return signals of one record, from sample `skip` on, whitened like its errors and zero where not scored."""
+        """Return signals of one trace, from sample `skip` on, whitened like its errors and zero where not scored."""
         return self._weighting.whitened(index, rows)
 
     def weights(self, x: Array) -> list[Array]:
@@ -170,8 +182,12 @@ class OutputProblem:
         return [self._weighting.weights(error) * scored for error, scored in zip(errors, self.scored, strict=True)]
 
     def reweigh(self, x: Array) -> bool:
-        """Fit the objective's noise model and scale to the residuals at x. Return whether to descend again."""
-        return bool(self.objective.loss or self.objective.noise) and self._weighting.adapt(self.residuals(x))
+        """Fit the outputs' weights, the noise model and the scale to the residuals. Return whether to descend again."""
+        return self._weighting.adapts and self._weighting.adapt(self.residuals(x))
+
+    def signals(self, traces: Sequence[Array]) -> list[Array]:
+        """Return traces, such as `residuals`, as one array for each record that is shaped as its output."""
+        return signals_of(traces, self.records[0].ports)
 
     def gradient(self, x: Array) -> Array:
         """Return the gradient of the cost."""
@@ -194,7 +210,7 @@ class OutputProblem:
         return matrix / (self.samples * self.variance), gradient / (self.samples * self.variance)
 
     def jacobians(self, x: Array) -> Iterator[tuple[int, Array, Array]]:
-        """Yield, in consecutive stretches, the record's index, d model / dx as (size, samples), and the `errors`."""
+        """Yield, in consecutive stretches, the trace's index, d model / dx as (size, samples), and the `errors`."""
         errors = self.errors(x)
 
         def spread(index: int, stretch: slice, rows: Array) -> tuple[int, Array, Array]:
@@ -236,7 +252,7 @@ class OutputProblem:
         return np.asarray(x[self._amounts[index]] @ self._weighting.nuisances[index])
 
     def _places(self, index: int) -> Any:
-        return np.r_[: self.model_size, self._states[index], self._amounts[index]]
+        return np.r_[: self.model_size, self._states[index // self.channels], self._amounts[index]]
 
     def _point(self, x: Array) -> _Point:
         x = np.array(x, dtype=float)
@@ -247,16 +263,16 @@ class OutputProblem:
                 if (response := self._coordinates.response(own, index, record.u, x[self._states[index]])) is None:
                     break
                 point.responses.append(response)
-                point.residuals.append((response.y - record.y)[self._skip :])
-                if self.objective.nuisances:
-                    point.residuals[-1] += self._nuisance(x, index)
-            if point.residuals and len(point.residuals) == len(self._aligned):
+                for residual in real_channels(response.y - record.y)[:, self._skip :]:
+                    nuisance = self._nuisance(x, len(point.residuals)) if self.objective.nuisances else None
+                    point.residuals.append(np.ascontiguousarray(residual) if nuisance is None else residual + nuisance)
+            if len(point.responses) == len(self._aligned):
                 self._weighting.follow(point.residuals)
             self._latest = point
         return self._latest
 
     def _over_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
-        """Yield `work(record, stretch, rows)` for each stretch of the errors' Jacobian, in order."""
+        """Yield `work(trace, stretch, rows)` for each stretch of the errors' Jacobian, in order."""
         self._point(x)
         if (prediction := self._weighting.prediction) is None:
             return self._whitened_chunks(x, work, parallel)
@@ -275,26 +291,31 @@ class OutputProblem:
     def _whitened_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
         responses, order = self._point(x).responses, len(self._weighting.whitener) - 1
         chain = self._tie and self._tie.jacobian(x[: self.model_size])
-        before = np.zeros((0, 0))
+        before: dict[int, Array] = {}
 
-        def one(chunk: tuple[int, int, int]) -> Value:
-            nonlocal before
-            index, first, stop = chunk
-            rows = responses[index].rows(self._skip + first, self._skip + stop)
+        def every_output(chunk: tuple[int, int, int]) -> list[Value]:
+            record, first, stop = chunk
+            stack = responses[record].rows(self._skip + first, self._skip + stop)
+            stack = stack.reshape(self.channels, *stack.shape[-2:])
+            return [one(record * self.channels + channel, first, stop, rows) for channel, rows in enumerate(stack)]
+
+        def one(index: int, first: int, stop: int, rows: Array) -> Value:
             if chain is not None:
                 rows = np.vstack([chain.T @ rows[: len(chain)], rows[len(chain) :]])
             if len(nuisances := self._weighting.nuisances[index]):
                 rows = np.vstack([rows, nuisances[:, first:stop]])
             overlap = min(order, first)  # the whitening filter runs on from the stretch before
             if order:
-                rows, before = np.hstack([before[:, -overlap:], rows]) if overlap else rows, rows
+                channel = index % self.channels
+                rows, before[channel] = np.hstack([before[channel][:, -overlap:], rows]) if overlap else rows, rows
             return work(index, slice(first, stop), self._weighting.whitened(index, rows, first - overlap)[:, overlap:])
 
         chunks = []
-        for index, scored in enumerate(self.scored):
+        for index, scored in enumerate(self.scored[:: self.channels]):
             edges = np.linspace(0, len(scored), -(-len(scored) // _CHUNK) + 1).round().astype(int).tolist()
             chunks += [(index, *ends) for ends in pairwise(edges)]
-        return parallel_map(one, chunks) if parallel and not (order or responses[0].in_order) else map(one, chunks)
+        mapped = parallel_map if parallel and not (order or responses[0].in_order) else map
+        return (value for values in mapped(every_output, chunks) for value in values)
 
 
 def _normalized(hold_delay: bool, _: str, leaf: Any) -> Any:

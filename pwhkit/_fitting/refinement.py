@@ -6,7 +6,7 @@ from pydantic import Field, FiniteFloat, InstanceOf, NonNegativeInt, PositiveInt
 
 from pwhkit._fitting.objective import Objective
 from pwhkit._model.model import SomeModel
-from pwhkit._schema.base import Schema
+from pwhkit._schema.base import Schema, optional
 
 
 class Refinement(Schema):
@@ -36,6 +36,22 @@ class Candidate(Schema):
     chosen: bool = False
 
 
+class FamilyScore(Schema):
+    """How one family fared when all were tried."""
+
+    name: str
+    chosen: bool = False
+    declined: str | None = None
+    """Why it gave no model. It then has no figures."""
+    description: str = ""
+    parameter_count: NonNegativeInt = 0
+    rmse: FiniteFloat | None = None
+    """On the held-out samples, in the output's unit; for several outputs, the geometric mean."""
+    score: FiniteFloat | None = None
+    """The log of the held-out mean square error, relative to the output's variance, plus a charge per parameter."""
+    note: str = ""
+
+
 class Search(Schema):
     """How a model was arrived at."""
 
@@ -45,6 +61,8 @@ class Search(Schema):
     decomposition_cost: float | None = None
     candidates: tuple[Candidate, ...] = ()
     """The models that were compared, in the order in which they were tried. Empty if all sizes were given."""
+    families: tuple[FamilyScore, ...] = optional(())
+    """The families that were compared, for `model="any"`."""
     noise_variance: float | None = None
     """Of one sample of the output, from the scatter between periods. None without a periodic input."""
     stopped_by: Literal["interrupt", "time budget"] | None = None

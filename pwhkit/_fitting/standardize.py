@@ -1,7 +1,7 @@
 """Records in standard units, and systems carried to and from them."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,42 +10,50 @@ from pwhkit._model.model import Model
 from pwhkit._numerics.wiener import smoothed
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import KernelSet
+from pwhkit._schema.labels import SIDES
+from pwhkit._schema.ports import sample
 from pwhkit._schema.record import Record, Records, as_records
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 
 
-def _moments(signals: Sequence[Array]) -> tuple[float, float]:
+def _moments(signals: Sequence[Array]) -> tuple[Any, Any]:
+    """Return the mean and the standard deviation of each channel."""
     count = sum(map(len, signals))
-    mean = sum(float(signal.sum()) for signal in signals) / count
-    return mean, float(np.sqrt(sum(float(np.square(signal - mean).sum()) for signal in signals) / count))
+    mean = sum(signal.sum(axis=0) for signal in signals) / count
+    variance = sum(np.square(np.abs(signal - mean)).sum(axis=0) for signal in signals) / count
+    return sample(mean), sample(np.sqrt(variance))
 
 
 def require_excitation(records: Sequence[Record]) -> None:
     """Refuse records from which nothing can be identified."""
-    for signal, remedy in (("u", "Excite the system with noise or a multisine"), ("y", "Check the channel")):
-        values = [getattr(record, signal) for record in records]
-        low, high = min(v.min() for v in values), max(v.max() for v in values)
-        name = "input" if signal == "u" else "output"
-        if sum(map(len, values)) == 1:
-            raise PwhkitError("Too few samples: there is only one. Pass a whole recording.")
-        if high - low <= 1e-13 * abs(high):
-            raise PwhkitError(f"The {name} is constant ({high:g}), so there is nothing to identify. {remedy}.")
-        if not 1e-30 < max(high, -low) < 1e30:
-            raise PwhkitError(f"The {name} reaches {max(high, -low):g}, outside 1e-30 to 1e30. Change its unit.")
+    if sum(map(len, records)) == 1:
+        raise PwhkitError("Too few samples: there is only one. Pass a whole recording.")
+    remedies = {"input": "Excite the system with noise or a multisine", "output": "Check the channel"}
+    for side, signal in SIDES.items():
+        names = records[0]._spoken(side)
+        for channel, name in enumerate(names):
+            values = [getattr(record, signal).reshape(-1, len(names))[:, channel] for record in records]
+            first, size = values[0][0], max(np.abs(v).max() for v in values)
+            if max(np.abs(v - first).max() for v in values) <= 1e-13 * size:
+                remedy = remedies[side] + ", or leave it out" * (len(names) > 1)
+                raise PwhkitError(f"The {name} is constant ({first:g}), so there is nothing to identify. {remedy}.")
+            if not 1e-30 < size < 1e30:
+                raise PwhkitError(f"The {name} reaches {size:g}, outside 1e-30 to 1e30. Change its unit.")
 
 
 class Standardized:
     """Records with an output of mean 0 and variance 1, and an input of variance 1, centred if asked.
 
+    Shifts and scales are numbers for one channel, and arrays for several. The scale of a complex channel is real.
     A system fitted to a centred input can be restored only if its nonlinearities can be `shifted`.
     """
 
     def __init__(self, records: Records, *, centre: bool = True) -> None:
-        given = as_records(records)
+        given = as_records(records, any_ports=True)
         require_excitation(given)
         mean, self.input_scale = _moments([record.u for record in given])
-        self.input_shift = mean if centre else 0.0
+        self.input_shift = mean if centre else sample(np.zeros_like(mean))
         self.output_shift, self.output_scale = _moments([record.y for record in given])
         self.records = tuple(
             record.replace(
@@ -79,21 +87,22 @@ class Standardized:
 
 def can_standardize(model: Model) -> bool:
     """Return whether a model can be carried to standard units and back."""
-    return "offset" in type(model).model_fields and model.rescaled(1.0, 1.0) is not None
+    gains = (1.0 if count == 1 else np.ones(count) for count in model.ports[:2])
+    return "offset" in type(model).model_fields and model.rescaled(*gains) is not None
 
 
-def _raised(system: AnyModel, shift: float) -> AnyModel:
+def _raised(system: AnyModel, shift: Any) -> AnyModel:
     return system.replace(offset=getattr(system, "offset", 0.0) + shift)
 
 
-def _rescaled(system: AnyModel, input_gain: float, output_gain: float) -> AnyModel:
+def _rescaled(system: AnyModel, input_gain: Any, output_gain: Any) -> AnyModel:
     if not can_standardize(system) or (scaled := system.rescaled(input_gain, output_gain)) is None:
         raise PwhkitError(f"{system._label()} cannot change its units. Give it an offset, and define rescaled().")
     return scaled
 
 
-def _shifted(system: AnyModel, shift: float) -> AnyModel:
-    moved = system.shifted(shift) if shift else system
+def _shifted(system: AnyModel, shift: Any) -> AnyModel:
+    moved = system.shifted(shift) if np.any(shift) else system
     if moved is None:
         raise PwhkitError("This system's nonlinearities cannot be shifted. Standardize with centre=False.")
     return moved

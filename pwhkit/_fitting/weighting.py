@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pwhkit._fitting.balance import balancing_gains, output_variances
 from pwhkit._fitting.filter_coordinates import filter_rows
 from pwhkit._fitting.objective import Nuisance, Objective, noise_whitener
 from pwhkit._fitting.prediction import Prediction
@@ -15,39 +16,50 @@ from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array, as_array
 from pwhkit._schema.record import Record
 from pwhkit._schema.spans import mask_of
+from pwhkit._schema.traces import by_output
 
 _STEP = 0.05  # of the scale, for the mean curvature of a loss; wide enough to see a kink
 
 
 class Weighting:
-    """All arrays cover a record from sample `skip` on."""
+    """Each list has an array for each trace, which is one real output of one record, from sample `skip` on."""
 
     def __init__(self, objective: Objective, records: Sequence[Record], skip: int, variance: float) -> None:
         self.objective, self._least_scale = objective, (EXACT * variance) ** 0.5
+        self._records, self._ports = records, records[0].ports
         self.scored: list[NDArray[np.bool_]] = []
         self.nuisances: list[Array] = []
-        """For each record, rows that are orthogonal on the scored samples, and about as large as the output."""
+        """For each trace, rows that are orthogonal on the scored samples, and about as large as the output."""
         for index, record in enumerate(records):
             number, first, length = record._place or (index, 0, len(record))
             scored = ~mask_of(objective.excluded, number, first, first + len(record))
-            self.scored.append(scored[skip:])
-            terms = [term for term in objective.nuisances if term.record in (None, number)]
-            samples = np.arange(first + skip, first + len(record), dtype=float) if terms else scored[skip:]
-            self.nuisances.append(_orthogonal(terms, samples, length, scored[skip:]) * variance**0.5)
+            for channel in range(self._ports.real_outputs):
+                self.scored.append(scored[skip:])
+                terms = [t for t in objective.nuisances if t.record in (None, number) and t.channel in (None, channel)]
+                samples = np.arange(first + skip, first + len(record), dtype=float) if terms else scored[skip:]
+                self.nuisances.append(_orthogonal(terms, samples, length, scored[skip:]) * variance**0.5)
         self.count = sum(int(scored.sum()) for scored in self.scored)
-        """How many samples are scored."""
+        """How many real values are scored."""
+        self.gains: Array = balancing_gains(np.ones(self._ports.outputs), np.ones(self._ports.outputs), self._ports)
+        """The weight of each real output."""
         self.whitener: Array = np.ones(1)
         self._predictors = _predictors(self.whitener)
         self.prediction: Prediction | None = None
         self.scale = 1.0
 
+    @property
+    def adapts(self) -> bool:
+        """Whether how errors count follows the residuals."""
+        return bool(self.objective.loss or self.objective.noise) or self._ports.outputs > 1
+
     def adapt(self, residuals: Sequence[Array]) -> bool:
-        """Take the whitener and the scale from residuals. Return whether that changes the size of their errors."""
+        """Take the weights, the whitener and the scale from residuals. Return whether that changes their size."""
         before, taps = self.size(residuals), len(self.whitener)
+        if self._ports.outputs > 1:
+            self._balance(residuals)
         if self.objective.noise:
-            self.whitener = noise_whitener(
-                self.objective.noise, [r * s for r, s in zip(residuals, self.scored, strict=True)]
-            )
+            pairs = zip(self._weighted(residuals), self.scored, strict=True)
+            self.whitener = noise_whitener(self.objective.noise, [residual * scored for residual, scored in pairs])
             self._predictors = _predictors(self.whitener)
             self.follow(residuals)
         if self.objective.loss:
@@ -56,20 +68,35 @@ class Weighting:
         resized = self.objective.has_feedback and len(self.whitener) != taps
         return resized or abs(self.size(residuals) - before) > 0.01 * before
 
+    def _balance(self, residuals: Sequence[Array]) -> None:
+        kept = [residual[scored] for residual, scored in zip(residuals, self.scored, strict=True)]
+        errors = map(np.concatenate, by_output(kept, self._ports))
+        squares = np.array([robust_scale(e) ** 2 if self.objective.loss else e @ e / len(e) for e in errors])
+        if np.isfinite(squares).all():
+            self.gains = balancing_gains(squares, output_variances(self._records), self._ports)
+
+    def _weighted(self, residuals: Sequence[Array]) -> list[Array]:
+        return [self._times_gain(index, residual) for index, residual in enumerate(residuals)]
+
+    def _times_gain(self, trace: int, rows: Array) -> Array:
+        gain = float(self.gains[trace % len(self.gains)])
+        return rows if gain == 1 else gain * rows
+
     def follow(self, residuals: Sequence[Array]) -> None:
         """Under feedback, give the whitener the best taps for these residuals, and keep its order."""
         self.prediction = None
         if self.objective.has_feedback and len(self.whitener) > 1:
-            self.prediction = Prediction(residuals, self.scored, len(self.whitener) - 1)
+            self.prediction = Prediction(self._weighted(residuals), self.scored, len(self.whitener) - 1)
             self.whitener = self.prediction.whitener
             self._predictors = _predictors(self.whitener)
 
-    def whitened(self, record: int, rows: Array, first: int = 0) -> Array:
-        """Return signals that begin at sample `first`, whitened, with zeros where they are not scored.
+    def whitened(self, trace: int, rows: Array, first: int = 0) -> Array:
+        """Return signals that begin at sample `first`, weighted and whitened, with zeros where they are not scored.
 
         The filter starts afresh after every gap, and at `first`, with predictors of rising order.
         """
-        order, scored = len(self.whitener) - 1, self.scored[record][first : first + rows.shape[-1]]
+        order, scored = len(self.whitener) - 1, self.scored[trace][first : first + rows.shape[-1]]
+        rows = self._times_gain(trace, rows)
         if not order:
             return rows if not self.objective.excluded else np.where(scored, rows, 0.0)
         stack, times = np.atleast_2d(np.where(scored, rows, 0.0)), np.arange(len(scored))

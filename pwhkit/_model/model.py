@@ -1,7 +1,7 @@
 """The base class of every model."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import wraps
 from itertools import compress
 from pathlib import Path
@@ -13,6 +13,7 @@ from pydantic import ConfigDict
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PluginError, PwhkitError
 from pwhkit._model.evidence import Evidence
+from pwhkit._model.exhibit import Exhibit
 from pwhkit._model.graph import OUTPUT, Graph, Wiring
 from pwhkit._model.parameters import Layout, leaves, map_leaves
 from pwhkit._model.probing import central_differences, forgetting_time, integrations, settling_input
@@ -24,6 +25,7 @@ from pwhkit._schema.base import Array, as_vector, optional
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.labels import Labelled
 from pwhkit._schema.ports import Ports, as_input, from_real_channels, real_channels
+from pwhkit._schema.record import Record
 from pwhkit._schema.verdict import Finding
 
 
@@ -209,7 +211,7 @@ class Model(Stored, Labelled):
     def rescaled(self, input_gain: Any, output_gain: Any) -> Self | None:
         """Return u ↦ output_gain · self(input_gain · u), or None to be fitted in the data's own units.
 
-        A gain is real: a number for all channels of its side, or an array with one for each.
+        A gain is real: a number for one channel, and an array for several.
         """
         return None
 
@@ -247,6 +249,18 @@ class Model(Stored, Labelled):
 
     def findings(self, evidence: Evidence) -> Iterator[Finding]:
         """Yield what the verdict should say of the model's own parts."""
+        yield from ()
+
+    def figures(self, records: Sequence[Record], modelled: Sequence[Array]) -> Mapping[str, float]:
+        """Return what `validate` should measure besides, by name and unit. Further keywords are its `options`."""
+        return {}
+
+    def diagram(self) -> Any:
+        """Return a block diagram as a matplotlib figure, or None for the one that follows from `graph`."""
+        return None
+
+    def exhibits(self, result: Any, records: Sequence[Record], validation: Any) -> Iterator[Exhibit]:
+        """Yield the family's own sections of the report. There may be no `Result`, and no records and `Validation`."""
         yield from ()
 
     # For the core
@@ -293,6 +307,12 @@ if TYPE_CHECKING:
 else:
     SomeModel = Model
 """A field that holds whichever kind of model was asked for, which a type checker cannot know."""
+
+
+def require_ports(model: Model, ports: Ports) -> None:
+    """Refuse data whose inputs and outputs are not the model's."""
+    if model.ports != ports:
+        raise PwhkitError(f"The model has {model.ports}, but the data have {ports}. Choose the model's channels.")
 
 
 def _guarded(simulate: Callable[[Any, Array], Any]) -> Callable[..., Array]:

@@ -13,7 +13,7 @@ from pwhkit._schema.ports import held, real_channels
 
 Simulation: TypeAlias = Callable[[Array], Array]
 
-_STEP = np.finfo(float).eps ** (1 / 3)  # where the rounding and the truncation of a central difference are alike
+STEP = np.finfo(float).eps ** (1 / 3)  # where the rounding and the truncation of a central difference are alike
 _PROBE_SAMPLES = 2**13  # a longer memory counts as endless; a loop in Python takes a noticeable time beyond this
 _FEEDTHROUGH_SAMPLES = 32  # enough to leave the state of rest, in which a product of signals hides it
 _SETTLED = 1e-9  # of a step response
@@ -23,7 +23,7 @@ _STRAIGHT = 1e-3  # the change over half a probe, as a share of itself, below wh
 def central_differences(output: Callable[[Array], Array], x: Array) -> Array:
     """Return d output / dx, with a row for each element of x. At a bound of x, the difference is one-sided."""
     rows = []
-    for index, step in enumerate(_STEP * np.where(x != 0, np.abs(x), 1.0).clip(_STEP * np.abs(x).max(initial=0))):
+    for index, step in enumerate(STEP * np.where(x != 0, np.abs(x), 1.0).clip(STEP * np.abs(x).max(initial=0))):
         ends = []
         for move in (step, -step):
             try:

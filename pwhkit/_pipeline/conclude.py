@@ -17,6 +17,7 @@ from pwhkit._model.model import Model
 from pwhkit._pipeline.repair import Repair
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Result
+from pwhkit._pipeline.views import distinct
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
@@ -46,13 +47,13 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request, repairs: Seq
     causal, aligned = system.delayed(-lead), [record.aligned(lead) for record in placed(records)]
     advice = "Convert them to one unit, or label them alike."
     findings = [Finding(check="units", doubtful=True, reason=why, advice=advice) for why in unit_conflicts(records)]
-    findings += [repair.finding for repair in repairs]
+    findings += distinct(repair.finding for repair in repairs)
     with single_threaded_blas(), np.errstate(all="ignore"):
         try:
             own = objective.noise and objective.noise.name != _defaults.RANDOM_WALK  # that one sees no other colour
             noise = resolve(NoiseModel, objective.noise if own else _defaults.NOISE_MODEL)
             model = Linearization(causal, aligned, request.structure, objective, noise)
-            baseline = partial(request.fit_baseline, beside=causal)
+            baseline = partial(request.fit_baseline, beside=causal) if request._baseline_for(system.ports) else None
             verdict, diagnostics, uncertainty = assess(model, aligned, baseline, facts)
         except PluginError:
             raise

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from pwhkit._errors import DeclinedError
+from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._model.model import Model
 from pwhkit._pipeline.request import Request
 from pwhkit._plugin.base import blame
@@ -24,6 +24,9 @@ def takes(model: Model | type[Model], ports: Ports) -> bool:
 
 def for_ports(request: Request, ports: Ports) -> Request:
     """Return the request with a model that takes such records: the one asked for, the default, or another."""
+    request._baseline_for(ports)
+    if request.integrators and not ports.is_single:
+        raise PwhkitError(f"integrators is for one real input and output, but the data have {ports}. Leave it out.")
     if takes(request.model or request.kind, ports):
         return request
     able = [kind for kind in searchable() if takes(kind, ports)]

@@ -1,12 +1,14 @@
 """A fitted model's output and residuals, sample for sample with its records."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pwhkit._assess.channel_tests import ResidualTests
 from pwhkit._assess.linearization import split_directions, with_fitted_states
-from pwhkit._assess.residual_tests import ResidualTests, residual_tests
+from pwhkit._assess.residual_tests import residual_tests
 from pwhkit._fitting.objective import Objective
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._model.model import Model
@@ -14,10 +16,11 @@ from pwhkit._numerics.precision import EXACT
 from pwhkit._numerics.signals import effective_samples
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
+from pwhkit._schema.traces import by_output, geometric_mean, traces_of
 
 
 class FitOutputs:
-    """Each list has an array for each record, of its full length."""
+    """Each list has an array for each trace, which is one real output of one record, of its full length."""
 
     def __init__(self, model: Model, records: Sequence[Record], objective: Objective) -> None:
         self._model, self._records, self._lead = model, records, min(model.delay, 0)
@@ -27,23 +30,27 @@ class FitOutputs:
         """Where the model's output does not depend on the input before or after the record."""
         self.scored = self._padded(problem.scored)
         raw = self._padded([-residual for residual in problem.residuals(x)])
-        nuisances = self._padded([problem._nuisance(x, index) for index in range(len(records))])
+        nuisances = self._padded([problem._nuisance(x, index) for index in range(len(raw))])
         self.residuals = [residual * scored for residual, scored in zip(raw, self.scored, strict=True)]
-        self.guesses = [record.y - residual for record, residual in zip(records, raw, strict=True)]
+        self.guesses = list(map(np.subtract, traces_of(record.y for record in records), raw))
         """The model's output and the nuisances; where that is not `known`, the record's own output."""
         self.modelled = list(map(np.subtract, self.guesses, nuisances))
-        self.variance = sum(float(r @ r) for r in self.residuals) / sum(int(scored.sum()) for scored in self.scored)
+        ports, count = model.ports, sum(int(scored.sum()) for scored in self.scored[:: problem.channels])
+        self.variance = geometric_mean(
+            [sum(float(r @ r) for r in own) / count for own in by_output(self.residuals, ports)]
+        )
 
     def _padded(self, signals: Sequence[Any]) -> list[Any]:
         return [np.pad(signal, (self.problem.skip, -self._lead)) for signal in signals]
 
+    @cached_property
     def leverages(self) -> list[Array]:
-        """Return the diagonal of the hat matrix of plain least squares, for the excluded samples too."""
+        """The diagonal of the hat matrix of plain least squares, for the excluded samples too."""
         problem = OutputProblem(
             self._model, self._records, skip=self.problem.skip, estimate_states=False, hold_delay=True
         )
         matrix = problem.normal_equations(problem.start)[0] * (problem.samples * problem.variance)
-        seen, parts = split_directions(matrix, np.eye(problem.size)).seen, [[np.zeros(0)] for _ in self._records]
+        seen, parts = split_directions(matrix, np.eye(problem.size)).seen, [[np.zeros(0)] for _ in self.scored]
         for index, rows, _ in problem.jacobians(problem.start):
             parts[index].append(np.square(seen.T @ rows).sum(axis=0))
         return self._padded([np.concatenate(part) for part in parts])
@@ -68,10 +75,9 @@ class FitOutputs:
 
     def tests(self, whitened: bool) -> ResidualTests:
         """Return the tests of the residuals, or of the objective's errors."""
-        ends = [slice(self.problem.skip, len(record) + self._lead) for record in self._records]
-        residuals = [residual[end] for residual, end in zip(self.residuals, ends, strict=True)]
-        parts = zip(self._records, self.modelled, self.residuals, strict=True)
-        cleaned = [record.replace(y=modelled + residual).aligned(self._lead) for record, modelled, residual in parts]
+        residuals = [residual[self.problem.skip : len(residual) + self._lead] for residual in self.residuals]
+        outputs = self.problem.signals(list(map(np.add, self.modelled, self.residuals)))
+        cleaned = [record.replace(y=y).aligned(self._lead) for record, y in zip(self._records, outputs, strict=True)]
         errors = [-error for error in self.problem.errors(self._x)] if whitened else residuals
         feedback = whitened and self.problem.objective.has_feedback
         return residual_tests(self._model.delayed(-self._lead), cleaned, residuals, errors, feedback=feedback)

@@ -21,6 +21,7 @@ from pwhkit._pipeline.roles import takes_objective
 from pwhkit._pipeline.search import refit, search
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, as_records
+from pwhkit._schema.traces import signals_of, traces_of
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class FitState:
     @cached_property
     def complete(self) -> tuple[Record, ...]:
         """The same with a guess at every excluded output."""
-        return filled(self.measured, self.request.exclude, self.guide.guesses if self.guide else None)
+        guesses = signals_of(self.guide.guesses, self.records[0].ports) if self.guide else None
+        return filled(self.measured, self.request.exclude, guesses)
 
     @cached_property
     def outputs(self) -> FitOutputs:
@@ -101,7 +103,7 @@ class FitState:
 
     def _task(self) -> tuple[tuple[Record, ...], Request]:
         """A plugin that knows only least squares gets the records as well repaired as the last fit allows."""
-        records, request = as_records(self.complete), self.request
+        records, request = as_records(self.complete, any_ports=True), self.request
         require_excitation(records)
         if not takes_objective(request.refiner):
             request = request.replace(
@@ -114,14 +116,13 @@ class FitState:
     def _nuisances(self, records: Sequence[Record]) -> list[Array]:
         """Return the nuisance signals that best explain what the last fit leaves, or else the output."""
         weighting, found = Weighting(self.request.objective, records, 0, 1.0), []
-        for index, (record, rows, scored) in enumerate(
-            zip(records, weighting.nuisances, weighting.scored, strict=True)
-        ):
-            left = record.y - (self.guide.modelled[index] if self.guide else 0.0)
+        outputs = traces_of(record.y for record in records)
+        for index, (y, rows, scored) in enumerate(zip(outputs, weighting.nuisances, weighting.scored, strict=True)):
+            left = y - (self.guide.modelled[index] if self.guide else 0.0)
             usable = scored & self.guide.known[index] if self.guide else scored
             columns = np.vstack([rows[:, usable], np.ones(usable.sum())])
             found.append(np.linalg.lstsq(columns @ columns.T, columns @ left[usable], rcond=EXACT)[0][:-1] @ rows)
-        return found
+        return signals_of(found, records[0].ports)
 
 
 def _without_nuisances(record: Record, nuisance: Array) -> Record:

@@ -12,7 +12,7 @@ from pwhkit._assess.assessed import system_of
 from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._fitting.refinement import Fit, Refinement
 from pwhkit._fitting.standardize import Standardized, can_standardize
-from pwhkit._model.model import Model
+from pwhkit._model.model import Model, require_ports
 from pwhkit._pipeline.conclude import conclude, reported
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.result import Concluded, Result
@@ -20,6 +20,7 @@ from pwhkit._pipeline.roles import require_served, takes_objective
 from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice
 from pwhkit._resources import single_threaded_blas
+from pwhkit._schema.ports import sample
 from pwhkit._schema.record import Record, Records, as_records
 from pwhkit._schema.sizes import generator
 
@@ -45,7 +46,8 @@ def refine(
     """Fit a model to records, starting from its present values and keeping its sizes, kinds and delay."""
     arguments = {name: value for name, value in locals().items() if name not in ("model", "records")}
     rng = generator(seed)
-    request, given = Request.from_arguments(model=system_of(model), **arguments), as_records(records)
+    request, given = Request.from_arguments(model=system_of(model), **arguments), as_records(records, any_ports=True)
+    require_ports(system_of(model), given[0].ports)
     with single_threaded_blas():
         found = run_refiner(request, system_of(model), given, rng)
     refined = Refined(**dict(found) | {"system": reported(found.system, request)})
@@ -73,7 +75,11 @@ def run_refiner(request: Request, system: Model, records: Sequence[Record], rng:
     if can_standardize(system):
         # A shift of the input holds once transients have died, which behind a very slow pole they never do.
         settles = system.settling_time(1 / np.e, records[0].u) < max(map(len, records))
-        centre = settles and structure._survives_centring and system.shifted(1.0) is not None
+        centre = (
+            settles
+            and structure._survives_centring
+            and system.shifted(sample(np.ones_like(records[0].u[0]))) is not None
+        )
         units = Standardized(records, centre=centre)
         system, records = units.convert(system), units.records
     require_consent(refiner, system, records, structure)

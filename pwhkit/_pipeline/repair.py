@@ -12,6 +12,7 @@ from pwhkit._numerics.signals import interpolated
 from pwhkit._pipeline.request import Request
 from pwhkit._plugin.base import Plugin
 from pwhkit._schema.base import Array
+from pwhkit._schema.ports import chosen, from_real_channels, real_channels
 from pwhkit._schema.record import Record
 from pwhkit._schema.spans import Span, mask_of
 from pwhkit._schema.verdict import Finding
@@ -84,10 +85,15 @@ def filled(
         if bad.all() and len(records) == 1:
             raise PwhkitError("Too few samples: all of them are missing or excluded. Check the output's channel.")
         if guesses is not None:
-            record = record.replace(y=np.where(bad, guesses[index], record.y)) if bad.any() else record
+            record = record.replace(y=chosen(bad, guesses[index], record.y)) if bad.any() else record
         elif bad.any():
-            low, high = (record.y[~bad].min(), record.y[~bad].max()) if not bad.all() else (0.0, 0.0)
-            near = np.abs(record.y - (low + high) / 2) <= (0.5 + _MARGIN) * (high - low)
-            record = record.replace(y=interpolated(record.y, bad & ~near))
+            rows = [_bridged(row, bad) for row in real_channels(record.y)]
+            record = record.replace(y=from_real_channels(rows, record.ports.is_complex))
         complete.append(record)
     return tuple(complete)
+
+
+def _bridged(y: Array, bad: Any) -> Array:
+    low, high = (y[~bad].min(), y[~bad].max()) if not bad.all() else (0.0, 0.0)
+    near = np.abs(y - (low + high) / 2) <= (0.5 + _MARGIN) * (high - low)
+    return interpolated(y, bad & ~near)

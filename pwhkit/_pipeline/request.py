@@ -11,10 +11,10 @@ import scipy
 from pydantic import InstanceOf
 
 from pwhkit import _defaults
-from pwhkit._errors import PwhkitError
+from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._fitting.objective import Loss, NoiseModel, Nuisance, Objective
 from pwhkit._fitting.refinement import Fit
-from pwhkit._model.model import Model
+from pwhkit._model.model import Model, require_ports
 from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._pipeline.roles import Averager, Baseline, Refiner
 from pwhkit._plugin.base import Plugin, blame
@@ -22,6 +22,7 @@ from pwhkit._plugin.choice import resolve, resolve_chain
 from pwhkit._plugin.registry import registry
 from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer
 from pwhkit._pwh.model.structure import Structure
+from pwhkit._schema.ports import Ports
 from pwhkit._schema.recipe import Recipe, Settings
 from pwhkit._schema.record import Record
 from pwhkit._version import __version__
@@ -109,13 +110,25 @@ class Request(Settings):
         """Return a model fitted to aligned records, with `delay` put back."""
         return system.delayed(self.delay or 0)
 
+    def _baseline_for(self, ports: Ports) -> Baseline | None:
+        """Return the baseline that was asked for, or else the default or the first one that takes such records."""
+        if self.baseline is not None:
+            if not self.baseline.accepts(ports):
+                raise DeclinedError(f"{self.baseline._label()} declines: it does not take {ports}. Leave it out.")
+            return self.baseline
+        kinds = [registry().find(Baseline.role, _defaults.BASELINE).plugin, *(o.plugin for o in registry().offers)]
+        able = (kind for kind in kinds if issubclass(kind, Baseline) and kind.accepts(ports))
+        return next((resolve(Baseline, kind) for kind in able), None)
+
     def fit_baseline(self, records: Sequence[Record], beside: Model) -> Model:
         """Return the model that the baseline, or else the default one, fits to the records."""
-        baseline = self.baseline or resolve(Baseline, _defaults.BASELINE)
+        if (baseline := self._baseline_for(records[0].ports)) is None:
+            raise DeclinedError(f"No installed baseline takes records of {records[0].ports}. Give one that does.")
         with blame(baseline):
             linear = baseline.fit(records, beside)
             if not isinstance(linear, Model) or not linear.is_stable_but_for_integrators:
                 raise PwhkitError(f"it must return a stable pwhkit.Model, not {linear!r:.80}.")
+            require_ports(linear, records[0].ports)
         return linear
 
     def recipe(self, records: Sequence[Record]) -> Recipe:

@@ -14,9 +14,10 @@ from pwhkit._disk.atomic import PathLike
 from pwhkit._display.summary import result_text
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._model.running import Initial
-from pwhkit._schema.base import Array, Schema, as_vector
+from pwhkit._schema.base import Array, Schema
 from pwhkit._schema.channel import Channel
 from pwhkit._schema.labels import Labelled
+from pwhkit._schema.ports import as_input, missing
 from pwhkit._schema.verdict import Verdict
 
 
@@ -31,16 +32,16 @@ class Result(Assessed):
         system, messages = self.system, []
         if isinstance(u, Channel):
             messages += rate_warnings(system, u.sample_rate) + unit_warnings(system, [Labelled(input_unit=u.unit)])
-        u = as_vector(u.values if isinstance(u, Channel) else u, "u")
+        u = as_input(u.values if isinstance(u, Channel) else u, system.ports)
         with np.errstate(all="ignore"):
             y: Array = system.simulate(u, initial=initial)
         if not np.isfinite(y).all():
             raise PwhkitError(
-                f"The model's output overflows at sample {np.argmin(np.isfinite(y))}. Check the input's unit and range."
+                f"The model's output overflows at sample {np.argmax(missing(y))}. Check the input's unit and range."
             )
         if len(u):
             messages += excursions(system, [u], self.diagnostics)[1]
-            messages += rest_warnings(system, float(u[0]), self.diagnostics) if initial == "rest" else []
+            messages += rest_warnings(system, u[0], self.diagnostics) if initial == "rest" else []
         for message in messages:
             warnings.warn(message, PwhkitWarning, stacklevel=2)
         return y

@@ -14,6 +14,7 @@ from pwhkit._model.model import Model
 from pwhkit._plugin.base import Plugin
 from pwhkit._plugin.registry import registry
 from pwhkit._pwh.model.structure import Structure
+from pwhkit._schema.ports import Ports
 from pwhkit._schema.record import Record
 from pwhkit._schema.spans import Span
 
@@ -43,6 +44,11 @@ class Baseline(Plugin):
     """Records → the simple model that a fit is compared with."""
 
     role: ClassVar[str] = "baseline"
+
+    @classmethod
+    def accepts(cls, ports: Ports) -> bool:
+        """Return whether it takes such records. Where the default baseline does not, the first that does is used."""
+        return ports.is_single
 
     @abstractmethod
     def fit(self, records: Sequence[Record], beside: Model) -> Model:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from pwhkit._assess.residual_tests import ResidualTests
+from pwhkit._assess.channel_tests import ResidualTests
 from pwhkit._numerics.precision import EXACT
 from pwhkit._pipeline.fit_state import FitState
 from pwhkit._pipeline.repair import Repair
@@ -18,6 +18,7 @@ from pwhkit._plugin.base import Plugin
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
 from pwhkit._schema.spans import mask_of
+from pwhkit._schema.traces import traces_of
 
 
 class Screen(Plugin):
@@ -72,16 +73,15 @@ class TrialFit:
     def open_residuals(self) -> list[Array]:
         """Return the residuals with the samples that this screen excluded put back, and NaN where not scored."""
         outputs, others = self._state.outputs, self._state.changed(self._screen, None).request.exclude
+        measured, channels = traces_of(record.y for record in self._state.measured), outputs.problem.channels
         return [
-            np.where(known & ~mask_of(others, index, 0, len(record)), record.y - guess, np.nan)
-            for index, (record, known, guess) in enumerate(
-                zip(self.records, outputs.known, outputs.guesses, strict=True)
-            )
+            np.where(known & ~mask_of(others, index // channels, 0, len(y)), y - guess, np.nan)
+            for index, (y, known, guess) in enumerate(zip(measured, outputs.known, outputs.guesses, strict=True))
         ]
 
     def leverages(self) -> list[Array]:
         """Return how strongly each sample depends on the model's values: the diagonal of J (JᵀJ)⁻¹ Jᵀ."""
-        return self._state.outputs.leverages()
+        return list(self._state.outputs.leverages)
 
     def tests(self, whitened: bool = False) -> ResidualTests:
         """Return the tests of the residuals, or of the errors as the objective counts them."""

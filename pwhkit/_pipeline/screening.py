@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from pwhkit import _defaults
-from pwhkit._errors import PluginError, PwhkitError
+from pwhkit._errors import DeclinedError, PluginError, PwhkitError
+from pwhkit._pipeline.channel_screen import ChannelScreen
 from pwhkit._pipeline.fit_state import FitState
 from pwhkit._pipeline.repair import Repair
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.roles import takes_objective
 from pwhkit._pipeline.screen import Screen, TrialFit
+from pwhkit._pipeline.views import views_of
 from pwhkit._plugin.base import blamed_for_bugs
 from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas, time_left
@@ -42,14 +44,32 @@ def chosen_screens(request: Request) -> dict[str, Screen]:
     return screens
 
 
+def screens_for(records: Sequence[Record], request: Request) -> dict[str, Screen]:
+    """Return the chosen screens; for other records than one real input and output, one for each channel."""
+    screens, ports = chosen_screens(request), records[0].ports
+    if ports.is_single:
+        return screens
+    for item in request.screens:
+        if not isinstance(item, str) and item.name not in _defaults.CHANNEL_SCREENS:
+            raise DeclinedError(f"{item._label()} declines: it does not take records of {ports}. Leave it out.")
+    views = views_of(records)
+    return {
+        f"{name} of {view.side} {view.channel}": ChannelScreen(screen=screen, view=view, repair=screen.repair)
+        for name, screen in screens.items()
+        for view in views
+        if name in (_defaults.CHANNEL_SCREENS if view.side == "output" else _defaults.SIGNAL_SCREENS)
+    }
+
+
 def first_look(
     records: Sequence[Record], request: Request, keep: Callable[[FitState], None] = lambda _: None
 ) -> FitState:
     """Return the repairs of the flaws that show without a model."""
-    screens = chosen_screens(request)
-    state = FitState(placed(records), request, keep, dict.fromkeys(screens))
+    screens = screens_for(records, request)
+    state = unrepaired = FitState(placed(records), request, keep, dict.fromkeys(screens))
     for name, screen in screens.items():
-        seen = state.complete if name == _defaults.SCREENS[0] else as_records(state.complete)
+        is_first = name.partition(" of ")[0] == _defaults.SCREENS[0]  # a gap is named in each channel that has it
+        seen = unrepaired.complete if is_first else as_records(state.complete, any_ports=True)
         if repair := _asked(screen, screen.before, seen, state.request):
             state = state.changed(name, repair)
     return state
@@ -57,7 +77,7 @@ def first_look(
 
 def screened_fit(records: Sequence[Record], request: Request, keep: Callable[[FitState], None]) -> FitState:
     """Return a fit, and the repairs under which it was made."""
-    state, screens = first_look(records, request, keep), chosen_screens(request)
+    state, screens = first_look(records, request, keep), screens_for(records, request)
     reviewed = set()
     for left in range(_MOST_SEARCHES - 1, -1, -1):
         found = state.searched()

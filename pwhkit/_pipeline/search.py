@@ -6,9 +6,10 @@ from pwhkit._errors import PwhkitError
 from pwhkit._fitting.refinement import Fit
 from pwhkit._model.model import Model
 from pwhkit._pipeline import integration
+from pwhkit._pipeline.averaging import averaged_records
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request, Selector
-from pwhkit._pipeline.roles import Averaged, require_served
+from pwhkit._pipeline.roles import require_served
 from pwhkit._plugin.base import blamed_for_bugs, require_consent
 from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
@@ -28,7 +29,7 @@ def search(records: Sequence[Record], request: Request, keep: Callable[[Fit], No
             *integration.rate_task(records, request), lambda fit: keep(integration.integrated(fit, count)), open_delay
         )
         return integration.from_rate(of_rate, records, request, _descended)
-    averaged = _averaged(records, request)
+    averaged = averaged_records(records, request)
     # An average has no samples to exclude. It finds the form of the model, and all samples then give its values.
     timeless = request.replace(exclude=(), nuisances=()) if averaged else request
     aligned = request.aligned(averaged.records if averaged else records)
@@ -59,18 +60,6 @@ def _descended(fit: Fit, records: Sequence[Record], request: Request) -> Fit:
     with single_threaded_blas():
         found = run_refiner(request.replace(refiner=plain), fit.system, records, generator(request.seed))
     return fit.replace(system=found.system, converged=found.converged, objective=found.objective)
-
-
-def _averaged(records: Sequence[Record], request: Request) -> Averaged | None:
-    """Average the periods of an input that is said or found to repeat."""
-    if request.averager is None:
-        return None
-    memory = request.memory and sum(request.memory)
-    with blamed_for_bugs(request.averager):
-        averaged = request.averager.average(records, request.period, memory, request.delay or 0, request.exclude)
-        if averaged is not None and not isinstance(averaged, Averaged):
-            raise TypeError(f"it must give a pwhkit.Averaged or None, not a {type(averaged).__name__}.")
-    return averaged
 
 
 def _fit(records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:

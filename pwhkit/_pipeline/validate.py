@@ -1,7 +1,8 @@
 """A model on other data."""
 
+import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from numbers import Integral
 from typing import Any
@@ -10,42 +11,51 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._assess.assessed import Assessed, Diagnostics, Subject, as_subject, system_of
+from pwhkit._assess.channel_tests import ResidualTests
 from pwhkit._assess.covariance import Covariance
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.ranges import excursions, ranges, rate_warnings, unit_warnings
-from pwhkit._assess.residual_tests import ResidualTests, residual_tests
+from pwhkit._assess.residual_tests import residual_tests
 from pwhkit._assess.score import free_run_score, score
 from pwhkit._assess.stretches import FEWEST_SAMPLES
 from pwhkit._assess.surplus import chance_gain
 from pwhkit._assess.validation import Validation
 from pwhkit._assess.validation_checks import residual_findings, score_findings, stands_out
-from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._errors import PwhkitError, PwhkitWarning, unknown_name
 from pwhkit._fitting.initial_state import free_run
 from pwhkit._fitting.objective import NoiseModel, Objective
-from pwhkit._model.model import Model
+from pwhkit._model.model import Model, require_ports
 from pwhkit._numerics.precision import EXACT
 from pwhkit._pipeline.repair import Repair
 from pwhkit._pipeline.validation_data import as_in_fitting, with_gaps_bridged
+from pwhkit._pipeline.views import distinct
 from pwhkit._pipeline.visible_flaws import visible_flaws
+from pwhkit._plugin.base import blamed_for_bugs
 from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import Array
+from pwhkit._schema.ports import chosen, missing, padded
 from pwhkit._schema.record import Record, as_records, placed
 from pwhkit._schema.spans import Span, spans_of
+from pwhkit._schema.traces import traces_of
 from pwhkit._schema.verdict import Finding, verdict_of
 
 
-def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) -> Validation:
+def validate(
+    model: Subject, u: Any, y: Any = None, *, skip: int | None = None, options: Mapping[str, Any] | None = None
+) -> Validation:
     """Score a free run of a model on an input and an output, a record, or a list of records, and test its residual.
 
     The first `skip` samples of each record are not scored, and the initial state is estimated from them alone. The
     default is the model's memory, or a tenth of the record if it rings for longer. With 0, the run starts from rest.
     A bare system has no linear model beside it and no range to leave: a result holds those.
     Missing outputs are not scored, and missing inputs are interpolated.
+    The `options` are those of the family's own `figures`, such as the width of a radio channel.
     """
     subject = as_subject(model)
     system, result = system_of(subject), subject if isinstance(subject, Assessed) else None
-    given, fitted = as_records(u, y, gaps=True), result.diagnostics if result else None
+    given, fitted = as_records(u, y, gaps=True, any_ports=True), result.diagnostics if result else None
+    require_ports(system, given[0].ports)
     if not system.is_stable_but_for_integrators:
         raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
@@ -62,7 +72,7 @@ def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) 
             "units": unit_warnings(system, records),
             "range": beyond,
         }
-        spoiling = _spoiling(flaws, scores, fitted)
+        spoiling = distinct(_spoiling(flaws, scores, fitted))
     warned = spoiling + [
         Finding(check=check, doubtful=True, reason=text) for check in messages for text in messages[check]
     ]
@@ -75,42 +85,61 @@ def validate(model: Subject, u: Any, y: Any = None, *, skip: int | None = None) 
         verdict=verdict_of([*warned, *known, *checks], result.verdict.behaviour if result else "nonlinear"),
         training_status=result and result.verdict.status,
         outside_range=outside,
+        figures=_figures(system, scores, records, options or {}),
         warnings=tuple(map(str, warned)),
     )
+
+
+def _figures(system: Model, scores: Validation, records: Sequence[Record], options: Mapping[str, Any]) -> Any:
+    """Return the family's figures. They see the scored stretch of each record, with the model's output in any gap."""
+    known = list(inspect.signature(system.figures).parameters)[2:]
+    for name in options:
+        if name not in known:
+            raise PwhkitError(f"{system._label()}: {unknown_name('option', name, known)}")
+    measured, modelled = [], []
+    for record, output in zip(records, scores.modelled, strict=True):
+        scored = slice(scores.skip, len(record) + min(system.delay, 0))
+        measured.append(record.replace(y=chosen(missing(record.y), output, record.y))[scored])
+        modelled.append(output[scored])
+    with blamed_for_bugs(system):
+        return {
+            str(name): float(v) for name, v in system.figures(measured, modelled, **options).items() if np.isfinite(v)
+        }
 
 
 def _scores(system: Model, whole: Sequence[Record], skip: int, fitted: Diagnostics | None) -> Validation:
     """Return the figures and the residual tests, on the outputs that are not NaN."""
     lead = min(system.delay, 0)
     records = [record.aligned(lead) for record in whole]  # what would need later inputs is not scored
-    unscored = [np.isnan(record.y) for record in records]
+    unscored = [missing(record.y) for record in records]
     outputs = np.concatenate([record.y[skip:][~mask[skip:]] for record, mask in zip(records, unscored, strict=True)])
     if len(outputs) < 2:
         raise PwhkitError("Too few samples: the gaps leave under 2 outputs to score. Check the channels.")
-    if (spread := float(outputs.std())) <= 1e-13 * abs(outputs[-1]):
+    if np.any((spread := outputs.std(axis=0)) <= 1e-13 * abs(outputs[-1])):
         raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
-    modelled = [free_run(system, record, skip, fitted.rmse**2 if fitted else 0.0) for record in whole]
+    modelled = [free_run(system, record, skip, fitted._variances if fitted else 0.0) for record in whole]
     errors, complete = [], []
     for record, output, mask in zip(records, modelled, unscored, strict=True):
         errors.append((record.y - output[: len(record)])[skip:])
-        complete.append(record.replace(y=np.where(mask, output[: len(record)], record.y)))
-    causal, zeroed = system.delayed(-lead), [np.nan_to_num(error) for error in errors]
+        complete.append(record.replace(y=chosen(mask, output[: len(record)], record.y)))
+    causal, zeroed = system.delayed(-lead), traces_of(chosen(missing(error), 0.0, error) for error in errors)
     tests = ResidualTests()
     if len(outputs) >= min(FEWEST_SAMPLES, sum(map(len, errors))):
         versions = _versions(causal, complete, zeroed, fitted, spans_of(unscored))
         tests = residual_tests(causal, complete, zeroed, *versions)
     beside = None
     if fitted and fitted.linear_model and fitted.linear:
-        beside = free_run_score(fitted.linear_model.delayed(-lead), records, skip, spread, fitted.linear.rmse**2)
+        beside = free_run_score(fitted.linear_model.delayed(-lead), records, skip, spread, fitted.linear._variances)
     return Validation(
-        **dict(score([error[~np.isnan(error)] for error in errors], spread)),
+        **dict(score([error[~missing(error)] for error in errors], spread)),
         **tests.fields(),
         samples=len(outputs),
         skip=skip,
         linear=beside,
         output_unit=records[0].output_unit or system.output_unit,
+        output_names=whole[0].output_names if system.ports.outputs > 1 else (),
         modelled=tuple(modelled),
-        residuals=tuple(np.pad(error, (skip, -lead), constant_values=np.nan) for error in errors),
+        residuals=tuple(padded(error, skip, -lead, constant_values=np.nan) for error in errors),
     )
 
 
@@ -122,7 +151,7 @@ def _unrepaired(records: Sequence[Record], known: Sequence[Finding]) -> list[Rep
 
 def _spoiling(flaws: Sequence[Repair], scores: Validation, fitted: Diagnostics | None) -> list[Finding]:
     """Return the findings of those flaws that show in the residual too."""
-    rounding = EXACT**0.5 * float(np.concatenate(scores.modelled).std())
+    rounding = EXACT**0.5 * np.concatenate(scores.modelled).std(axis=0)
     advice = "They are scored like the others. To leave them out, set them to NaN, or choose other samples."
     return [
         flaw.finding.replace(doubtful=True, advice=advice if flaw.is_active else flaw.finding.advice)
@@ -148,11 +177,11 @@ def _versions(
             _objective(fitted).replace(excluded=gaps),
             resolve(NoiseModel, _defaults.NOISE_MODEL),
         )
-        covariance = Covariance(model, ranges(system, [record.u for record in records])[1:])
+        covariance = Covariance(model, ranges(system, [record.u for record in records])[system.ports.inputs :])
     except (PwhkitError, np.linalg.LinAlgError):  # too short or too large to refit
         return [residuals]
     samples = model.noise.samples
-    ratio = samples / fitted.samples if fitted and fitted.samples else 1.0
+    ratio = samples / system.ports.real_outputs / fitted.samples if fitted and fitted.samples else 1.0
     ordinary = covariance.shortfall <= (1 + ratio) * covariance.noise_level * chance_gain(max(covariance.rank, 1))
     plain = (
         covariance.refitted()
@@ -180,7 +209,7 @@ def _unscored(skip: int | None, system: Model, fitted: Diagnostics | None, recor
     shortest = len(u) + min(system.delay, 0)
     if skip is None:
         ringing = max(system.memory(u=u), linear.memory(1e-2) if linear else 0)
-        late = max(int(np.argmin(np.isnan(record.y))) for record in records)  # a state needs measured outputs
+        late = max(int(np.argmin(missing(record.y))) for record in records)  # a state needs measured outputs
         wanted = late + max(system.span, min(ringing, shortest // 10))
         skip = min(wanted, (shortest + min(max(system.delay, 0), shortest)) // 2)
     if not isinstance(skip, Integral) or skip < 0:

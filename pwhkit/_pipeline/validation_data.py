@@ -1,7 +1,8 @@
 """Records, made ready to score a finished model on: which samples count, and what is known to be wrong with them."""
 
 import hashlib
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,15 +21,18 @@ from pwhkit._pipeline.fit_outputs import FitOutputs
 from pwhkit._pipeline.repair import Repair, filled, repaired_inputs
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.screen import TrialFit
-from pwhkit._pipeline.screening import chosen_screens, first_look
+from pwhkit._pipeline.screening import chosen_screens, first_look, screens_for
+from pwhkit._pipeline.views import distinct
 from pwhkit._plugin.base import blamed_for_bugs
 from pwhkit._schema.base import Array
+from pwhkit._schema.ports import chosen, from_real_channels, missing, real_channels
 from pwhkit._schema.record import Record
 from pwhkit._schema.spans import Span, mask_of, spans_of
+from pwhkit._schema.traces import signals_of
 from pwhkit._schema.verdict import Finding
 
 _MOST_UNSCORED = 0.5  # of the samples: beyond it, the rest may not stand for the record
-_PLAIN_KEYS = ("check", "interpolated_input")
+_PLAIN_KEYS = ("check", "interpolated_input", "input_channel")
 
 
 class Prepared(NamedTuple):
@@ -41,7 +45,7 @@ class Prepared(NamedTuple):
 def fingerprint(record: Record) -> str:
     """Return a digest of the samples, in single precision so that it outlasts a copy as text."""
     with np.errstate(over="ignore"):
-        samples = np.array([record.u, record.y]).astype("<f4")
+        samples = np.vstack([real_channels(record.u), real_channels(record.y)]).astype("<f4")
     return hashlib.sha256(np.where(np.isfinite(samples), samples, np.inf).astype("<f4").tobytes()).hexdigest()[:16]
 
 
@@ -66,11 +70,10 @@ def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | Non
 
     spec: dict[str, Any] = result.diagnostics.objective or {}
     excluded, terms = renumbered(spec.get("excluded", ())), spec.get("nuisances", ())
-    bridged = [span for repair in result.recipe.repairs for span in renumbered(repair.get("interpolated_input", ()))]
-    records = [
-        record.replace(u=interpolated(record.u, mask_of(bridged, index, 0, len(record))))
-        for index, record in enumerate(records)
-    ]
+    bridged: dict[Any, list[Span]] = defaultdict(list)
+    for repair in result.recipe.repairs:
+        bridged[repair.get("input_channel", 0)] += renumbered(repair.get("interpolated_input", ()))
+    records = [_interpolated(record, index, bridged) for index, record in enumerate(records)]
     for repair in result.recipe.repairs:
         if options := _screen_options(repair):
             change = _input_change(result, options, records) if prints == list(known) else None
@@ -94,30 +97,35 @@ def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | Non
     return Prepared(_blanked(records, excluded), (note, *found))
 
 
+def _interpolated(record: Record, index: int, spans: Mapping[Any, list[Span]]) -> Record:
+    """Return a record with straight lines across the spans of each real input."""
+    rows = [
+        interpolated(row, mask_of(spans[channel], index, 0, len(record)))
+        for channel, row in enumerate(real_channels(record.u))
+    ]
+    return record.replace(u=from_real_channels(rows, record.ports.is_complex))
+
+
 def with_gaps_bridged(system: Model, records: Sequence[Record]) -> Prepared:
     """Return records in which missing inputs are interpolated, and the outputs that those reach are not scored."""
     if all(np.isfinite(record.u).all() and np.isfinite(record.y).all() for record in records):
         return Prepared(tuple(records))
-    name = _defaults.SCREENS[0]
-    request = Request.from_arguments(screens=["none", name])
+    request = Request.from_arguments(screens=["none", _defaults.SCREENS[0]])
     state = first_look(records, request)
-    repair = state.repairs[name]
-    assert repair is not None
-    if repair.input:
-        try:
-            trial = TrialFit(replace(state, latest=Fit(system=system)), name)
-            state = state.changed(name, chosen_screens(request)[name].after(trial, repair))
-        except (
-            PwhkitError,
-            ValueError,
-            ArithmeticError,
-        ):  # too short to tell the model's reach: the first guess stands
-            pass
+    repairs = {name: repair for name, repair in state.repairs.items() if repair}
+    for name, screen in screens_for(records, request).items():
+        if name in repairs and repairs[name].input:
+            # If the records are too short to tell the model's reach, the first guess stands.
+            with suppress(PwhkitError, ValueError, ArithmeticError):
+                trial = TrialFit(replace(state, latest=Fit(system=system)), name)
+                state = state.changed(name, screen.after(trial, repairs[name]))
     prepared = _blanked(state.measured, state.request.exclude)
-    unscored = np.concatenate([np.isnan(record.y) for record in prepared])
-    advice = "The input was interpolated there. " * bool(repair.input)
+    unscored = np.concatenate([missing(record.y) for record in prepared])
+    advice = "The input was interpolated there. " * any(bool(repair.input) for repair in repairs.values())
     advice += f"{unscored.sum():,} of {len(unscored):,} outputs are not scored."
-    return Prepared(prepared, (repair.finding.replace(doubtful=unscored.mean() > _MOST_UNSCORED, advice=advice),))
+    findings = distinct(repair.finding for repair in repairs.values())
+    doubtful = unscored.mean() > _MOST_UNSCORED
+    return Prepared(prepared, tuple(finding.replace(doubtful=doubtful, advice=advice) for finding in findings))
 
 
 def _screen_options(repair: dict[str, Any]) -> dict[str, Any]:
@@ -140,7 +148,7 @@ def _input_change(result: Assessed, options: dict[str, Any], records: Sequence[R
 
 def _blanked(records: Sequence[Record], excluded: Sequence[Span]) -> tuple[Record, ...]:
     return tuple(
-        record.replace(y=np.where(mask_of(excluded, index, 0, len(record)), np.nan, record.y))
+        record.replace(y=chosen(mask_of(excluded, index, 0, len(record)), np.nan, record.y))
         for index, record in enumerate(records)
     )
 
@@ -154,4 +162,5 @@ def _without_nuisances(system: Model, records: Sequence[Record], objective: Obje
         known, fitted = outputs.known[index], outputs.guesses[index] - outputs.modelled[index]
         return np.asarray(np.linalg.lstsq(signals[index][:, known].T, fitted[known])[0] @ signals[index])
 
-    return [record.replace(y=record.y - nuisance(index)) for index, record in enumerate(records)]
+    found = signals_of([nuisance(index) for index in range(len(signals))], system.ports)
+    return [record.replace(y=record.y - own) for record, own in zip(records, found, strict=True)]

@@ -12,45 +12,53 @@ from pwhkit._assess.validation import Assessment, Validation
 from pwhkit._display import style
 from pwhkit._display.responses import draw_band
 from pwhkit._display.subject import channel_label, frequency_axis, time_axis, with_unit
-from pwhkit._errors import PwhkitError
+from pwhkit._errors import PwhkitError, unknown_name
 from pwhkit._numerics.signals import interpolated
 from pwhkit._pipeline.validate import validate
 from pwhkit._report.flaw_marks import flaw_masks, keep_scale, shade
 from pwhkit._schema.base import Array
+from pwhkit._schema.ports import from_real_channels, real_channels
 from pwhkit._schema.record import Record, Records, as_records
 
 _CLOSE_UP, _COLUMNS, _LONGEST_RUN_UP = 200, 1500, 20_000
 _MEASURED, _MODELLED, _RESIDUAL = style.FAINT, style.colour(0), style.colour(1)
 
 
-def output(model: Subject, data: Records) -> Figure:
-    """Plot measured against modelled output: all of it with the residual, and a stretch from close up."""
-    records = as_records(data, gaps=True)
-    return output_figure(model, records, validate(model, records))
+def output(model: Subject, data: Records, output: int | str = 0) -> Figure:
+    """Plot measured against modelled output: all of it with the residual, and a stretch from close up.
+
+    `output` is the name of one of several, or its number from 0. Of a complex output, the real part is shown.
+    """
+    records = as_records(data, gaps=True, any_ports=True)
+    return output_figure(model, records, validate(model, records), _number(records[0], output))
 
 
-def residual_spectrum(model: Subject, data: Records) -> Figure:
+def residual_spectrum(model: Subject, data: Records, output: int | str = 0) -> Figure:
     """Plot the power spectral density of the residual beside that of the measured output."""
-    records = as_records(data, gaps=True)
-    return spectrum_figure(model, records, validate(model, records))
+    records = as_records(data, gaps=True, any_ports=True)
+    return spectrum_figure(model, records, validate(model, records), _number(records[0], output))
 
 
 def residual_tests(model: Subject, data: Records | None = None) -> Figure:
     """Plot the residual's correlation with its own past and with the input; without data, as it was in fitting."""
     if data is not None:
-        return correlation_figure(validate(model, as_records(data, gaps=True)))
+        return correlation_figure(validate(model, as_records(data, gaps=True, any_ports=True)))
     if not isinstance(model, Assessed):
         raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a model and data.")
     return correlation_figure(model.diagnostics)
 
 
-def output_figure(model: Subject, records: Sequence[Record], validation: Validation) -> Figure:
+def output_figure(model: Subject, records: Sequence[Record], validation: Validation, output: int = 0) -> Figure:
     """Return `output` for records that have been validated. Several stand end to end."""
     labels = _labels(model, records)
-    name = with_unit(channel_label(labels.output_name), labels.output_unit)
-    measured, residual = np.concatenate([record.y for record in records]), np.concatenate(validation.residuals)
+    part = ", real part" * labels.ports.is_complex
+    name = with_unit(channel_label(labels.output_names[output]) + part, labels.output_units[output])
+    measured, residual, modelled = (
+        _column(np.concatenate(signals), output).real
+        for signals in ([record.y for record in records], validation.residuals, validation.modelled)
+    )
     measured = np.where(np.isfinite(measured), measured, np.nan)
-    modelled = np.where(np.isnan(residual), np.nan, np.concatenate(validation.modelled))
+    modelled = np.where(np.isnan(residual), np.nan, modelled)
     if validation.verdict and any(item.check == "training-data" for item in validation.verdict.findings):
         modelled = measured - residual  # with the nuisances
     flaws = flaw_masks(validation, records)
@@ -81,9 +89,10 @@ def output_figure(model: Subject, records: Sequence[Record], validation: Validat
     width = np.zeros(shown.stop - start)
     if isinstance(model, Assessed) and model.uncertainty:
         run_up = min(model.system.settling_time(1e-3), _LONGEST_RUN_UP, start)
-        u = interpolated(first.u, ~sound[: len(first)])
+        rows = [interpolated(row, ~sound[: len(first)]) for row in real_channels(first.u)]
+        u = from_real_channels(rows, first.ports.is_complex)
         band = model.uncertainty.simulate(u[start - run_up : shown.stop], initial="steady")
-        width = (band.upper - band.estimate)[run_up:]
+        width = _column(band.upper - band.estimate, output).real[run_up:]
     close.plot(
         times[shown],
         np.where(sound, measured, np.nan)[shown],
@@ -101,27 +110,32 @@ def output_figure(model: Subject, records: Sequence[Record], validation: Validat
     return figure
 
 
-def spectrum_figure(model: Subject, records: Sequence[Record], validation: Validation) -> Figure:
+def spectrum_figure(model: Subject, records: Sequence[Record], validation: Validation, output: int = 0) -> Figure:
     """Return `residual_spectrum` for records that have been validated, by Welch's method."""
     from scipy.signal import welch
 
     labels, pairs = _labels(model, records), []
     for record, modelled, residual in zip(records, validation.modelled, validation.residuals, strict=True):
-        output = np.where(np.isnan(residual), modelled, record.y)
-        pairs.append(np.array([output, np.nan_to_num(residual)])[:, validation.skip :])
+        signals = np.where(np.isnan(residual), modelled, record.y), np.nan_to_num(residual)
+        pairs.append(np.array([_column(signal, output) for signal in signals])[:, validation.skip :])
     longest = max(pair.shape[1] for pair in pairs)
     segment = min(max(longest // 16, 32), 2048, longest)
     pairs = [pair for pair in pairs if pair.shape[1] >= segment]
-    spectra = [welch(pair, nperseg=segment)[1] for pair in pairs]
+    is_complex = labels.ports.is_complex  # such a signal's negative frequencies are its own
+    cycles = np.fft.fftfreq(segment) if is_complex else np.fft.rfftfreq(segment)
+    rising = np.argsort(cycles)
+    options = {"return_onesided": False, "detrend": False} if is_complex else {}
+    spectra = [welch(pair, nperseg=segment, **options)[1][:, rising] for pair in pairs]
     density = np.average(spectra, axis=0, weights=[pair.shape[1] for pair in pairs]) / (labels.sample_rate or 1.0)
     decibels = 10 * np.log10(np.maximum(density, 1e-30 * density.max() or 1.0))
-    frequencies, frequency_label = frequency_axis(np.arange(segment // 2 + 1) / segment, labels.sample_rate)
+    frequencies, frequency_label = frequency_axis(cycles[rising].astype(float), labels.sample_rate)
 
     figure, ((axes,),) = style.panels(size=(10, 2.9))
     for curve, colour, name in zip(decibels, (style.MUTED, _RESIDUAL), ("measured output", "residual"), strict=True):
         axes.plot(frequencies[1:-1], curve[1:-1], color=colour, linewidth=1.1, label=name)
-    unit = f"dB {labels.output_unit}²/Hz" if labels.output_unit and labels.sample_rate else "dB"
-    style.label(axes, "Power spectral density", frequency_label, with_unit("power", unit))
+    own, of = labels.output_units[output], f" of {labels.output_names[output]}" * (labels.ports.outputs > 1)
+    unit = f"dB {own}²/Hz" if own and labels.sample_rate else "dB"
+    style.label(axes, f"Power spectral density{of}", frequency_label, with_unit("power", unit))
     style.legend(axes, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderpad=0)
     axes.margins(x=0)
     return figure
@@ -143,6 +157,17 @@ def correlation_figure(assessment: Assessment) -> Figure:
         axes.plot(lags, values, "o", color=_RESIDUAL, markersize=2.5)
         axes.margins(x=0.02, y=0.2)
     return figure
+
+
+def _number(record: Record, output: int | str) -> int:
+    names = record.output_names
+    if output not in (*names, *range(len(names))):
+        raise PwhkitError(f"{unknown_name('output', output, names)} Their numbers count from 0.")
+    return names.index(output) if isinstance(output, str) else output
+
+
+def _column(signal: Array, output: int) -> Array:
+    return signal if signal.ndim == 1 else signal[:, output]
 
 
 def _liveliness(stretch: Array) -> tuple[int, float]:

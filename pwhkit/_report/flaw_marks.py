@@ -10,7 +10,7 @@ from pwhkit._assess.validation import Validation
 from pwhkit._display import style
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
-from pwhkit._schema.spans import mask_of, spans_of
+from pwhkit._schema.spans import Span, mask_of, spans_of
 
 _COLUMNS = 400  # marks across the plot: a single sample gets one that can be seen, and thousands stay few shapes
 _COLOURS = (4, 3, 2, 6, 5, 7)  # of the palette, without those of the signals
@@ -20,10 +20,13 @@ _MARGIN = 0.08  # of the range
 def flaw_masks(validation: Validation, records: Sequence[Record]) -> dict[str, NDArray[np.bool_]]:
     """Return, by check, the samples that findings are about, for records that stand end to end."""
     findings = validation.verdict.findings if validation.verdict else ()
+    spans: dict[str, list[Span]] = {}
+    for item in findings:  # each channel has a finding of its own
+        spans.setdefault(item.check, []).extend(item.spans)
     return {
-        item.check: np.concatenate([mask_of(item.spans, index, 0, len(record)) for index, record in enumerate(records)])
-        for item in findings
-        if item.spans
+        check: np.concatenate([mask_of(own, index, 0, len(record)) for index, record in enumerate(records)])
+        for check, own in spans.items()
+        if own
     }
 
 

@@ -1,8 +1,8 @@
 """The names, units and rate of signals."""
 
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Schema
@@ -65,6 +65,11 @@ class Labelled(Schema):
         """The unit of each output."""
         return self._each("output", "unit")
 
+    def _spoken(self, side: Side) -> tuple[str, ...]:
+        """Return how a sentence names each "input" or "output": by that word, and among several by its name too."""
+        names = self._each(side, "name")
+        return tuple(f"{side} {name}" for name in names) if len(names) > 1 else (side,)
+
     def _each(self, side: Side, label: str) -> tuple[Any, ...]:
         given, count = getattr(self, f"{side}_{label}"), getattr(self.ports, f"{side}s")
         if not isinstance(given, tuple):
@@ -74,9 +79,11 @@ class Labelled(Schema):
             raise PwhkitError(f"There are {self.ports}, but {side}_{label} has {len(given)} entries. Give one each.")
         return given
 
-    def _tidy_labels(self) -> None:
+    @model_validator(mode="after")
+    def _tidy_labels(self) -> Self:
         """Check the tuples' lengths, and store the label of a single channel plainly."""
         for side in SIDES:
             for label in ("name", "unit"):
                 if isinstance(getattr(self, f"{side}_{label}"), tuple) and len(each := self._each(side, label)) == 1:
                     vars(self)[f"{side}_{label}"] = each[0]
+        return self

@@ -125,6 +125,11 @@ def missing(signal: NDArray[Any]) -> NDArray[np.bool_]:
     return np.asarray(~np.isfinite(signal).reshape(len(signal), width(signal)).all(axis=1))
 
 
+def chosen(mask: NDArray[np.bool_], signal: Any, other: Any) -> NDArray[Any]:
+    """Return `np.where` for a mask over time, which holds for all channels."""
+    return np.asarray(np.where(mask if max(np.ndim(signal), np.ndim(other)) < 2 else mask[:, None], signal, other))
+
+
 def _sample_shape(channels: int) -> tuple[int, ...]:
     return () if channels == 1 else (channels,)
 

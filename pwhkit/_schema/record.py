@@ -86,7 +86,6 @@ class Record(Labelled):
             raise PwhkitError("Too few samples: the record is empty. Check the data and the sample range.")
         if np.iscomplexobj(self.u) != np.iscomplexobj(self.y):
             vars(self).update({name: as_numbers(vars(self)[name] + 0j, name, gaps=True) for name in "uy"})
-        self._tidy_labels()
         return self
 
     @property

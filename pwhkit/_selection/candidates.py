@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Callable
-from typing import Generic
+from typing import Any, Generic
 
 from pwhkit._fitting.refinement import Candidate
+from pwhkit._schema.traces import geometric_mean
 from pwhkit._selection.scorer import Scorer
 from pwhkit._selection.trial import M, Scored
 
@@ -47,13 +48,13 @@ class CandidateTable(Generic[M]):
         self.best = self._entries.setdefault(scorer, {})[scorer.space.describe(fit.model)] = fit
         self._on_best()
 
-    def candidates(self, output_scale: float) -> tuple[Candidate, ...]:
-        """Return everything tried, with errors in the output's unit."""
+    def candidates(self, output_scale: Any) -> tuple[Candidate, ...]:
+        """Return everything tried, with errors in the output's unit; for several outputs, their geometric mean."""
         return tuple(
             Candidate(
                 description=description,
                 parameter_count=fit.model.parameter_count,
-                rmse=output_scale * fit.error**0.5,
+                rmse=geometric_mean(output_scale) * fit.error**0.5,
                 score=scorer.score(fit),
                 samples=scorer.samples,
                 chosen=fit is self.best,

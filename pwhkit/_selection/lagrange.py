@@ -16,14 +16,14 @@ class LagrangeMultiplierTest:
     """
 
     def __init__(self, problem: OutputProblem, x: Array) -> None:
-        _, rows, residuals = zip(*problem.jacobians(x), strict=True)
+        _, rows, residuals = zip(*sorted(problem.jacobians(x), key=lambda chunk: chunk[0]), strict=True)
         self._problem, self._rows = problem, np.hstack(rows)
         self._whiten = inverse_root(self._rows @ self._rows.T)
         residual = np.concatenate(residuals)
         self._residual = residual - self._whiten @ (self._whiten.T @ (self._rows @ residual)) @ self._rows
 
     def gain(self, regressors: Sequence[Array]) -> float:
-        """Return the share of the residual that new regressors explain. Each record gives an array of rows."""
+        """Return the share of the residual that new regressors explain. Each trace gives an array of real rows."""
         problem = self._problem
         rows = np.hstack([problem.whitened(index, part[:, problem.skip :]) for index, part in enumerate(regressors)])
         covered, gram = rows @ self._rows.T @ self._whiten, rows @ rows.T

@@ -6,14 +6,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pwhkit._assess.residual_tests import residual_tests
+from pwhkit._assess.residual_tests import depends_on_input
 from pwhkit._fitting.objective import Objective
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._numerics.levenberg_marquardt import levenberg_marquardt
 from pwhkit._numerics.precision import EXACT
 from pwhkit._numerics.signals import effective_samples
+from pwhkit._schema.ports import padded
 from pwhkit._schema.record import Record
+from pwhkit._schema.traces import traces_of
 from pwhkit._selection.budget import OutOfTimeError, WorkBudget
 from pwhkit._selection.cross_validation import cross_validated, lasting_transient
 from pwhkit._selection.stretch import scored_stretch
@@ -35,7 +37,8 @@ class Scorer(Generic[M]):
     """Standardized records, on which every model is fitted and scored under one objective, from sample `skip` on.
 
     The score is log(held-out mean square error) + charges + `penalty` · parameters. Each fit is passed to `report`.
-    A scorer without one is for rough work, and spares itself the cross-validation.
+    A scorer without one is for rough work, and spares itself the cross-validation. The error of several outputs is
+    the geometric mean of theirs, and `samples` counts real values.
     """
 
     def __init__(
@@ -50,7 +53,7 @@ class Scorer(Generic[M]):
         self.space, self.records, self.objective = space, tuple(records), objective
         self.skip, self.budget, self._report = skip, budget, report
         self.samples = Weighting(objective, records, skip, 1.0).count
-        self.independent_samples = effective_samples([record.y[skip:] - record.y.mean() for record in records])
+        self.independent_samples = effective_samples([y[skip:] - y.mean() for y in traces_of(r.y for r in records)])
         self.is_informative = self.independent_samples >= min(_INFORMATIVE, self.samples / 2)
         self.penalty = _penalty(self.samples)
         self._calibrated_at = np.inf
@@ -162,10 +165,10 @@ class Scorer(Generic[M]):
         if trial is None or trial.is_exact or not self.is_informative:
             return trial is not None and trial.is_exact
         if trial not in self._only_noise:
-            pairs = zip(self.records, trial.errors, strict=True)
-            cleaned = [r.replace(y=trial.model.simulate(r.u) + np.pad(e, (self.skip, 0))) for r, e in pairs]
-            tests = residual_tests(trial.model, cleaned, trial.errors, feedback=self.objective.has_feedback)
-            self._only_noise[trial] = not tests.depends_on_input
+            pairs = zip(self.records, trial.problem.signals(trial.errors), strict=True)
+            cleaned = [r.replace(y=trial.model.simulate(r.u) + padded(e, self.skip, 0)) for r, e in pairs]
+            left = depends_on_input(trial.model, cleaned, trial.errors, feedback=self.objective.has_feedback)
+            self._only_noise[trial] = not left
         return self._only_noise[trial]
 
     def _calibrate(self, trial: Trial[M]) -> None:

@@ -53,7 +53,7 @@ class Trial(Scored[M]):
     """A fitted model with the problem that it solves at `x`."""
 
     errors: list[Array]
-    """y − model as the objective counts it, for each record from the scorer's `skip` on."""
+    """y − model as the objective counts it, for each trace from the scorer's `skip` on."""
     problem: OutputProblem
     x: Array
     covariance_root: Array | None

@@ -60,3 +60,30 @@ def measure(model, samples=1500, seed=0, level=0.01, lead_in=50, **labels):
 def detuned(model, seed=0):
     values = np.array(list(model.parameters().values()))
     return model.with_parameters(values * np.random.default_rng(seed).uniform(0.85, 1.05, len(values)))
+
+
+class Modes(pwhkit.Model):
+    """Lightly damped modes from two inputs to two outputs: two states each, of which only the gains are fitted."""
+
+    name = "modes"
+    ports = Ports(inputs=2, outputs=2)
+    fixed = ("poles", "drive")
+    poles: ComplexTensor = 0.995 * np.exp(1j * np.linspace(0.2, 2.8, 14))
+    drive: Tensor = np.random.default_rng(1).normal(size=(14, 2))
+    gains: Tensor = np.random.default_rng(2).normal(size=(2, 14))
+
+    def _modes(self, u, state):
+        state = np.zeros(len(self.poles), complex) if state is None else state.view(complex)
+        parts = zip(self.poles, self.drive @ u.T, state, strict=True)
+        return np.array([lfilter([1], [1, -p], x, zi=[p * s])[0] for p, x, s in parts])
+
+    def run(self, u, state):
+        modes = self._modes(u, state)
+        return (self.gains @ modes.real).T, modes[:, -1].copy().view(float)
+
+    def steady_state(self, level):
+        return (self.drive @ level / (1 - self.poles)).view(float)
+
+    def sensitivities(self, u, state):
+        for part in np.array_split(self._modes(u, state).real, 7, axis=1):
+            yield np.einsum("ok,mt->omtk", np.eye(2), part).reshape(-1, part.shape[1], 2)
