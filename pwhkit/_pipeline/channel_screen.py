@@ -45,7 +45,7 @@ class ChannelScreen(Screen):
             return self.screen.before(seen, _for_view(request))
 
         with blamed_for_bugs(self.screen):
-            return _whole(self.view, _unexplained(self.view, ask))
+            return _whole(self.view, _unexplained(self.view, ask, alike=True))
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         seen = earlier.seen if isinstance(earlier, _ChannelRepair) else None
@@ -63,11 +63,15 @@ class ChannelScreen(Screen):
         return earlier if found is seen else _whole(self.view, found)
 
 
-def _unexplained(view: View, ask: Callable[[View], Repair | None]) -> Repair | None:
-    """Return what a screen finds, but no nuisance that some input explains: a line may cancel in their blend."""
+def _unexplained(view: View, ask: Callable[[View], Repair | None], alike: bool = False) -> Repair | None:
+    """Return what a screen finds, but no nuisance that some input explains: a line may cancel in their blend.
+
+    Without a model, each input leaves the response to the others unexplained. The nuisances must then be `alike`.
+    """
     found = ask(view)
     if found and "nuisances" in found.arguments and len(view.inputs) > 1:
-        return found if all(ask(view._replace(inputs=own)) for own in np.eye(len(view.inputs))) else None
+        beside = (ask(view._replace(inputs=own)) for own in np.eye(len(view.inputs)))
+        return found if all(other and (not alike or other.arguments == found.arguments) for other in beside) else None
     return found
 
 
