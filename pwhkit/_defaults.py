@@ -1,6 +1,7 @@
 """The one place where the core names plugins."""
 
 MODEL = "parallel-wiener-hammerstein"
+ANY_MODEL = "any"  # no plugin: every family is tried
 INITIALIZER = "greedy"
 BACKEND = "gauss-newton"
 STRUCTURE = "parallel-wiener-hammerstein"

@@ -18,6 +18,7 @@ Value = TypeVar("Value")
 
 _DEFAULT_LIMIT_GB = 4.0
 _deadline: ContextVar[float] = ContextVar("deadline", default=inf)
+_allowance: ContextVar[list[float] | None] = ContextVar("allowance", default=None)
 
 
 def memory_limit() -> float:
@@ -109,6 +110,23 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def work_limit(work: float) -> Iterator[None]:
+    """Let `time_left` fall to zero once so much work has been spent. Unlike a time, that repeats exactly."""
+    token = _allowance.set([work])
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
+def spend(work: float) -> None:
+    """Count work against any `work_limit`."""
+    if allowance := _allowance.get():
+        allowance[0] -= work
+
+
 def time_left() -> float:
     """Return the seconds left of the user's time budget. Long loops stop with their best when it is ≤ 0."""
-    return _deadline.get() - time.monotonic()
+    allowance = _allowance.get()
+    return 0.0 if allowance and allowance[0] <= 0 else _deadline.get() - time.monotonic()

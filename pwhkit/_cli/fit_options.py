@@ -33,7 +33,9 @@ Backend = Annotated[str | None, _plugin("backend", _defaults.BACKEND, " FIRST+SE
 Structure = Annotated[str | None, _plugin("structure", _defaults.STRUCTURE)]
 Refiner = Annotated[str | None, _plugin("refiner", _defaults.REFINER, " none gives the paper's method alone.")]
 Selector = Annotated[str | None, _plugin("selector", _defaults.SELECTOR)]
-Model = Annotated[str | None, _plugin("model", _defaults.MODEL, " Options are the values to start from.")]
+Model = Annotated[
+    str | None, _plugin("model", _defaults.MODEL, " any tries every family. Options are the values to start from.")
+]
 Loss = Annotated[str | None, _plugin("loss", "least squares")]
 NoiseModel = Annotated[str | None, _plugin("noise-model", "none in the fit")]
 Nuisances = Annotated[

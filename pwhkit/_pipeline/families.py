@@ -2,6 +2,7 @@
 
 from typing import cast
 
+from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._model.model import Model
 from pwhkit._pipeline.request import Request
@@ -11,15 +12,20 @@ from pwhkit._schema.ports import Ports
 
 
 def searchable() -> list[type[Model]]:
-    """Return the installed kinds of model that can be found from data alone, the built-in ones first."""
+    """Return the kinds of model that can be found from data alone, the default and the built-in ones first."""
     kinds = [cast(type[Model], offer.plugin) for offer in registry().offers if offer.plugin.role == Model.role]
-    return [kind for kind in kinds if kind.default_selector]
+    return sorted((kind for kind in kinds if kind.default_selector), key=lambda kind: kind.name != _defaults.MODEL)
 
 
 def takes(model: Model | type[Model], ports: Ports) -> bool:
     """Return whether a model has these ports, or a kind of model can have them."""
     with blame(model):
         return model.ports == ports if isinstance(model, Model) else model.accepts(ports)
+
+
+def with_kind(request: Request, kind: type[Model]) -> Request:
+    """Return the request for a search of one family."""
+    return request.replace(model=None if kind.name == _defaults.MODEL else kind)
 
 
 def for_ports(request: Request, ports: Ports) -> Request:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from pwhkit._errors import PwhkitError
 from pwhkit._fitting.objective import Objective
-from pwhkit._fitting.refinement import Fit
+from pwhkit._fitting.refinement import FamilyScore, Fit
 from pwhkit._fitting.standardize import require_excitation
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._numerics.precision import EXACT
+from pwhkit._pipeline.families import with_kind
+from pwhkit._pipeline.family_race import race_families
 from pwhkit._pipeline.fit_outputs import FitOutputs
 from pwhkit._pipeline.repair import Repair, filled, repaired_inputs, repaired_request
 from pwhkit._pipeline.request import Request
@@ -22,6 +26,8 @@ from pwhkit._pipeline.search import refit, search
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record, as_records
 from pwhkit._schema.traces import signals_of, traces_of
+
+_CLEARLY_BETTER = 0.9  # a ratio of errors; a search may miss on all the records what it found on a stretch
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class FitState:
     """An earlier fit, which guesses the excluded samples and the nuisances."""
     searches: dict[str, Fit] = field(default_factory=dict)
     """Those made so far, by the repairs under which they were made. All states of one run share it."""
+    families: tuple[FamilyScore, ...] = ()
+    """How each fared, if all were tried."""
 
     @property
     def fit(self) -> Fit:
@@ -96,6 +104,26 @@ class FitState:
                 *self._task(), lambda fit: self.keep(replace(self, latest=fit)), open_delay=self.given.delay is None
             )
         return replace(self, latest=self.searches[self.key])
+
+    def with_family_chosen(self) -> FitState:
+        """Return the state with a search of the best family, which is then the one that is asked for."""
+        records, request = self._task()
+        winner = race_families(
+            records, request, lambda fit: self.keep(replace(self, latest=fit)), self.given.delay is None
+        )
+        state = replace(self, given=with_kind(self.given, winner.kind), families=winner.scores)
+        if winner.fit is None:
+            return state.searched()
+        trial = replace(
+            state, latest=winner.fit.replace(search=winner.fit.search.replace(stopped_by=None), objective=None)
+        )
+        self.keep(trial)
+        # The trial's model stands until the search has ended: an interrupt must not return that search's first tries.
+        found = replace(replace(state, keep=lambda _: None).searched(), keep=self.keep)
+        with suppress(PwhkitError), np.errstate(all="ignore"):
+            if trial.outputs.variance < _CLEARLY_BETTER * found.outputs.variance:
+                self.searches[self.key] = trial.refitted().fit
+        return state.searched()
 
     def refitted(self) -> FitState:
         """Return the state with the model's values fitted anew."""

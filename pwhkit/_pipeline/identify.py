@@ -64,8 +64,10 @@ def identify(
 
     `integrators` is how often the device integrates, as for a position or a level. The sizes then are the rate's.
 
-    `model` names a kind of model, or is a model whose values the fit starts from. `loss`, `noise_model`, `nuisances`
-    and the ranges of samples to `exclude` make up the `Objective`.
+    `model` names a kind of model, or is a model whose values the fit starts from; "any" tries every family and keeps
+    the best. Signals of shape (samples, channels), or complex ones, go to a family that takes them.
+
+    `loss`, `noise_model`, `nuisances` and the ranges of samples to `exclude` make up the `Objective`.
 
     Flaws in the records are repaired or named. Among `screens`, "no-drift" turns one check off, and "none" all.
     """
@@ -86,7 +88,7 @@ def identify(
             if not kept:
                 raise
             state, stopped_by = kept[0], "interrupt"
-    fit = state.fit.replace(objective=state.objective)
+    fit = state.fit.replace(objective=state.objective, search=state.fit.search.replace(families=state.families))
     if stopped_by:
         fit = fit.replace(
             search=fit.search.replace(stopped_by=stopped_by, notes=(*fit.search.notes, _STOPPED[stopped_by]))

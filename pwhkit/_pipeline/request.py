@@ -41,6 +41,8 @@ class Request(Settings):
 
     model: InstanceOf[Model] | type[Model] | None = None
     """A model to start from, or a kind of model to search for. None is the default kind."""
+    every_family: bool = False
+    """Whether the user asked for "any" model. A selector still sees one kind at a time."""
     nonlinearity: InstanceOf[Nonlinearity] | None = None
     estimator: InstanceOf[Estimator] | None = None
     initializer: InstanceOf[Initializer]
@@ -69,7 +71,10 @@ class Request(Settings):
         for role in _SINGLE_ROLES:
             choice = _FALLBACKS.get(role) if arguments.get(role) is None else arguments[role]
             arguments[role] = None if choice is None else resolve(role.replace("_", "-"), choice)
-        arguments["model"] = _model(arguments.get("model"))
+        choice = arguments.get("model")
+        if isinstance(choice, str | Mapping) and choice in (_defaults.ANY_MODEL, {"name": _defaults.ANY_MODEL}):
+            choice, arguments["every_family"] = None, True
+        arguments["model"] = _model(choice)
         arguments["nuisances"] = Objective(nuisances=arguments.get("nuisances") or ()).nuisances
         arguments["screens"] = _screens(arguments.get("screens") or ())
         arguments["backend"] = resolve_chain(arguments.get("backend") or _defaults.BACKEND)
@@ -140,10 +145,11 @@ class Request(Settings):
         specs = {role: plugin and plugin.spec() for role, plugin in single.items()}
         if self.averager is None or self.averager == resolve(Averager, _defaults.AVERAGER):
             specs["averager"] = None if self.averager else "none"
+        model = self.model.spec() if isinstance(self.model, Model) else self.model and {"name": self.model.name}
         return Recipe(
             **{name: getattr(self, name) for name in Settings.model_fields},
             **specs,
-            model=self.model.spec() if isinstance(self.model, Model) else self.model and {"name": self.model.name},
+            model={"name": _defaults.ANY_MODEL} if self.every_family else model,
             screens=tuple(item if isinstance(item, str) else item.spec() for item in self.screens),
             nuisances=tuple(nuisance.spec() for nuisance in self.nuisances),
             backend=tuple(backend.spec() for backend in self.backend),

@@ -78,6 +78,8 @@ def first_look(
 def screened_fit(records: Sequence[Record], request: Request, keep: Callable[[FitState], None]) -> FitState:
     """Return a fit, and the repairs under which it was made."""
     state, screens = first_look(records, request, keep), screens_for(records, request)
+    if request.every_family:
+        state = state.with_family_chosen()
     reviewed = set()
     for left in range(_MOST_SEARCHES - 1, -1, -1):
         found = state.searched()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pwhkit._fitting.output_problem import OutputProblem
+from pwhkit._resources import spend
 
 
 class OutOfTimeError(Exception):
@@ -22,4 +23,6 @@ class WorkBudget:
         """Count Gauss-Newton steps on a model of so many separately simulated parts."""
         overhead = 900 * parts * len(problem.records)
         simulation, jacobian, products = 0.06 * parts, 0.008 * problem.size, 3e-5 * problem.size**2
-        self.spent += steps * (overhead + (simulation + jacobian + products) * problem.samples)
+        work = steps * (overhead + (simulation + jacobian + products) * problem.samples)
+        self.spent += work
+        spend(work)

@@ -55,7 +55,7 @@ class Scorer(Generic[M]):
         self.samples = Weighting(objective, records, skip, 1.0).count
         self.independent_samples = effective_samples([y[skip:] - y.mean() for y in traces_of(r.y for r in records)])
         self.is_informative = self.independent_samples >= min(_INFORMATIVE, self.samples / 2)
-        self.penalty = _penalty(self.samples)
+        self.penalty = parameter_penalty(self.samples)
         self._calibrated_at = np.inf
         self._only_noise: WeakKeyDictionary[Trial[M], bool] = WeakKeyDictionary()
 
@@ -177,14 +177,14 @@ class Scorer(Generic[M]):
             return
         self._calibrated_at = trial.held_out + EXACT
         independent = self.samples if trial.is_exact else effective_samples(trial.errors)
-        least = _penalty(self.samples)
+        least = parameter_penalty(self.samples)
         if trial.is_exact or not self.leaves_only_noise(trial):
             # Model error is a function of the input, and no more independent than the output, however white it looks.
             independent, least = min(independent, self.independent_samples), max(least, _LEAST_PENALTY)
-        self.penalty = max(min(_penalty(independent), _MOST_PENALTY), least)
+        self.penalty = max(min(parameter_penalty(independent), _MOST_PENALTY), least)
 
 
-def _penalty(independent: float) -> float:
+def parameter_penalty(independent: float) -> float:
     """Return what a parameter must gain, beyond the 2 / n that cross-validation takes: half of BIC's log(n) / n."""
     return max(float(np.log(independent)) / 2, 2.0) / independent
 
