@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pwhkit._errors import PwhkitError
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._schema.base import Array, as_array
+from pwhkit._schema.ports import as_numbers
 
 _STEP = 1e-6
 
@@ -20,9 +21,9 @@ def require(condition: Any, fault: str) -> None:
         raise PwhkitError(fault)
 
 
-def require_shape(values: Any, shape: tuple[int, ...], what: str) -> Array:
-    """Return finite, real values of this shape, or raise."""
-    array = as_array(values, what)
+def require_shape(values: Any, shape: tuple[int, ...], what: str, is_complex: bool = False) -> Array:
+    """Return finite values of this shape, which are real unless they may be complex, or raise."""
+    array = (as_numbers if is_complex else as_array)(values, what)
     require(array.shape == shape, f"{what} has shape {array.shape}, but must have {shape}.")
     return array
 
@@ -31,7 +32,7 @@ def require_close(
     found: Any, expected: Any, what: str, reference: str, tolerance: float = 1e-7, size: float = 0.0
 ) -> None:
     """Raise unless two arrays agree to a share of their largest value, or of `size` if that is larger."""
-    array = require_shape(found, np.shape(expected), what)
+    array = require_shape(found, np.shape(expected), what, np.iscomplexobj(expected))
     size = max(np.abs(array).max(initial=0), np.abs(expected).max(initial=0), size) or 1.0
     error = np.abs(array - expected).max(initial=0) / size
     require(error <= tolerance, f"{what} differs from {reference} by {error:.2g} of the largest value.")

@@ -41,6 +41,7 @@ class Contract(ABC):
     def accepted(self) -> list[Case]:
         """Return the cases that the plugin does not decline. Declining them all passes no check."""
         answers = [(case, self.declines(*case)) for case in self.cases()]
+        require(answers, "it accepts the ports of none of the sample problems, so nothing was checked.")
         cases = [case for case, reason in answers if reason is None]
         require(cases, f"it accepts none of the sample problems, so nothing was checked. {answers[0][1]}")
         return cases

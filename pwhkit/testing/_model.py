@@ -10,6 +10,7 @@ from pwhkit._errors import PwhkitError
 from pwhkit._model.model import Model
 from pwhkit._model.probing import central_differences, settling_input
 from pwhkit._schema.base import Array
+from pwhkit._schema.ports import Ports, from_real_channels, held, padded, real_channels, zeros
 from pwhkit.testing._compare import require, require_close, require_shape, snapshot
 from pwhkit.testing._contract import Case, Contract
 
@@ -27,12 +28,18 @@ class ModelContract(Contract):
         return self.plugin.simulate(*case)
 
     def verify(self, output: Any, *case: Any) -> None:
-        require_shape(output, case[0].shape, "its output")
+        wanted = zeros(len(case[0]), *self.plugin.ports[1:])
+        require_shape(output, wanted.shape, "its output", np.iscomplexobj(wanted))
+
+    def check_accepts_its_own_ports(self) -> None:
+        ports = self.plugin.ports
+        require(isinstance(ports, Ports), f"its ports must be a pwhkit.Ports, not {ports!r:.80}.")
+        require(self.plugin.accepts(ports), f"it has {ports}, but accepts() refuses those. Define that class method.")
 
     def check_is_causal(self) -> None:
         u, ahead = self._input(), max(-self.plugin.delay, 0)
         cut = len(u) - _SAMPLES // 2
-        changed = np.append(u[:cut], -0.5 * u[cut:])
+        changed = np.concatenate([u[:cut], -0.5 * u[cut:]])
         found, expected = (self.run(signal)[: cut - ahead] for signal in (changed, u))
         require_close(found, expected, "its output before a change of the input", "that without the change")
 
@@ -47,11 +54,12 @@ class ModelContract(Contract):
         require_close(np.concatenate(parts), model.simulate(u), "run() in blocks", "simulate()")
 
     def check_steady_state_is_steady(self) -> None:
-        model = self.plugin._undelayed()
-        step = model.simulate(np.pad(settling_input(model.simulate, _LEVEL), (0, 2 * model.span), "edge"))
-        if np.ptp(step[len(step) // 2 :]) <= _SETTLED * np.ptp(step):
-            y = model._run(np.full(len(step), _LEVEL), model.steady_state(_LEVEL))[0]
-            expected, size = np.full(len(y), step[-1]), np.abs(step).max()
+        model, level = self.plugin._undelayed(), self._level()
+        step = model.simulate(padded(settling_input(model.simulate, level), 0, 2 * model.span, "edge"))
+        rows = real_channels(step)
+        if np.all(np.ptp(rows[:, len(step) // 2 :], axis=1) <= _SETTLED * np.ptp(rows, axis=1)):
+            y = model._run(held(level, len(step)), model.steady_state(level))[0]
+            expected, size = held(step[-1], len(y)), np.abs(step).max()
             require_close(y, expected, "the output from steady_state()", "the end of a step response", 1e-4, size)
 
     def check_derivatives_are_right(self) -> None:
@@ -60,7 +68,8 @@ class ModelContract(Contract):
             return
         for state in (None, model._run(u[::-1], None)[1]):
             expected = self._differences(u, state)
-            found = require_shape(np.hstack(list(model.sensitivities(u, state))), expected.shape, "sensitivities()")
+            chunks = np.hstack(list(model.sensitivities(u, state)))
+            found = require_shape(chunks, expected.shape, "sensitivities()", model.ports.is_complex)
             rounding = 1e-3 * np.abs(expected).max(initial=0)  # where a row is nearly zero, its differences are noise
             for name, row, reference in zip(names, found, expected, strict=True):
                 require_close(row, reference, f"sensitivities() to {name}", "finite differences", 1e-4, rounding)
@@ -83,7 +92,8 @@ class ModelContract(Contract):
         for amplitude in _AMPLITUDES:
             if idle.any():
                 with np.errstate(all="ignore"):
-                    idle &= ~np.nan_to_num(self._differences(amplitude * self._input(), None)).any(axis=1)
+                    rows = np.nan_to_num(self._differences(amplitude * self._input(), None))
+                idle &= ~rows.reshape(len(names), -1).any(axis=1)
         remedy = "List what is not to be fitted in `fixed`, or check an instance at whose values it matters"
         require(not idle.any(), f"the output does not depend on {', '.join(names[idle][:5])}. {remedy}.")
 
@@ -91,11 +101,12 @@ class ModelContract(Contract):
         model, u = self.plugin, self._input()
         require_close(model.canonical().simulate(u), self.run(u), "the output of canonical()", "its own")
         for gain in (0.5, -1.5):
-            if (rescaled := model.rescaled(gain, -2.0)) is not None:
-                require_close(rescaled.simulate(u), -2.0 * self.run(gain * u), "rescaled()", "its definition")
-        if (shifted := model.shifted(_LEVEL)) is not None:
-            found = shifted._from_state(u, shifted.steady_state(0.0))
-            expected = model._from_state(u + _LEVEL, model.steady_state(_LEVEL), _LEVEL)
+            before, after = _unlike(gain, model.ports.inputs), _unlike(-2.0, model.ports.outputs)
+            if (rescaled := model.rescaled(before, after)) is not None:
+                require_close(rescaled.simulate(u), after * self.run(before * u), "rescaled()", "its definition")
+        if (shifted := model.shifted(level := self._level())) is not None:
+            found = shifted._from_state(u, shifted.steady_state(0 * level))
+            expected = model._from_state(u + level, model.steady_state(level), level)
             require_close(found, expected, "shifted()", "its definition", 1e-6)
 
     def check_survives_a_model_file(self) -> None:
@@ -105,11 +116,22 @@ class ModelContract(Contract):
 
     def _input(self) -> Array:
         samples: int = _SAMPLES + self.plugin.span + max(-self.plugin.delay, 0)
-        return np.random.default_rng(0).uniform(-1, 1, samples)
+        ports = self.plugin.ports
+        return from_real_channels(
+            np.random.default_rng(0).uniform(-1, 1, (ports.real_inputs, samples)), ports.is_complex
+        )
+
+    def _level(self) -> Any:
+        return _unlike(_LEVEL, self.plugin.ports.inputs) * (0.6 + 0.8j if self.plugin.ports.is_complex else 1)
 
     def _values(self) -> Array:
         return np.array(list(self.plugin.parameters().values()))
 
     def _differences(self, u: Array, state: Array | None) -> Array:
         rows: Array = central_differences(lambda x: self.plugin.with_parameters(x)._run(u, state)[0], self._values())
-        return rows.reshape(-1, len(u))
+        return rows.reshape(-1, *zeros(len(u), *self.plugin.ports[1:]).shape)
+
+
+def _unlike(value: float, channels: int) -> Any:
+    """Return a value for one channel, and a different one for each of several."""
+    return value if channels == 1 else value * np.linspace(1, 0.5, channels)

@@ -11,6 +11,7 @@ from pwhkit import _defaults
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._fitting.refinement import Fit
 from pwhkit._model.model import Model
+from pwhkit._pipeline.families import searchable
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.roles import Averaged
@@ -25,7 +26,16 @@ from pwhkit._schema.solution import Solution
 from pwhkit._schema.verdict import Finding
 from pwhkit.testing._compare import require, require_shape
 from pwhkit.testing._contract import Case, Contract
-from pwhkit.testing._samples import DEGREES, MEMORY, other_models, perturbed, sample_records, sample_system
+from pwhkit.testing._samples import (
+    DEGREES,
+    MEMORY,
+    Loop,
+    models_with_other_ports,
+    other_models,
+    perturbed,
+    sample_records,
+    sample_system,
+)
 
 
 class EstimatorContract(Contract):
@@ -111,6 +121,10 @@ class RefinerContract(Contract):
 
 class SelectorContract(Contract):
     def cases(self) -> list[Case]:
+        kinds = [k for k in searchable() if k.default_selector == self.plugin.name and k.name != _defaults.MODEL]
+        if kinds:  # it is another family's own search
+            models = [model for model in (Loop(), *models_with_other_ports()) if kinds[0].accepts(model.ports)]
+            return [(sample_records(600, model), Request.from_arguments(model=kinds[0])) for model in models]
         given: list[dict[str, Any]] = [{"memory": MEMORY, "degrees": DEGREES}, {"branches": 1, "memory": MEMORY}, {}]
         return [(sample_records(600), Request.from_arguments(**arguments)) for arguments in given]
 
@@ -126,17 +140,18 @@ class SelectorContract(Contract):
         (record,), request = case
         for fit in output:
             require(isinstance(fit, Fit), f"it must keep and return a pwhkit.Fit, not a {type(fit).__name__}.")
-            require_shape(fit.system.simulate(record.u), record.y.shape, "its model's output")
+            require_shape(fit.system.simulate(record.u), record.y.shape, "its model's output", record.ports.is_complex)
         system = output[-1].system
-        require(request.branches in (None, len(system.branches)), "it changed the number of branches that was given.")
+        kept = request.branches is None or request.branches == len(system.branches)
+        require(kept, "it changed the number of branches that was given.")
         error = np.std(system.simulate(record.u) - record.y)
         require(error < record.y.std(), "its model explains nothing of the output. Is it in the records' units?")
 
 
 class BaselineContract(Contract):
     def cases(self) -> list[Case]:
-        models = [sample_system(), *other_models()]
-        pairs = [(sample_records(600, model)[0], model) for model in models]
+        models = [sample_system(), *other_models(), *models_with_other_ports()]
+        pairs = [(sample_records(600, model)[0], model) for model in models if self.plugin.accepts(model.ports)]
         return [((record.replace(y=50 + 10 * record.y),), model) for record, model in pairs]
 
     def run(self, *case: Any) -> Any:
@@ -145,8 +160,10 @@ class BaselineContract(Contract):
     def verify(self, output: Any, *case: Any) -> None:
         (record,) = case[0]
         require(isinstance(output, Model) and output.is_stable, f"it must return a stable Model, not {output!r:.80}.")
-        error = (require_shape(output.simulate(record.u), record.y.shape, "its model's output") - record.y)[100:]
-        share = np.sqrt(np.mean(error**2)) / record.y[100:].std()
+        modelled = require_shape(
+            output.simulate(record.u), record.y.shape, "its model's output", record.ports.is_complex
+        )
+        share = np.max(np.sqrt(np.mean(np.abs(modelled - record.y)[100:] ** 2, axis=0)) / record.y[100:].std(axis=0))
         require(share < 1.1, "its model is worse than the output's mean. Is it in the records' units?")
 
 
