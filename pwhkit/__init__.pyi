@@ -28,6 +28,7 @@ from ._fitting.refinement import Search as Search
 from ._fitting.standardize import Standardized as Standardized
 from ._io.export import export as export
 from ._io.exporter import Exporter as Exporter
+from ._io.frames import frame_channels as frame_channels
 from ._io.kernel_file import load_kernels as load_kernels
 from ._io.kernel_file import save_kernels as save_kernels
 from ._io.model_file import load as load

@@ -1,11 +1,14 @@
 """The arguments and options with which every command names its data."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import pwhkit
+
+if TYPE_CHECKING:
+    from pwhkit._io.picking import Names
 
 _DATA = typer.Argument(metavar="DATA", help="The data file. `pwhkit inspect DATA` shows what it holds.")
 Data = Annotated[Path, _DATA]
@@ -13,14 +16,20 @@ OptionalData = Annotated[Path | None, _DATA]
 OutputData = Annotated[
     Path | None, typer.Argument(metavar="OUTPUT_DATA", help="The output's file, if DATA holds only the input.")
 ]
-Input = Annotated[str | None, typer.Option("--input", metavar="NAME", help="The input channel.")]
-Output = Annotated[str | None, typer.Option("--output", metavar="NAME", help="The output channel.")]
+Input = Annotated[
+    str | None,
+    typer.Option("--input", metavar="NAME", help="The input channel; A,B for several; I+jQ for a complex one."),
+]
+Output = Annotated[str | None, typer.Option("--output", metavar="NAME", help="The output channel, or channels.")]
 Samples = Annotated[
     str | None,
     typer.Option("--samples", metavar="START:STOP", help="Use these samples, counted from 0 and without STOP."),
 ]
 SampleRate = Annotated[
     float | None, typer.Option("--sample-rate", metavar="HZ", help="Samples per second, in place of the file's.")
+]
+Resample = Annotated[
+    float | None, typer.Option("--resample", metavar="HZ", help="Interpolate the signals at this new, fixed rate.")
 ]
 Reader = Annotated[
     str | None,
@@ -31,33 +40,47 @@ Reader = Annotated[
 def load_record(
     data: Path,
     output_data: Path | None = None,
-    input: str | None = None,
-    output: str | None = None,
+    input: "Names" = None,
+    output: "Names" = None,
     samples: str | None = None,
     sample_rate: float | None = None,
     reader: str | None = None,
     *,
-    default_input: str | None = None,
-    default_output: str | None = None,
+    resample: float | None = None,
+    default_input: "Names" = None,
+    default_output: "Names" = None,
 ) -> "pwhkit.Record":
     """Return the record that the options name. A default is used where the user names nothing and the file has it."""
+    from pwhkit._io.alignment import Sampled
+    from pwhkit._io.picking import Wish
     from pwhkit._io.read import read_record
 
-    return read_record(
-        data, output_data, (input, output), (default_input, default_output), samples, sample_rate, reader
-    )
+    wishes = Wish("input", input, default_input), Wish("output", output, default_output)
+    return read_record(data, output_data, wishes, Sampled(samples, sample_rate, resample), reader)
 
 
-def load_input(
+def load_inputs(
     data: Path,
-    input: str | None = None,
+    input: "Names" = None,
     samples: str | None = None,
     sample_rate: float | None = None,
     reader: str | None = None,
     *,
-    defaults: tuple[str | None, str | None] = (None, None),
-) -> "pwhkit.Channel":
-    """Return the input alone, with finite `values`, and its `name`, `unit`, `sample_rate` and `notes`."""
-    from pwhkit._io.read import read_input
+    resample: float | None = None,
+    defaults: "tuple[Names, Names]" = (None, None),
+) -> "list[pwhkit.Channel]":
+    """Return the inputs alone, with finite `values`, and their `name`, `unit`, `sample_rate` and `notes`."""
+    from pwhkit._io.alignment import Sampled
+    from pwhkit._io.picking import Wish
+    from pwhkit._io.read import read_inputs
 
-    return read_input(data, input, defaults, samples, sample_rate, reader)
+    wishes = Wish("input", input, defaults[0]), Wish("output", None, defaults[1])
+    return read_inputs(data, wishes, Sampled(samples, sample_rate, resample), reader)
+
+
+def load_input(data: Path, *options: Any, **named: Any) -> "pwhkit.Channel":
+    """Return the one input that `load_inputs` finds."""
+    first, *others = load_inputs(data, *options, **named)
+    if others:
+        raise pwhkit.PwhkitError(f"This takes one input channel, but {1 + len(others)} were named. Name one.")
+    return first

@@ -57,7 +57,9 @@ def system_text(system: Model) -> str:
 
 def source_text(source: Source) -> str:
     """Return the files, channels and samples that a record was read from."""
-    channels = (f"{role} {name}" for role, name in (("input", source.input), ("output", source.output)) if name)
+    sides = (("input", source.input), ("output", source.output))
+    channels = [f"{role} {name if isinstance(name, str) else ' and '.join(name)}" for role, name in sides if name]
+    channels += [f"resampled at {source.resample:.10g} Hz"] if source.resample else []
     samples = ["samples {}:{}".format(*source.samples)] if source.samples else []
     return ", ".join([" and ".join(source.paths), *channels, *samples])
 

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pwhkit._io import naming
 from pwhkit._io.time_steps import simplest_rate
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
@@ -27,6 +28,8 @@ _PERHAPS_INDEX = r".*(index|sample|count|number).*|[nki]|no|nr|id|seq|row|points
 _SIGNAL = r"[uyvz] ?\d*|(in|out|input|output|ch|chan|channel|ai) ?\w?|.*(input|output|volt|current|ramp).*"
 _RATE = r"fs|f s|fsamp|sr|srate|sfreq|rate|sampl(e|ing) ?(rate|freq|frequency)"
 _STEP = r"ts|t s|dt|delta ?[tx]|tinterval|x ?increment|x ?inc|time ?step|sampl(e|ing) ?(time|interval|period)"
+_EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
+_DATE_LIMITS = ((1970, 2100), (1, 12), (1, 31), (0, 23), (0, 59), (0, 60))
 
 
 class Axis(NamedTuple):
@@ -42,7 +45,7 @@ class Axis(NamedTuple):
 
 def as_axis(channel: Channel) -> Axis | None:
     """Return the channel as a time or index axis, or None if it is a signal."""
-    if channel.kind == "signal":
+    if channel.kind == "signal" or np.iscomplexobj(channel.values):
         return None
     words = _name_words(channel.name)
     stem, _, last = words.rpartition(" ")
@@ -58,14 +61,14 @@ def as_axis(channel: Channel) -> Axis | None:
     if channel.kind == "time" or re.fullmatch(_TIME, name):
         return Axis(channel, "index" if counted else "time", seconds)
 
-    values = channel.values[np.isfinite(channel.values)]
+    values = _finite(channel.values)
     if name == "t" and not unit and len(values) > 3 and _rises(values[::-1]) and _ramps(values[::-1]):
         return Axis(channel, "time", seconds)  # saved with the latest row first, which is then reported
     if len(values) < 2 or not _rises(values):
         return None
-    counts = bool(np.all(values == np.rint(values)) and np.median(np.diff(values)) == 1)
     if seconds or (not unit and re.fullmatch(_PERHAPS_TIME, name)):
         return Axis(channel, "time", seconds)
+    counts = bool(np.all(values == np.rint(values)) and np.median(np.diff(values)) == 1)
     if counted or (counts and re.fullmatch(_PERHAPS_INDEX, name)):
         return Axis(channel, "index")
     if unit or re.fullmatch(_SIGNAL, name) or not _ramps(values):
@@ -75,13 +78,13 @@ def as_axis(channel: Channel) -> Axis | None:
 
 def stated_rate(channel: Channel) -> float | None:
     """Return the rate that a constant such as `fs` or `Ts` states, or None if the channel is something else."""
-    words = _name_words(channel.name)
+    words, unit = _name_words(channel.name), _words(channel.unit or "")
     stem, _, last = words.rpartition(" ")
     if not re.fullmatch(f"{_RATE}|{_STEP}", words) and (last in _HERTZ or _seconds(last)):
         words, unit = stem, last
-    else:
-        unit = _words(channel.unit or "")
-    if channel.kind or not re.fullmatch(f"{_RATE}|{_STEP}", words):
+    elif len(channel.values) == 1 and (tagged := re.fullmatch(r"(fs|ts|dt)(\d+| [^\W\ds])", words)):
+        words = tagged[1]  # one of several, as in fs2 or Ts_b
+    if channel.kind or np.iscomplexobj(channel.values) or not re.fullmatch(f"{_RATE}|{_STEP}", words):
         return None
     values = channel.values[np.isfinite(channel.values)]
     if not len(values) or values[0] <= 0 or np.any(values != values[0]):
@@ -93,6 +96,52 @@ def stated_rate(channel: Channel) -> float | None:
     step = float(values[0])
     single = step < 1e38 and float(np.float32(step)) == step  # then 0.001 was stored as 0.0010000000475
     return simplest_rate(step * (_seconds(unit) or 1.0), 1e-7 if single else 1e-14)
+
+
+def seconds_per_unit(
+    axis: Axis, step: float, first: float, stated: float | None, tolerance: float
+) -> tuple[float | None, str | None]:
+    """Return the seconds in one unit of a time axis, or None if it is unknown, and a note if it had to be guessed."""
+    name, seconds = axis.channel.name, axis.seconds
+    if seconds is None and stated:  # the stated rate tells the unit of the times
+        units = (1.0, 1e-3, 1e-6, 1e-9, 1 / stated)
+        seconds = next((unit for unit in units if abs(step * unit * stated - 1) <= tolerance), None)
+    if seconds is not None:
+        return seconds, None
+    if axis.channel.unit:
+        return None, f"The time column {name!r} has the unknown unit {axis.channel.unit!r}."
+    seconds, unit = next((epoch[1:] for epoch in _EPOCHS if first > epoch[0]), (1.0, "seconds"))
+    if re.search(r"(?i)dat[eu]|stamp", name) and 25569 <= first < 73051:  # a spreadsheet's 1970 to 2099
+        seconds, unit = 86400.0, "days"
+    what = "rises evenly, so it is taken for the time" if axis.guessed else "has no unit, and is taken to be"
+    return seconds, f"Column {name!r} {what} in {unit}."
+
+
+def names_time(name: str) -> bool:
+    """Return whether a name alone says that its channel holds times."""
+    stem, _, last = (words := _name_words(name)).rpartition(" ")
+    return bool(re.fullmatch(f"{_TIME}|t", stem if stem and _seconds(last) else words))
+
+
+def tag_of(name: str) -> set[str]:
+    """Return the words that tell one time vector or rate from another: {"b"} for "time_b", and {"2"} for "fs2"."""
+    common = f"{_TIME}|{_RATE}|{_STEP}|{_INDEX}|t|x|tout|tvec|vec(tor)?|axis|value|stamps?|date|sampl(e|ing)|hz"
+    return {
+        word for word in naming.words(name) if not re.fullmatch(common, word) and (word in "dh" or not _seconds(word))
+    }
+
+
+def is_date(channel: Channel) -> bool:
+    """Return whether a variable is a year, month, day, hour, minute and second, as MATLAB's `clock` gives them."""
+    if len(channel.values) != len(_DATE_LIMITS) or channel.lines is not None or np.iscomplexobj(channel.values):
+        return False
+    inside = all(low <= value <= high for value, (low, high) in zip(channel.values, _DATE_LIMITS, strict=True))
+    return inside and not channel.kind and not np.any(channel.values[:-1] % 1)
+
+
+def _finite(values: Array) -> Array:
+    finite = np.isfinite(values)
+    return values if finite.all() else values[finite]
 
 
 def _name_words(name: str) -> str:
@@ -111,9 +160,8 @@ def _seconds(unit: str) -> float | None:
 
 def _rises(values: Array) -> bool:
     """Return whether the values climb as a clock does: rounded, perhaps, or with a few restarts."""
-    steps = np.diff(values)
-    falls = int(np.sum(steps < 0))
-    return int(np.sum(steps > 0)) > 10 * falls and falls <= max(2, len(steps) // 200)
+    falls = int(np.count_nonzero(values[1:] < values[:-1]))
+    return falls <= max(2, (len(values) - 1) // 200) and int(np.count_nonzero(values[1:] > values[:-1])) > 10 * falls
 
 
 def _ramps(values: Array) -> bool:

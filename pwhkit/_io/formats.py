@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from pwhkit._disk.locks import IN_USE, is_in_use
 from pwhkit._disk.text import preview
 from pwhkit._errors import PluginError, PwhkitError
 from pwhkit._io.reader import Reader
+from pwhkit._io.unpacking import unpacked
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._plugin.registry import registry
@@ -25,13 +27,13 @@ _FOREIGN_TEXT = (
     (r"version https://git-lfs", "a Git LFS pointer, not the data", "Fetch the file with `git lfs pull`"),
     (r"\s*(40\d|50\d):? [a-z ]+\s*$", "a web server's error message, not data", "Download it again"),
     (r"\s*<[?!]?[a-z][\w:-]*[\s>]", "XML or HTML, not a table of data", _EXPORT),
-    (r"# Created by Octave", "in Octave's own text format", "Save it with save -v7"),
     (r"\{\\rtf", "a rich text document", "Save it as plain text"),
     (r'\s*(\[\s*)?\{\s*"', "JSON, not a table of data", "If it is a model, check the order of the arguments"),
     (r"%PDF-", "a PDF document", _EXPORT),
 )
 _FOREIGN_BINARY = (
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded because it can run code", "Save it with numpy.savez"),
+    (rb"Octave-1-[LB]", "in Octave's own binary format", "Save it with save -v7"),
     (rb"\xd0\xcf\x11\xe0", "an old (.xls) or password-protected Office file", "Save it as plain .xlsx or as CSV"),
     (rb"(?s)PK.{28}mimetype", "an OpenDocument file", "Save it as .xlsx or as CSV"),
     (rb"PK\x03\x04|\x1f\x8b|BZh|\xfd7zXZ|7z\xbc\xaf|Rar!", "a compressed archive", "Unpack it first"),
@@ -42,14 +44,34 @@ _FOREIGN_BINARY = (
 
 def run_reader(path: Path, choice: Choice | None) -> tuple[Reader, list[Channel]]:
     """Return the reader that was chosen or that suits the file, and what it read."""
-    head = _head(path)
-    reader = _match(path, head) if choice is None else resolve(Reader, choice)
+    head, chosen = _head(path), None if choice is None else resolve(Reader, choice)
+    if any(_claims_packed(kind, path) for kind in ([type(chosen)] if chosen else _kinds())):
+        return _run(chosen or _match(path, path.name, head), path, path, head)
+    with unpacked(path, head) as plain:
+        head = head if plain is path else _head(plain)
+        return _run(chosen or _match(path, plain.name, head), path, plain, head)
+
+
+def _kinds() -> list[type[Reader]]:
+    return [offer.plugin for offer in registry().offers if issubclass(offer.plugin, Reader)]
+
+
+def _claims_packed(kind: type[Reader], path: Path) -> bool:
+    """Return whether a reader takes compressed files as they are."""
+    endings = tuple(ending.lower() for ending in kind.suffixes if ending.lower().endswith((".gz", ".bz2", ".xz")))
+    return path.name.lower().endswith(endings) or any(start.startswith(b"\x1f\x8b") for start in kind.signatures)
+
+
+def _run(reader: Reader, path: Path, plain: Path, head: bytes) -> tuple[Reader, list[Channel]]:
+    """Read `plain`, which is the content of the user's `path`."""
     try:
-        found = reader.read(path)
+        found = reader.read(plain)
         channels = list(found) if isinstance(found, Iterable) else [found]
     except PwhkitError as error:
         raise PwhkitError(f"Cannot read {path} as {reader.name}. {error}") from error
     except Exception as error:  # each format's library has errors of its own for a broken file
+        if is_in_use(error) or isinstance(error, PermissionError):
+            raise PwhkitError(f"{path} {IN_USE}") from error
         raise PluginError(
             _foreign(path, head)
             or f"{reader._label()} failed on {path} ({type(error).__name__}: {error}). "
@@ -74,19 +96,22 @@ def _head(path: Path) -> bytes:
         remedy = f"Did you mean {near[0]}?" if near else "Check the path."
         raise PwhkitError(f"The data file {path} does not exist. {remedy}") from None
     except (OSError, ValueError) as error:
+        # Windows denies access to a file that a spreadsheet or a logger holds, although the user may read it.
+        if is_in_use(error) or (isinstance(error, PermissionError) and os.access(path, os.R_OK)):
+            raise PwhkitError(f"{path} {IN_USE}") from None
         raise PwhkitError(f"Cannot open the data file {path}: {error}. Check the path and permissions.") from None
     if not head:
         raise PwhkitError(f"The data file {path} is empty. Save or copy it again.")
     return head
 
 
-def _match(path: Path, head: bytes) -> Reader:
+def _match(path: Path, name: str, head: bytes) -> Reader:
     """Prefer a reader that claims both suffix and content, then the suffix alone, then the content alone."""
     foreign, is_text = _foreign(path, head), preview(head) is not None
-    kinds = [offer.plugin for offer in registry().offers if issubclass(offer.plugin, Reader)]
+    kinds = _kinds()
     ranked: list[tuple[int, type[Reader]]] = []
     for kind in kinds:
-        suffix = path.name.lower().endswith(tuple(ending.lower() for ending in kind.suffixes))
+        suffix = name.lower().endswith(tuple(ending.lower() for ending in kind.suffixes))
         try:
             candidate = resolve(Reader, kind)
         except PwhkitError:  # incomplete, or with a required option: that matters only for its own files

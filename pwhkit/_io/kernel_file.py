@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from pwhkit._disk.atomic import PathLike, as_path, replacing
+from pwhkit._disk.locks import IN_USE, is_in_use
 from pwhkit._errors import PwhkitError
 from pwhkit._resources import require_memory
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set
@@ -47,6 +48,8 @@ def _read(path: PathLike) -> xarray.Dataset:
     except PwhkitError:
         raise
     except Exception as error:  # the two libraries raise many kinds of error for a damaged file
+        if is_in_use(error):
+            raise PwhkitError(f"The file {IN_USE}") from error
         raise PwhkitError(f"The file is damaged or truncated ({error}). Write or copy it again.") from error
 
 

@@ -11,7 +11,7 @@ from pwhkit._io.model_file import read_model
 from pwhkit._schema.recipe import Recipe
 
 ARGUMENTS = tuple(name for name in Recipe.model_fields if name not in ("data", "versions", "repairs"))
-READING = ("input", "output", "samples", "sample_rate", "reader")
+READING = ("input", "output", "samples", "sample_rate", "resample", "reader")
 
 
 class Instructions(NamedTuple):

@@ -1,61 +1,49 @@
 """A channel with its axes: the checks on the samples that are used, and their rate."""
 
-import re
 import warnings
-from pathlib import Path
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.axes import Axis
-from pwhkit._io.time_steps import Steps, measure_steps, places_between_gaps, simplest_rate
+from pwhkit._io.axes import Axis, seconds_per_unit
+from pwhkit._io.time_steps import spacing
+from pwhkit._io.timing import SAME_RATE, Timing, clocked
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
 
 _MARKER = 9.9e36  # netCDF marks a missing sample with 9.97e36, and instruments an overload with 9.9e37
-_EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
-
-
-class Timing(NamedTuple):
-    """When a stretch of a signal was sampled."""
-
-    rate: float | None
-    error: float = 1e-9
-    """How far off the rate may be, as a fraction of it."""
-    start: float | None = None
-    """The time of the first sample, in seconds."""
-    notes: tuple[str, ...] = ()
-    uneven: str | None = None
-    """Where and how the samples are not evenly spaced."""
-    places: NDArray[np.int64] | None = None
-    """Each row's sample number, if all that is uneven is that whole rows are missing."""
-
-    def missing_rows(self, start: int) -> list[tuple[int, int]]:
-        """Return each row that follows missing ones, and their number. The stretch begins at the row `start`."""
-        skipped = np.diff([0] if self.places is None else self.places) - 1
-        return [(start + row + 1, int(skipped[row])) for row in np.flatnonzero(skipped).tolist()]
 
 
 class Signal(NamedTuple):
     """A channel that is a signal, and what its file says of its sampling."""
 
-    path: Path
+    title: str
+    """Its file, for messages."""
     name: str
     channel: Channel
     stated_rate: float | None
     time: Axis | None
     counter: Axis | None
+    doubt: str | None
+    """Why its rate is a guess."""
+    parts: tuple[str, ...]
+    """The file's channels that it is made of: two for an I and a Q."""
+
+    @property
+    def where(self) -> str:
+        return f"{self.name!r} in {self.title}"
 
     def fault(self, start: int = 0, stop: int | None = None) -> str | None:
         """Return the first damage to these samples. Without a `stop`, a premature end counts too."""
         if self.channel.problem:
-            return f"{self.path}: the channel {self.name!r} cannot be used: {self.channel.problem}."
+            return f"{self.title}: the channel {self.name!r} cannot be used: {self.channel.problem}."
         if damage := self._damage(self.channel, f"channel {self.name!r}", start, stop):
             return damage
         missing = _is_missing(self.channel.values[start:stop])
-        if missing.sum() < max(len(missing) // 2, 1):
+        if np.count_nonzero(missing) < max(len(missing) // 2, 1):
             return None
         return (
             f"{self.gap(start, stop)} With half of it or more missing, the channel may be shorter than the others, "
@@ -69,17 +57,30 @@ class Signal(NamedTuple):
     def samples(self, timing: Timing, start: int = 0, stop: int | None = None) -> Array:
         """Return these rows at even steps, with NaN for each sample that is missing."""
         values = self.channel.values[start:stop]
-        places = np.arange(len(values)) if timing.places is None else timing.places
-        samples = np.full(places[-1] + 1, np.nan)
-        samples[places] = np.where(_is_missing(values), np.nan, values)
+        if (missing := _is_missing(values)).any():
+            values = np.where(missing, np.nan, values)
+        if timing.places is None:
+            return values
+        samples = np.full(timing.places[-1] + 1, np.nan, values.dtype)
+        samples[timing.places] = values
         return samples
+
+    def seconds(self) -> Array | None:
+        """Return the time of each row, however uneven, or None without a time column of known unit."""
+        if self.time is None:
+            return None
+        times = self.time.channel.values[: len(self.channel.values)]
+        seconds = seconds_per_unit(self.time, np.median(np.diff(times)), times[0], self.stated_rate, SAME_RATE)[0]
+        return None if seconds is None else seconds * times
 
     def timing(self, start: int = 0, stop: int | None = None) -> Timing:
         """Return the rate of these samples: from the time column if there is one, else as the file states it."""
         stop = len(self.channel.values) if stop is None else stop
         axis = self.time or self.counter
+        own, rate = self.channel.start, self.stated_rate
+        stated = Timing(rate, start=own + start / rate if own is not None and rate else None)
         if axis is None or stop - start < 2:
-            return Timing(self.stated_rate)
+            return stated
         places: NDArray[np.int64] | None = None
         uneven = None
         for checked in filter(None, (self.counter, self.time)):
@@ -87,20 +88,19 @@ class Signal(NamedTuple):
             if fault := self._damage(*column) or self._gap(*column):
                 return Timing(None, uneven=fault)
             times = checked.channel.values[start:stop]
-            steps, counted = measure_steps(times), places
-            if steps.uneven is not None:
-                places = places_between_gaps(times)
-                uneven = self._uneven(checked, steps.step, start, start + steps.uneven)
-                if places is None or (counted is not None and not np.array_equal(counted, places)):
-                    return Timing(None, uneven=uneven)
-                steps = measure_steps(times, places)
-            elif counted is not None:  # the index skips and the time does not
+            counted = places
+            steps, places, first_uneven = spacing(times, may_jitter=checked.kind == "time")
+            if first_uneven is not None:
+                uneven = self._uneven(checked, steps.step, start, start + first_uneven)
+            if steps.uneven is not None or (
+                counted is not None and not np.array_equal(counted, [] if places is None else places)
+            ):
                 return Timing(None, uneven=uneven)
         if axis.kind == "time":
-            timing = self._clocked(axis, steps, float(axis.channel.values[start]))
+            timing = clocked(axis, steps, float(axis.channel.values[start]), rate)
         else:
             note = f"Column {axis.channel.name!r} counts evenly, so it is taken for the sample index."
-            timing = Timing(self.stated_rate, notes=(note,) * axis.guessed)
+            timing = stated._replace(notes=(note,) * axis.guessed)
         return timing._replace(uneven=uneven, places=places)
 
     def rows_note(self, timing: Timing, start: int = 0) -> str | None:
@@ -109,7 +109,7 @@ class Signal(NamedTuple):
             return None
         count, others = sum(count for _, count in gaps), f" and at {len(gaps) - 1} later place(s)" * (len(gaps) > 1)
         return (
-            f"{self.path} lacks {count} row{'s' * (count > 1)}, before {_place(self.channel, gaps[0][0])}{others}. "
+            f"{self.title} lacks {count} row{'s' * (count > 1)}, before {_place(self.channel, gaps[0][0])}{others}. "
             "They are kept as missing samples, which findings count and --samples does not."
         )
 
@@ -120,40 +120,17 @@ class Signal(NamedTuple):
         if timing.uneven:
             warnings.warn(f"{timing.uneven} The given sample rate is used anyway.", PwhkitWarning, stacklevel=4)
 
-    def _clocked(self, axis: Axis, steps: Steps, first: float) -> Timing:
-        name, stated, seconds, notes = axis.channel.name, self.stated_rate, axis.seconds, []
-        tolerance = max(0.01, steps.error)
-        if seconds is None and stated:  # the stated rate tells the unit of the times
-            units = (1.0, 1e-3, 1e-6, 1e-9, 1 / stated)
-            seconds = next((unit for unit in units if abs(steps.step * unit * stated - 1) <= tolerance), None)
-        if seconds is None:
-            seconds, unit = next((epoch[1:] for epoch in _EPOCHS if first > epoch[0]), (1.0, "seconds"))
-            if re.search(r"(?i)dat[eu]|stamp", name) and 25569 <= first < 73051:  # a spreadsheet's 1970 to 2099
-                seconds, unit = 86400.0, "days"
-            if axis.channel.unit:
-                return Timing(stated, notes=(f"The time column {name!r} has the unknown unit {axis.channel.unit!r}.",))
-            what = "rises evenly, so it is taken for the time" if axis.guessed else "has no unit, and is taken to be"
-            notes.append(f"Column {name!r} {what} in {unit}.")
-        rate = simplest_rate(steps.step * seconds, steps.error)
-        if stated and abs(stated * steps.step * seconds - 1) <= steps.error:
-            rate = stated
-        elif stated and abs(stated / rate - 1) > tolerance:
-            notes.append(f"The file states {stated:g} Hz, but its times advance at {rate:g} Hz, which is used.")
-        if steps.coarse:
-            notes.append(f"The times in {name!r} are rounded so far that a missing row could go unseen.")
-        return Timing(rate, steps.error, first * seconds, tuple(notes))
-
     def _uneven(self, axis: Axis, step: float, start: int, sample: int) -> str:
         before, after = axis.channel.values[sample - 1 : sample + 1]
         rows = (after - before) / step if step > 0 else 0.0
-        cause = "The samples are not evenly spaced: resample them at a fixed step"
+        cause = "The samples are not evenly spaced: resample them at a fixed step (--resample HZ)"
         way_round = f": {_way_round(start, sample)}"
         if after <= before:
             cause = "A row is repeated or out of order, or a new record begins" + way_round
         elif rows > 1.5 and abs(rows - round(rows)) < 0.25:
             cause = f"That is a gap, with {round(rows) - 1} missing row{'s' * (round(rows) > 2)}{way_round}"
         return (
-            f"{self.path}, {_place(axis.channel, sample)}: uneven {axis.kind} step. Column {axis.channel.name!r} goes "
+            f"{self.title}, {_place(axis.channel, sample)}: uneven {axis.kind} step. Column {axis.channel.name!r} goes "
             f"from {before:.13g} to {after:.13g}, where the usual step is {step:.6g}. {cause}."
         )
 
@@ -163,21 +140,30 @@ class Signal(NamedTuple):
         if not marked:
             return None
         if (first := min(marked)) == count:
-            return f"{self.path}: {channel.faults[first]}. Copy it again, or choose the samples {start}:{count}."
+            return f"{self.title}: {channel.faults[first]}. Copy it again, or choose the samples {start}:{count}."
         more = f" ({len(marked)} samples are bad)" * (len(marked) > 1)
-        return f"{self.path}, {_place(channel, first)}, {what}: {channel.faults[first]}{more}.{_remedy(start, first)}"
+        return f"{self.title}, {_place(channel, first)}, {what}: {channel.faults[first]}{more}.{_remedy(start, first)}"
 
     def _gap(self, channel: Channel, what: str, start: int, stop: int | None, remedy: bool = True) -> str | None:
         missing = start + np.flatnonzero(_is_missing(channel.values[start:stop]))
         if not len(missing):
             return None
         first, more = int(missing[0]), f" ({len(missing)} samples are missing)" * (len(missing) > 1)
-        found = f"{self.path}, {_place(channel, first)}, {what}: {_cause(channel, first)}{more}."
+        found = f"{self.title}, {_place(channel, first)}, {what}: {_cause(channel, first)}{more}."
         return found + _remedy(start, first) * remedy
 
 
+def timings_of(signals: Sequence[Signal], start: int = 0, stop: int | None = None) -> list[Timing]:
+    """Return each signal's timing. Axes that several share are measured once."""
+    keys = [(id(s.time), id(s.counter), s.stated_rate, s.channel.start, len(s.channel.values)) for s in signals]
+    found = {key: signal.timing(start, stop) for key, signal in dict(zip(keys, signals, strict=True)).items()}
+    return [found[key] for key in keys]
+
+
 def _is_missing(values: Array) -> NDArray[np.bool_]:
-    return ~(np.abs(values) < _MARKER)
+    if np.iscomplexobj(values):
+        return _is_missing(values.real) | _is_missing(values.imag)
+    return ~((values < _MARKER) & (values > -_MARKER))
 
 
 def _cause(channel: Channel, sample: int) -> str:

@@ -3,16 +3,16 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, FiniteFloat, PlainValidator, WithJsonSchema, model_validator
 
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Array, Schema
 
 
 def _as_samples(values: Any) -> Array:
-    """Return a read-only float vector in which, unlike in a record, NaN may mark a bad sample."""
+    """Return a read-only float or complex vector in which, unlike in a record, NaN may mark a bad sample."""
     try:
-        array = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+        array: Any = np.ma.filled(np.ma.asarray(values, dtype=complex if np.iscomplexobj(values) else float), np.nan)
     except (TypeError, ValueError) as error:
         raise PwhkitError(f"The values of a channel must be numbers ({error}).") from None
     if sum(length != 1 for length in array.shape) > 1:
@@ -33,7 +33,7 @@ class Channel(Schema):
 
     name: str
     values: Samples
-    """The samples, with NaN for a missing or faulty one. Dates and durations become a time channel in seconds."""
+    """Real or complex, with NaN for a missing or faulty one. Dates and durations become a time channel in seconds."""
     unit: str | None = None
     sample_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     """Samples per second, if the file states it."""
@@ -46,26 +46,27 @@ class Channel(Schema):
     faults: dict[int, str] = Field(default_factory=dict)
     """Damage that bars a sample, as in {41: "the row is cut off"}. The key `len(values)` marks a premature end."""
     problem: str | None = None
-    """Why no part of the channel can be used, as in "it is complex"."""
+    """Why no part of the channel can be used, as in "it runs over frequency"."""
     notes: tuple[str, ...] = ()
     """What the reader assumed."""
+    start: FiniteFloat | None = None
+    """In seconds, when the first sample was taken or, for a time channel, when it reads zero. A date is Unix time."""
+    role: Literal["input", "output"] | None = None
+    """The side that the channel is on, if the file says."""
+    aliases: tuple[str, ...] = ()
+    """Other paths under which it can be named."""
 
     @model_validator(mode="before")
     @classmethod
     def _convert_special_values(cls, fields: Any) -> Any:
         values = fields.get("values") if isinstance(fields, dict) else None
         kind = "" if values is None else np.asarray(values).dtype.kind
-        if kind == "c":
-            problem = "it is complex, and only real signals are supported. Save its real part"
-            return fields | {"values": np.real(np.asarray(values)), "problem": problem}
         if kind in ("M", "m"):
             times = np.ravel(np.asarray(values))
-            elapsed = times - times[np.argmin(np.isnat(times))] if times.size and kind == "M" else times
-            return fields | {
-                "values": elapsed / np.timedelta64(1, "s") if times.size else [],
-                "unit": "s",
-                "kind": "time",
-            }
+            dates = times[~np.isnat(times)][:1] if kind == "M" else times[:0]
+            seconds = (times - dates[0] if len(dates) else times.astype("m8[ns]")) / np.timedelta64(1, "s")
+            start = (dates[0] - np.datetime64(0, "s")) / np.timedelta64(1, "s") if len(dates) else None
+            return fields | {"values": seconds, "unit": "s", "kind": "time", "start": start}
         return fields
 
     @model_validator(mode="after")

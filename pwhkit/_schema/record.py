@@ -6,10 +6,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import JsonValue, PrivateAttr, model_validator
 
+from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Schema, optional
 from pwhkit._schema.labels import SIDES, Labelled, Side
 from pwhkit._schema.ports import Ports, Signals, as_numbers, width
+from pwhkit._schema.record_file import record_fields, write_record
 from pwhkit._schema.units import conversion
 
 ONLY_COMPLETE = "Only identify, validate and report take data with gaps."
@@ -21,8 +23,8 @@ class Source(Schema):
 
     paths: tuple[str, ...]
     """One file, or the input's file and the output's."""
-    input: str | None = None
-    output: str | None = None
+    input: str | tuple[str, ...] | None = None
+    output: str | tuple[str, ...] | None = None
     samples: tuple[int, int] | None = None
     """The zero-based, half-open range that was kept."""
     sample_rate: float | None = None
@@ -31,6 +33,8 @@ class Source(Schema):
     """The reader's name and options, if the user chose one."""
     missing_rows: tuple[tuple[int, int], ...] = optional(())
     """Where the file's times skip: the row that follows, and how many samples of NaN the record has before it."""
+    resample: float | None = optional()
+    """The rate at which the signals were interpolated. `samples` then counts the new samples."""
 
     def _part(self, start: int, stop: int) -> "Source":
         """Return the source of a stretch of the record."""
@@ -111,6 +115,15 @@ class Record(Labelled):
         changed = super().replace(**changes)
         changed._place = self._place if len(changed) == len(self) else None
         return changed
+
+    def save(self, path: PathLike) -> None:
+        """Write the record to a NumPy archive (.npz), which `Record.load` gives back whole, and every command reads."""
+        write_record(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Return a record that `save` wrote."""
+        return cls(**record_fields(path))
 
     def aligned(self, delay: int) -> "Record":
         """Return the record with a delay taken out: the output is advanced, or held back for a negative delay."""

@@ -56,6 +56,18 @@ def write_sample(path):
             nptdms = pytest.importorskip("nptdms")
             with nptdms.TdmsWriter(path) as writer:
                 writer.write_segment([nptdms.ChannelObject("run", *signal) for signal in signals.items()])
+        case ".octave":
+            np.savetxt(path, table, header="Created by Octave\nname: data\ntype: matrix\nrows: 50\ncolumns: 2")
+        case ".parquet":
+            import_module("pandas").DataFrame(signals).to_parquet(path)
+        case ".sigmf":
+            recording = pytest.importorskip("sigmf").fromarray(table.astype("f4").view("c8")[:, 0])
+            recording.archive(path)
+        case ".uff":
+            function = {"type": 58, "func_type": 1, "rsp_node": 1, "rsp_dir": 1, "ref_node": 1, "ref_dir": 1}
+            function |= {"x": np.arange(50.0), "abscissa_spacing": 1, "abscissa_spec_data_type": 17}
+            sets = [function | {"data": values, "orddenom_spec_data_type": 0} for values in signals.values()]
+            pytest.importorskip("pyuff").UFF(str(path)).write_sets(sets, "add")
         case _:
             pytest.fail(f"Add a way to write a {path.suffix} file.")
 

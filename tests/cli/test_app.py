@@ -100,7 +100,7 @@ def test_export_takes_the_exporter_from_the_suffix(cli, model):
     "command",
     [
         "identify data.csv -o run2.csv",
-        "simulate model.json data.csv -o run2.WAV",
+        "simulate model.json data.csv -o run2.FLAC",
         "report model.json -o run2.json",
         "kernels data.csv --memory 2 --degrees 2 -o run2.mat",
         "decompose kernels.nc --branches 1 --memory 1 -o run2.nc",

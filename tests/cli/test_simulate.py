@@ -78,3 +78,13 @@ def test_column_numbers_from_a_file_of_another_layout_do_not_swap_the_signals(cl
     np.savetxt("bare.txt", np.c_[np.arange(len(record.u)) / 10, record.u, record.y][:, 1 - timed :])
     assert json.loads(cli("simulate", "model.json", "bare.txt", "--json").stdout)["u"] == record.u.tolist()
     assert json.loads(cli("validate", "model.json", "bare.txt", "--json").stdout)["fit_percent"] > 90
+
+
+@pytest.mark.filterwarnings("always::pwhkit.PwhkitWarning")
+def test_wav_holds_the_output_unclipped(cli, model, record):
+    assert "WAV needs a sample rate" in cli("simulate", "model.json", "data.csv", "-o", "y.wav").stderr
+    assert "cannot hold 0.5 Hz" in cli("simulate", "model.json", "data.csv", "--sample-rate", 0.5, "-o", "y.wav").stderr
+    assert "above full scale" in cli("simulate", "model.json", "data.csv", "--sample-rate", 8000, "-o", "y.WAV").stderr
+    (sound,) = pwhkit.read_channels("y.WAV")
+    np.testing.assert_array_equal(sound.values, model.system.simulate(record.u).astype("f4"))
+    assert sound.sample_rate == 8000

@@ -1,13 +1,21 @@
 """Workbooks, LabVIEW files and binary formats."""
 
+import bz2
+import gzip
+import lzma
+import re
 import sys
+import zipfile
 from datetime import datetime, timedelta
 
 import h5py
 import nptdms
 import numpy as np
 import openpyxl
+import pandas
+import pyarrow.parquet
 import pytest
+import pyuff
 import soundfile
 import xarray
 from scipy.io import savemat
@@ -98,6 +106,50 @@ def xlsx(sheets):
     return save
 
 
+def uff(**options):
+    def save(path):
+        shared = {"type": 58, "func_type": 1, "rsp_dir": 3, "ref_node": 1, "ref_dir": 3, "x": T, "abscissa_spacing": 1}
+        shared |= {"abscissa_spec_data_type": 17, "ordinate_spec_data_type": 1, "orddenom_spec_data_type": 0}
+        sets = [shared | {"id1": "u", "rsp_node": 1, "data": U}, shared | {"id1": "y", "rsp_node": 2, "data": Y}]
+        sets[1]["ordinate_axis_units_lab"] = "mV"
+        sets.insert(0, shared | {"id1": "frf", "rsp_node": 2, "data": U + 1j * Y, "func_type": 4})
+        pyuff.UFF(str(path)).write_sets([one | options for one in sets], "add")
+
+    return save
+
+
+def parquet(path):
+    frame = pandas.DataFrame({"u": U, "y (mV)": Y, "state": "on"}, pandas.DatetimeIndex(STAMPS, tz="Europe/Oslo"))
+    frame.to_parquet(path)
+
+
+def parquet_with_metadata(path):
+    fields = [pyarrow.field("u", "f8"), pyarrow.field("y", "f8", metadata={"unit": "mV"})]
+    pyarrow.parquet.write_table(pyarrow.table([U, Y], pyarrow.schema(fields, {"sample_rate": "1 kHz"})), path)
+
+
+def packed(module, writer):
+    def save(path):
+        writer(path)
+        path.write_bytes(module.compress(path.read_bytes()))
+
+    return save
+
+
+def text(path):
+    path.write_text("t,u,y (mV)\n" + rows("{t},{u},{y}"))
+
+
+def strict_xlsx(path):
+    xlsx({"Data": SHEET})(path)
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            usual = rb"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006/"
+            archive.writestr(name, re.sub(usual, rb"http://purl.oclc.org/ooxml/\1/", content))
+
+
 def lvm(segment_starts, *, times=True, restart=False):
     text = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t.\nDate\t2024/03/01\n***End_of_Header***\t\n"
     length = len(T) // len(segment_starts)
@@ -140,6 +192,14 @@ FORMATS = {
     "wav": (wav, ".WAV", None),
     "xlsx": (xlsx({"Notes": [["Operator", "AB"], ["Gain", 2]], "Data": SHEET}), ".xlsx", "mV"),
     "xlsx dates": (xlsx({"Data": [["when", "u", "y"], *zip(STAMPS, U, Y, strict=True)]}), ".xlsx", None),
+    "xlsx strict": (strict_xlsx, ".xlsx", "mV"),
+    "uff": (uff(), ".uff", "mV"),
+    "uff binary": (uff(binary=1), ".unv", "mV"),
+    "parquet": (parquet, ".parquet", "mV"),
+    "parquet with metadata": (parquet_with_metadata, ".parquet", "mV"),
+    "gzip": (packed(gzip, text), ".csv.gz", "mV"),
+    "bzip2": (packed(bz2, npz), ".npz.bz2", None),
+    "xz": (packed(lzma, hdf5), ".h5.xz", "mV"),
     "lvm": (lvm([0]), ".lvm", "mV"),
     "lvm segments": (lvm([0, 0.03]), ".lvm", "mV"),
     "lvm segments without times": (lvm([0, 0.03], times=False), ".lvm", "mV"),
@@ -182,7 +242,8 @@ def test_truncated(tmp_path, name, share):
 
 
 @pytest.mark.parametrize(
-    "name", ["mat 5", "mat 7.3", "npy rows", "npz", "hdf5", "netcdf 4", "tdms", "wav", "xlsx", "lvm"]
+    "name",
+    ["mat 5", "mat 7.3", "npy rows", "npz", "hdf5", "netcdf 4", "tdms", "wav", "xlsx", "lvm", "uff", "parquet", "gzip"],
 )
 def test_size_limit(tmp_path, monkeypatch, name):
     path = saved(tmp_path, FORMATS[name][0], "data")
@@ -208,8 +269,7 @@ def test_unequal_rates_in_one_file(tmp_path):
     assert "unequal sample rates" in refusal(saved(tmp_path, lambda path: tdms(path, 500), "data.tdms"))
 
 
-def test_complex_and_missing_values(tmp_path):
-    assert "'y' cannot be used: it is complex" in refusal(saved(tmp_path, mat({"u": U, "y": 1j * Y}), "a.mat"))
+def test_missing_values(tmp_path):
     holed = np.where(np.arange(len(Y)) == 17, np.nan, Y)
     assert "sample 17, channel 'y': the value is NaN" in incomplete(saved(tmp_path, mat({"u": U, "y": holed}), "b.mat"))
 
@@ -240,7 +300,10 @@ def test_formulas_without_results(tmp_path):
     assert "formulas whose results were not saved" in refusal(path)
 
 
-@pytest.mark.parametrize(("name", "module"), [("wav", "soundfile"), ("tdms", "nptdms"), ("xlsx", "openpyxl")])
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [("wav", "soundfile"), ("tdms", "nptdms"), ("xlsx", "openpyxl"), ("uff", "pyuff"), ("parquet", "pyarrow.parquet")],
+)
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module):
     path = saved(tmp_path, FORMATS[name][0], "data")
     monkeypatch.setitem(sys.modules, module, None)

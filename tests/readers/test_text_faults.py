@@ -95,7 +95,8 @@ def test_commas_for_both_cells_and_decimals(tmp_path, header):
 
 
 def test_numbers_with_units_in_their_cells_are_not_dropped_silently(tmp_path):
-    record = pwhkit.read(write(tmp_path, "t,u,y\n" + rows("{ms}m,{u},{y}")))
+    with pytest.warns(pwhkit.PwhkitWarning, match="a missing row would go unseen"):
+        record = pwhkit.read(write(tmp_path, "t,u,y\n" + rows("{ms}m,{u},{y}")))
     assert any("'0m'" in note for note in record.notes)
 
 

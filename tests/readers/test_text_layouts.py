@@ -26,6 +26,34 @@ def beside(settings, data, empty):
 LAYOUTS = {
     "plain": (CLEAN, RATE, "y", None),
     "no time": ("u,y\n" + UY, None, "y", None),
+    "serial monitor": (rows("10:00:00.{k:03} -> {u},{y}"), RATE, "3", None),
+    "serial monitor with names": (
+        "09:59:59.900 -> ready\n09:59:59.950 -> a\tb\n" + rows("10:00:00.{k:03} -> {u}\t{y}"),
+        RATE,
+        "b",
+        None,
+    ),
+    "serial plotter": ("Starting\n" + rows("in:{u}, out:{y}"), None, "out", None),
+    "serial plotter with stamps": (rows("10:00:00.{k:03} -> in={u} out={y}"), RATE, "out", None),
+    "pages": (
+        "\f\n".join(
+            "Index  time  v(a)  v(b)\n"
+            + "-" * 40
+            + "\n"
+            + "".join(rows("{k}\t{t:e}\t{u}\t{y}\t\n").splitlines(True)[::2][k : k + 25])
+            for k in (0, 25, 50)
+        ),
+        RATE,
+        "v(b)",
+        None,
+    ),
+    "milliseconds beside the stamps": (
+        "Number,Date&Time,ms,CH1,CH2,Alarm\nNO.,Time,ms,V,degC,A1234\n"
+        + rows("{k},2024/01/02 10:00:00,{ms},{u},{y},LLLL"),
+        RATE,
+        "CH2",
+        "degC",
+    ),
     "no header": (UY, None, "2", None),
     "no header, time": (TUY, RATE, "3", None),
     "no header, index": (rows("{k},{u},{y}"), None, "3", None),

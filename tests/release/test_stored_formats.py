@@ -50,3 +50,10 @@ def test_kernels_open_whole_and_decompose():
     assert kernels.h3.values[1, 2].tolist() == expected["h3"]
     assert (kernels.attrs["estimator"], kernels.attrs["noise_variance"]) == ("ls", expected["noise_variance"])
     assert pwhkit.decompose(kernels, branches=2, memory=(2, 2)).cost < 1e-3
+
+
+def test_a_record_opens_whole():
+    record = pwhkit.Record.load(FOLDER.with_name("format-2") / "record.npz")
+    np.testing.assert_array_equal(np.c_[record.u, record.y], [[1, 2, 3], [4, np.nan, 6], [7, 8, 9]])
+    assert (record.input_names, record.input_units, record.sample_rate) == (("a", "b"), ("V", None), 50)
+    assert (record.source.input, record.notes) == (("a", "b"), ("Cold start.",))

@@ -1,22 +1,17 @@
 """Text in rows and columns."""
 
-import re
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
 from pwhkit import Channel
-from pwhkit_plugins.readers._table.lines import (
-    SPACE,
-    SplitLines,
-    find_separator,
-    join_quoted,
-    read_lines,
-    with_cut_marked,
-)
+from pwhkit_plugins.readers._table.cells import SPACE
+from pwhkit_plugins.readers._table.dialects import tables
+from pwhkit_plugins.readers._table.lines import SplitLines, find_separator, with_cut_marked, with_quoted_joined
 from pwhkit_plugins.readers._table.quantities import with_units_attached
 from pwhkit_plugins.readers._table.table import HEAD, TableReader
+from pwhkit_plugins.readers._table.text import Text, read_text
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACE, "bar": "|"}
 
@@ -34,16 +29,19 @@ class Csv(TableReader):
     encoding: str | None = Field(None, description="The code page, such as cp1251 or gbk, if names look garbled.")
 
     def read(self, path: Path) -> list[Channel]:
-        lines = read_lines(path, self.encoding)
-        if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in lines[:HEAD][-20:]):
-            lines = [line.strip('"') for line in lines]  # a spreadsheet took each line for one cell
-        separator = _SEPARATORS[self.separator] if self.separator else find_separator(lines[:HEAD])
+        channels = []
+        for text, shift, note in tables(read_text(path, self.encoding), HEAD):
+            for channel in self._channels(text):
+                lines = channel.lines + shift if shift and channel.lines is not None else channel.lines
+                channels.append(channel.replace(lines=lines, notes=(*channel.notes, *filter(None, [note]))))
+        return channels
+
+    def _channels(self, text: Text) -> list[Channel]:
+        separator = _SEPARATORS[self.separator] if self.separator else find_separator(text[:HEAD])
         if separator == SPACE:
-            lines = with_units_attached(lines, HEAD)
-        join_quoted(lines, separator)
-        grid = SplitLines(lines, separator)
+            text = with_units_attached(text, HEAD)
+        grid = SplitLines(with_quoted_joined(text, separator), separator)
         unsplit = [
-            line if separator == SPACE or separator not in line.rstrip(separator) else "" for line in lines[:HEAD]
+            line if separator == SPACE or separator not in line.rstrip(separator) else "" for line in grid.text[:HEAD]
         ]
-        channels = self._table(grid, unsplit, mark="," if separator == ";" else ".")
-        return with_cut_marked(channels, grid)
+        return with_cut_marked(self._table(grid, unsplit, mark="," if separator == ";" else "."), grid)

@@ -5,16 +5,19 @@ import warnings
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pwhkit import Array, Channel, PwhkitError, PwhkitWarning, Reader
-from pwhkit_plugins.readers._table.body import CHUNK, Column
+from pwhkit_plugins.readers._table.body import CHUNK
 from pwhkit_plugins.readers._table.cells import Row, cell
+from pwhkit_plugins.readers._table.column import Column
 from pwhkit_plugins.readers._table.heading import split_unit
-from pwhkit_plugins.readers._table.lines import SplitLines, read_lines, with_cut_marked
+from pwhkit_plugins.readers._table.lines import SplitLines, with_cut_marked
 from pwhkit_plugins.readers._table.numbers import Notation
-from pwhkit_plugins.readers._table.stamps import elapsed_seconds
+from pwhkit_plugins.readers._table.stamps import read_stamps
+from pwhkit_plugins.readers._table.text import Text, read_text
 
 _TITLE = "labview measurement"
 
@@ -28,6 +31,9 @@ class _Segment:
 
     def text(self, tag: str, column: int) -> str:
         return _unescaped(cell(self.tags.get(tag, []), column))
+
+    def stamp(self, column: int) -> str:
+        return f"{self.text('date', column)} {self.text('time', column)}"
 
     def number(self, tag: str, column: int) -> float:
         return float(_notation(self.text(tag, column)).numbers([self.text(tag, column)])[0])
@@ -43,7 +49,8 @@ class Lvm(Reader):
         return _TITLE.encode() in head[:100].replace(b"\0", b"").lower()
 
     def read(self, path: Path) -> list[Channel]:
-        lines = read_lines(path)
+        text = read_text(path)
+        lines = text[:]
         found = re.search(r"(?im)^(?:separator|writer_version)([\t,;])", "\n".join(lines[:30]))
         separator = found[1] if found else "\t"
         runs: dict[tuple[str, ...], list[_Segment]] = {}
@@ -55,7 +62,7 @@ class Lvm(Reader):
         if (declared := segment.number("samples", 1)) > len(segment.lines):
             message = f"{path}: the last segment declares {declared:.0f} samples but holds {len(segment.lines)}."
             warnings.warn(f"{message} The file may be truncated.", PwhkitWarning, stacklevel=2)
-        return with_cut_marked(channels, SplitLines(lines, separator))
+        return with_cut_marked(channels, SplitLines(text, separator))
 
 
 def _segments(lines: list[str], separator: str) -> list[_Segment]:
@@ -85,7 +92,7 @@ def _segments(lines: list[str], separator: str) -> list[_Segment]:
 def _channels(segments: list[_Segment], lines: list[str], separator: str) -> list[Channel]:
     first, names = segments[0], segments[0].tags["x_value"]
     numbers = [number for segment in segments for number in segment.lines]
-    grid = SplitLines([lines[number - 1] for number in numbers], separator)
+    grid = SplitLines(Text.of(lines[number - 1] for number in numbers), separator)
     notation = _notation(first.text("decimal_separator", 1) or first.text("delta_x", 1))
     columns = {position: Column() for position, name in enumerate(names) if name.strip().lower() != "comment"}
     for start in range(0, len(grid), CHUNK):
@@ -97,7 +104,7 @@ def _channels(segments: list[_Segment], lines: list[str], separator: str) -> lis
     channels, times, restarts = [], np.empty(0), False
     for position, column in columns.items():
         values, faults = column.finish()
-        fields = {"values": values, "lines": numbers[: len(values)], "faults": faults}
+        fields: dict[str, Any] = {"values": values, "lines": numbers[: len(values)], "faults": faults}
         if names[position].strip().lower() == "x_value":
             times = values
             restarts = _restarts(segments, times)
@@ -112,10 +119,17 @@ def _channels(segments: list[_Segment], lines: list[str], separator: str) -> lis
         )
         if len(times) < 2 or restarts:
             fields["faults"] = _breaks(segments, position, times) | faults
+            fields["start"] = _start(first, position)
         problem = None if dimension.lower() == "time" else f"it runs over {dimension}, not over time"
         rate = float(f"{1 / step:.15g}") if step > 0 else None
         channels.append(Channel(name=name, unit=unit, sample_rate=rate, kind="signal", problem=problem, **fields))
     return channels
+
+
+def _start(segment: _Segment, column: int) -> float | None:
+    """Return when a channel without a column of times begins."""
+    start = (read_stamps([segment.stamp(column)])[0] or 0.0) + segment.number("x0", column)
+    return start if np.isfinite(start) else None
 
 
 def _restarts(segments: list[_Segment], times: Array) -> bool:
@@ -132,7 +146,7 @@ def _breaks(segments: list[_Segment], column: int, times: Array) -> dict[int, st
             breaks[int(jump)] = f"the time step is uneven: X_Value goes from {times[jump - 1]:g} to {times[jump]:g}"
     for before, after in pairwise(segments):
         sample += len(before.lines)
-        clock = elapsed_seconds([f"{one.text('date', column)} {one.text('time', column)}" for one in (before, after)])
+        clock = read_stamps([before.stamp(column), after.stamp(column)])[1]
         shift = after.number("x0", column) - before.number("x0", column)
         gap = (shift if abs(shift) > 0 else clock[1]) - len(before.lines) * step
         if after.number("delta_x", column) != step:

@@ -1,14 +1,19 @@
 """netCDF files."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pwhkit import Channel, Reader
-from pwhkit_plugins.readers._arrays import MOST_COLUMNS, Collector, as_text, stated_rate, stated_unit
+from pwhkit_plugins.readers._arrays import MOST_COLUMNS, Collector
+from pwhkit_plugins.readers._attributes import as_text, decoded, stated_rate, stated_start, stated_unit, unit_and_notes
+from pwhkit_plugins.readers._table.stamps import is_stamp, read_stamps
 from pwhkit_plugins.readers.hdf5 import SIGNATURE
+
+_DEFAULT_FILL = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}  # that of floats is known to the core
 
 
 class Netcdf(Reader):
@@ -23,7 +28,7 @@ class Netcdf(Reader):
 
         with path.open("rb") as file:
             classic = file.read(3) == b"CDF"
-        options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+        options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False}
         if classic:
             Collector().reserve(path.stat().st_size // 8, "its last variable")
             groups = {"": xarray.open_dataset(path, engine="scipy", mmap=False, **options)}
@@ -51,10 +56,23 @@ def _gather(found: Collector, dataset: Any, group: str, rate: float | None) -> N
         found.add(
             str(name),
             variable.shape,
-            variable.to_numpy,
+            partial(_values, variable),
             columns=[as_text(label) for label in np.ravel(labels[0][:MOST_COLUMNS])] if labels else (),
             group=group,
             kind=kind,
-            unit=unit,
             sample_rate=stated_rate(variable.attrs) or rate,
+            start=_epoch(unit) if kind == "time" else stated_start(variable.attrs),
+            **unit_and_notes(str(name), variable.dtype, variable.attrs),
         )
+
+
+def _values(variable: Any) -> Any:
+    """Return a variable's values. Where none was written it holds its type's fill value, unless it declares another."""
+    unwritten: Any = _DEFAULT_FILL.get(variable.dtype.str[1:], [])
+    return decoded(variable.to_numpy(), {"_FillValue": unwritten, **variable.attrs})
+
+
+def _epoch(unit: str | None) -> float | None:
+    """Return the date in a unit such as "seconds since 2024-03-01"."""
+    date = (unit or "").partition(" since ")[2]
+    return read_stamps([date])[0] if is_stamp(date) else None

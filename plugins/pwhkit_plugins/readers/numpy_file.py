@@ -7,9 +7,10 @@ from typing import IO
 
 import numpy as np
 
-from pwhkit import Channel, PwhkitError, Reader
+from pwhkit import Channel, PwhkitError, Reader, Record
 from pwhkit_plugins.readers._arrays import Collector
 
+_SAVED_RECORD = "pwhkit_record.npy"
 _PICKLED = "holds pickled Python objects, which are never loaded because they can run code. Save plain arrays"
 
 
@@ -29,6 +30,8 @@ class Numpy(Reader):
                 _add(found, "", file)
             else:
                 with zipfile.ZipFile(file) as archive:
+                    if _SAVED_RECORD in archive.namelist():
+                        return _channels_of(Record.load(path))
                     for member in archive.namelist():
                         if member.endswith(".npy"):
                             with archive.open(member) as part:
@@ -36,6 +39,19 @@ class Numpy(Reader):
         if [channel.problem for channel in found.channels] == [f"it {_PICKLED}"]:
             raise PwhkitError(f"It {_PICKLED}.")
         return [channel.replace(name=channel.name or "1") for channel in found.channels]
+
+
+def _channels_of(record: Record) -> list[Channel]:
+    shared = {"sample_rate": record.sample_rate, "kind": "signal", "notes": record.notes}
+    sides = {
+        "input": (record.u, record.input_names, record.input_units),
+        "output": (record.y, record.output_names, record.output_units),
+    }
+    return [
+        Channel(name=name, values=values, unit=unit, role=side, **shared)
+        for side, (signal, names, units) in sides.items()
+        for values, name, unit in zip(signal.reshape(len(signal), -1).T, names, units, strict=True)
+    ]
 
 
 def _add(found: Collector, name: str, file: IO[bytes]) -> None:

@@ -2,14 +2,21 @@
 
 import logging
 import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from pwhkit import Channel, PwhkitError, Reader, import_extra
-from pwhkit_plugins.readers._arrays import Collector, stated_rate, stated_unit
+import numpy as np
+
+from pwhkit import Channel, PwhkitError, PwhkitWarning, Reader, import_extra
+from pwhkit_plugins.readers._arrays import Collector
+from pwhkit_plugins.readers._attributes import stated_rate, stated_unit
 
 _LEAD_IN = 28  # bytes: the tag, the table of contents, the version, and two offsets
 _BIG_ENDIAN = 1 << 6
+_LABVIEW_ZERO = -2_082_844_800  # 1904 in Unix time
 
 
 class Tdms(Reader):
@@ -21,19 +28,17 @@ class Tdms(Reader):
 
     def read(self, path: Path) -> list[Channel]:
         nptdms = import_extra("nptdms", "tdms")
-        logs = import_extra("nptdms.log", "tdms").log_manager
-        found, level = Collector(), logs.log_level
-        with path.open("rb") as file:  # given a path, npTDMS would trust an index file beside it
+        found = Collector()
+        with path.open("rb") as file, _complaints() as complaints:  # given a path, npTDMS would trust an index file
             broken = _broken_segment(file)
             file.seek(0)
-            logs.set_level(logging.ERROR)
-            try:
-                tdms = nptdms.TdmsFile.open(file)
-                for group in tdms.groups():
-                    for channel in group.channels():
-                        _add(found, channel, group.name, stated_rate(group.properties) or stated_rate(tdms.properties))
-            finally:
-                logs.set_level(level)
+            tdms = nptdms.TdmsFile.open(file)
+            for group in tdms.groups():
+                rate = stated_rate(group.properties) or stated_rate(tdms.properties)
+                for channel in group.channels():
+                    _add(found, channel, group.name, rate, complaints)
+        for complaint in dict.fromkeys(complaints if broken is None else ()):
+            warnings.warn(f"{path} may be damaged. npTDMS says: {complaint}", PwhkitWarning, stacklevel=2)
         if broken is None:
             return found.channels
         cause = f"the file is truncated in the segment that begins at byte {broken}"
@@ -45,15 +50,62 @@ class Tdms(Reader):
         ]
 
 
-def _add(found: Collector, channel: Any, group: str, rate: float | None) -> None:
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """Gather npTDMS's warnings, in place of printing them."""
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            messages.append(record.getMessage())
+        return False
+
+    levels = {logger: logger.level for logger in import_extra("nptdms.log", "tdms").log_manager.loggers.values()}
+    for logger in levels:
+        logger.addFilter(keep)
+        logger.setLevel(logging.WARNING)
+    try:
+        yield messages
+    finally:
+        for logger, level in levels.items():
+            logger.removeFilter(keep)
+            logger.setLevel(level)
+
+
+def _add(found: Collector, channel: Any, group: str, rate: float | None, complaints: list[str]) -> None:
     properties = channel.properties
     step = f"{properties.get('wf_increment', '')} {properties.get('wf_xunit_string', '')}"
     if step.lower().endswith("hz"):
         found.refuse(channel.name, "it runs over frequency, not over time", group)
         return
-    rate = stated_rate({"wf_increment": step}) or stated_rate(properties) or rate
-    unit = stated_unit(properties) or properties.get("NI_UnitDescription")
-    found.add(channel.name, (len(channel),), channel.read_data, group=group, unit=unit, sample_rate=rate)
+
+    def load() -> Any:
+        values = channel.read_data()
+        if unscaled := [complaint for complaint in complaints if "scale type" in complaint]:
+            complaints[:] = [complaint for complaint in complaints if complaint not in unscaled]
+            raise PwhkitError(f"it holds counts that cannot be scaled ({unscaled[0]}). Save it with the scale applied")
+        return values
+
+    found.add(
+        channel.name,
+        (len(channel),),
+        load,
+        group=group,
+        unit=stated_unit(properties) or properties.get("NI_UnitDescription"),
+        sample_rate=stated_rate({"wf_increment": step}) or stated_rate(properties) or rate,
+        start=_start(properties),
+    )
+
+
+def _start(properties: dict[str, Any]) -> float | None:
+    """Return the time of a waveform's first sample. One without a date has LabVIEW's zero, the year 1904."""
+    if "wf_increment" not in properties:
+        return None
+    when, offset = properties.get("wf_start_time"), properties.get("wf_start_offset", 0.0)
+    seconds = (when - np.datetime64(0, "s")) / np.timedelta64(1, "s") if isinstance(when, np.datetime64) else 0.0
+    if seconds < 0:
+        seconds -= _LABVIEW_ZERO
+    return float(seconds + (offset if isinstance(offset, int | float) else 0.0))
 
 
 def _broken_segment(file: IO[bytes]) -> int | None:

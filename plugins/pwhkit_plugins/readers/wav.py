@@ -1,12 +1,35 @@
 """Audio files."""
 
-import re
+import struct
 from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from pwhkit import Channel, Reader, import_extra
 from pwhkit_plugins.readers._arrays import Collector
 
-_UNKNOWN_SIZE = 0x7FFF0000  # from here up, a size is the placeholder of a program that wrote to a pipe
+_UNKNOWN_SIZE = 0x7FFF0000  # from here up, a size of 32 bits is the placeholder of a program that wrote to a pipe
+_UNKNOWN_FRAMES = 2**62  # libsndfile reports more for a stream that declares no length
+_BLOCK = 1 << 16  # frames
+
+
+class _Chunks(NamedTuple):
+    """How a container lays out its chunks."""
+
+    first: int
+    header: str
+    alignment: int = 2
+    counts_header: bool = False
+
+
+_CONTAINERS = {
+    b"RIFF": _Chunks(12, "<4sI"),
+    b"RF64": _Chunks(12, "<4sI"),
+    b"RIFX": _Chunks(12, ">4sI"),
+    b"FORM": _Chunks(12, ">4sI"),
+    b"riff": _Chunks(40, "<4s12xQ", alignment=8, counts_header=True),
+}
 
 
 class Wav(Reader):
@@ -18,16 +41,45 @@ class Wav(Reader):
 
     def read(self, path: Path) -> list[Channel]:
         soundfile = import_extra("soundfile", "wav")
-        with path.open("rb") as file, soundfile.SoundFile(file) as sound:
-            Collector().reserve(sound.frames * sound.channels, "its last sample")
-            frames = sound.read(dtype="float64", always_2d=True)
-            # libsndfile reads what there is of a truncated file, and says so only in its log.
-            sizes = re.search(r"(?m)^\s*(?:data|SSND|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", sound.extra_info)
-            faults = {}
-            if len(frames) < sound.frames or (sizes and int(sizes[2]) < int(sizes[1]) < _UNKNOWN_SIZE):
-                faults[len(frames)] = f"the file is truncated: it ends after {len(frames)} samples, and declares more"
-            rate = sound.samplerate
+        # After each read soundfile seeks, which fails at the end of a stream of unknown length.
+        stream = type("Stream", (soundfile.SoundFile,), {"seekable": lambda _: False})
+        with path.open("rb") as file:
+            is_cut = _lacks_data(file)
+            file.seek(0)
+            with stream(file) as sound:
+                frames, declared, rate = _frames(sound), sound.frames, sound.samplerate
+        faults = {}
+        if is_cut or len(frames) < declared < _UNKNOWN_FRAMES:
+            faults[len(frames)] = f"the file is truncated: it ends after {len(frames)} samples, and declares more"
         return [
             Channel(name=str(number), values=values, sample_rate=rate, kind="signal", faults=faults)
             for number, values in enumerate(frames.T, start=1)
         ]
+
+
+def _frames(sound: Any) -> Any:
+    limit = Collector()
+    blocks: list[Any] = []
+    while not blocks or len(blocks[-1]) == _BLOCK:
+        blocks.append(sound.read(_BLOCK, dtype="float64", always_2d=True))
+        limit.reserve(blocks[-1].size, "its last sample")
+    return np.concatenate(blocks)
+
+
+def _lacks_data(file: IO[bytes]) -> bool:
+    """Return whether the chunk of samples declares more than the file holds. libsndfile reads what there is."""
+    chunks, end = _CONTAINERS.get(file.read(4)), file.seek(0, 2)
+    if chunks is None:
+        return False
+    position, header, long_size = chunks.first, struct.calcsize(chunks.header), None
+    while position + header <= end:
+        file.seek(position)
+        name, size = struct.unpack(chunks.header, file.read(header))
+        size = max(size - header * chunks.counts_header, 0)
+        if name == b"ds64":  # RF64 keeps the sizes of the file and of its samples here
+            long_size = struct.unpack("<8xQ", file.read(16))[0]
+        elif name in (b"data", b"SSND"):
+            is_known = long_size is not None or chunks.counts_header or size < _UNKNOWN_SIZE
+            return is_known and position + header + (size if long_size is None else long_size) > end
+        position += header + size + -size % chunks.alignment
+    return False

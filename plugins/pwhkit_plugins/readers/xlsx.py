@@ -1,9 +1,12 @@
 """Excel workbooks."""
 
+import re
 import warnings
 import zipfile
 from datetime import date, time, timedelta
+from io import BytesIO
 from pathlib import Path
+from typing import IO
 
 from pwhkit import Channel, PwhkitError, import_extra, too_large
 from pwhkit_plugins.readers._table.cells import Row, first_cell, is_value, is_word
@@ -11,6 +14,8 @@ from pwhkit_plugins.readers._table.layout import NoTableError
 from pwhkit_plugins.readers._table.numbers import Notation
 from pwhkit_plugins.readers._table.settings import Settings
 from pwhkit_plugins.readers._table.table import TableReader
+
+_STRICT, _TRANSITIONAL = b"http://purl.oclc.org/ooxml/", rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 class Xlsx(TableReader):
@@ -66,7 +71,7 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
     sheets = {}
     with path.open("rb") as file, warnings.catch_warnings():  # given a path, openpyxl would insist on its suffix
         warnings.simplefilter("ignore", UserWarning)  # of styles and extensions that it drops
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        book = openpyxl.load_workbook(_transitional(file), read_only=True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table
             rows = [_trimmed([_text(value) for value in row]) for row in sheet.iter_rows(values_only=True)]
@@ -77,6 +82,18 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
                 sheets[sheet.title] = [row + [""] * (min(width, 64) - len(row)) if row else row for row in rows]
         book.close()
     return sheets
+
+
+def _transitional(file: IO[bytes]) -> IO[bytes]:
+    """Return a workbook in the usual form. "Strict Open XML" has other namespaces, which openpyxl does not know."""
+    with zipfile.ZipFile(file) as archive:
+        if "_rels/.rels" not in archive.namelist() or _STRICT not in archive.read("_rels/.rels"):
+            return file
+        usual = BytesIO()
+        with zipfile.ZipFile(usual, "w") as copy:
+            for name in archive.namelist():
+                copy.writestr(name, re.sub(re.escape(_STRICT) + rb"(\w+)/", _TRANSITIONAL, archive.read(name)))
+    return usual
 
 
 def _trimmed(row: Row) -> Row:

@@ -65,6 +65,7 @@ def command(
     input: data_options.Input = None,
     output: data_options.Output = None,
     sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     workers: Annotated[int | None, _option("N", "Local worker processes. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler.")] = None,
@@ -80,7 +81,7 @@ def command(
     if study is None and output_data is None and data is not None and data.suffix.lower() == ".toml":
         study, data = data, None
     files = fit_options.record_files(data, output_data, also)
-    reading = fit_options.given(input=input, output=output, sample_rate=sample_rate, reader=reader)
+    reading = fit_options.given(input=input, output=output, sample_rate=sample_rate, resample=resample, reader=reader)
     if reading and not files:
         raise pwhkit.PwhkitError(f"--{next(iter(reading)).replace('_', '-')} is for reading DATA, and none was named.")
     if files and samples is not None:

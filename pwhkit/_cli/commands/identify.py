@@ -26,6 +26,7 @@ def command(
     output: data_options.Output = None,
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     model: fit_options.Model = None,
     branches: fit_options.Branches = None,

@@ -1,5 +1,6 @@
 """`pwhkit inspect`."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import pwhkit
@@ -7,7 +8,9 @@ from pwhkit._cli import data_options, terminal
 
 if TYPE_CHECKING:
     from pwhkit._io.contents import Contents
-    from pwhkit._io.signal import Signal, Timing
+    from pwhkit._io.picking import Wish
+    from pwhkit._io.signal import Signal
+    from pwhkit._io.timing import Timing
 
 _MOST_OTHERS = 12
 
@@ -21,21 +24,24 @@ def command(
 ) -> None:
     """Show a data file's channels, with their length, rate, unit and range, and the flaws that show without a model."""
     from pwhkit._io.contents import Contents
+    from pwhkit._io.picking import Wish
+    from pwhkit._io.signal import timings_of
 
-    contents = Contents(data, reader, (input, output))
+    wishes = Wish("input", input), Wish("output", output)
+    contents = Contents(data, reader, wishes[0].pieces() + wishes[1].pieces())
     contents.require_signals()
-    pair = _pair(contents, input, output)
-    timed = {signal.name: (signal, signal.timing()) for signal in contents.signals}
+    u, y = _sides(contents, wishes)
+    signals = list({signal.name: signal for signal in (*contents.signals, *u, *y)}.values())
+    timed = {signal.name: (signal, timing) for signal, timing in zip(signals, timings_of(signals), strict=True)}
     channels = [_describe(*item) for item in timed.values()]
-    flaws = _flaws([timed[name] for name in pair or timed], paired=bool(pair))
+    flaws = _flaws([timed[signal.name] for signal in (*u, *y) or signals], paired=len(u) == len(y) == 1)
+    read_as = contents.reader and contents.reader.name
     if as_json:
         others = [{"name": name, "reason": reason} for name, reason in contents.others.items()]
-        found = {"path": str(data), "reader": contents.reader.name, "channels": channels, "others": others}
-        terminal.print_json(
-            found | dict(zip(("input", "output"), pair or (None, None), strict=True)) | {"flaws": flaws}
-        )
+        found = {"path": str(data), "reader": read_as, "channels": channels, "others": others}
+        terminal.print_json(found | {"input": _names(u), "output": _names(y), "flaws": flaws})
         return
-    print(f"{data}: {len(channels)} signal{'s' * (len(channels) > 1)}, read as {contents.reader.name}\n")
+    print(f"{data}: {len(contents.signals)} signal{'s' * (len(contents.signals) > 1)}, read as {read_as}\n")
     columns = ("name", "samples", "sample_rate", "unit", "minimum", "maximum")
     terminal.print_table(
         ("channel", "samples", "rate (Hz)", "unit", "minimum", "maximum"),
@@ -46,25 +52,38 @@ def command(
         remarks[_MOST_OTHERS:] = [f"And {len(remarks) - _MOST_OTHERS} more that are no signals; --json lists them."]
     for title, key in (("Note", "notes"), ("Fault", "faults")):
         remarks += dict.fromkeys(f"{title}: {text}" for channel in channels for text in channel[key])
-    if pair:
+    if any(channel["complex"] for channel in channels):
+        remarks.append("The range of a complex channel is that of its magnitude.")
+    if u:
         lead = "The" if input or output else "Unless named, the"
-        remarks.append(f"{lead} input is {pair[0]!r} and the output {pair[1]!r}.")
+        inputs, outputs = (" and ".join(repr(signal.name) for signal in side) for side in (u, y))
+        remarks.append(
+            f"{lead} input{'s are' if u[1:] else ' is'} {inputs} and the output{'s' * (len(y) > 1)} {outputs}."
+        )
     elif len(channels) > 2:
         remarks.append("Each channel was checked alone. Name a pair (--input NAME --output NAME) for more checks.")
     remarks += [f"Flaw ({flaw['check']}): {flaw['reason']} {flaw['advice']}".strip() for flaw in flaws]
     print("", *remarks, *["No flaw shows without a model."] * (not flaws), sep="\n")
 
 
-def _pair(contents: "Contents", input: str | None, output: str | None) -> tuple[str, ...]:
-    """Return the names of the input and the output, or none if they are not known."""
-    from pwhkit._io.picking import pick_pair
+def _sides(contents: "Contents", wishes: tuple["Wish", "Wish"]) -> tuple[list["Signal"], list["Signal"]]:
+    """Return the inputs and the outputs, or none if they are neither named nor clear."""
+    from pwhkit._io.picking import pick_both
+    from pwhkit._io.read import require_distinct
 
-    if input is None and output is None:
-        return tuple(signal.name for signal in contents.signals) if len(contents.signals) == 2 else ()
-    u, y, _ = pick_pair(contents, input, output, (None, None))
-    if u is y:
-        raise pwhkit.PwhkitError(f"The input and the output are both the channel {u.name!r}. Name two channels.")
-    return u.name, y.name
+    try:
+        with warnings.catch_warnings(action="ignore", category=pwhkit.PwhkitWarning):  # the remarks say as much
+            u, y, _ = pick_both(contents, *wishes)
+    except pwhkit.PwhkitError:
+        if any(wish.names is not None for wish in wishes):
+            raise
+        return [], []
+    require_distinct(u, y)
+    return u, y
+
+
+def _names(signals: list["Signal"]) -> str | list[str] | None:
+    return signals[0].name if len(signals) == 1 else [signal.name for signal in signals] or None
 
 
 def _describe(signal: "Signal", timing: "Timing") -> dict[str, Any]:
@@ -72,29 +91,33 @@ def _describe(signal: "Signal", timing: "Timing") -> dict[str, Any]:
 
     values, fault = signal.samples(timing), signal.fault()
     known = values[np.isfinite(values)]
+    known = np.abs(known) if np.iscomplexobj(known) else known
     gaps = (None if fault else signal.gap(remedy=False), signal.rows_note(timing))
     return {
         "name": signal.name,
         "samples": len(signal.channel.values),
         "sample_rate": timing.rate,
         "unit": signal.channel.unit,
+        "complex": bool(np.iscomplexobj(values)),
         "minimum": float(known.min()) if len(known) else None,
         "maximum": float(known.max()) if len(known) else None,
-        "notes": [*signal.channel.notes, *timing.notes, *filter(None, gaps)],
+        "notes": [*signal.channel.notes, *timing.notes, *filter(None, (signal.doubt, *gaps))],
         "faults": [text for text in (fault, timing.places is None and timing.uneven) if text],
     }
 
 
 def _flaws(timed: list[tuple["Signal", "Timing"]], *, paired: bool) -> list[dict[str, Any]]:
-    """Screen an input and an output together if they can be paired, and else each signal alone."""
+    """Screen one real input and output together if they are paired, and else each signal, or its magnitude, alone."""
     from pwhkit._pipeline.visible_flaws import signal_flaws, visible_flaws
 
     samples = {signal.name: signal.samples(timing) for signal, timing in timed if not signal.channel.problem}
-    if paired and len(samples) == 2 and len(set(map(len, samples.values()))) == 1:
+    is_real = all(values.dtype.kind != "c" for values in samples.values())
+    if paired and is_real and len(samples) == 2 and len(set(map(len, samples.values()))) == 1:
         (u, y), (output, timing) = samples.values(), timed[1]
         record = pwhkit.Record(u=u, y=y, sample_rate=timing.rate, output_unit=output.channel.unit)
         return [_entry(repair, None) for repair in visible_flaws([record])]
-    return [_entry(repair, name) for name, values in samples.items() for repair in signal_flaws(values)]
+    real = {name: abs(values) if values.dtype.kind == "c" else values for name, values in samples.items()}
+    return [_entry(repair, name) for name, values in real.items() for repair in signal_flaws(values)]
 
 
 def _entry(repair: "pwhkit.Repair", channel: str | None) -> dict[str, Any]:

@@ -19,6 +19,7 @@ def command(
     output: data_options.Output = None,
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     *,
     memory: Annotated[
@@ -36,7 +37,9 @@ def command(
     files = fit_options.record_files(data, output_data, also)
     require_writable(out, *(path for paths in files for path in paths), *pwhkit.registry().files)
     suffixes.require_format(out, "netCDF")
-    reading = fit_options.given(input=input, output=output, samples=samples, sample_rate=sample_rate, reader=reader)
+    reading = fit_options.given(
+        input=input, output=output, samples=samples, sample_rate=sample_rate, resample=resample, reader=reader
+    )
     with terminal.progress():
         records = [data_options.load_record(paths[0], paths[1] if paths[1:] else None, **reading) for paths in files]
         dataset = pwhkit.estimate_kernels(records, **arguments)

@@ -19,6 +19,7 @@ def command(
     output: data_options.Output = None,
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
@@ -30,11 +31,13 @@ def command(
     suffixes.require_format(out, "HTML")
     result, record = pwhkit.load(model), None
     if data is not None:
-        names = {"default_input": result.system.input_name, "default_output": result.system.output_name}
-        record = data_options.load_record(data, output_data, input, output, samples, sample_rate, reader, **names)
+        names = {"default_input": result.system.input_names, "default_output": result.system.output_names}
+        record = data_options.load_record(
+            data, output_data, input, output, samples, sample_rate, reader, resample=resample, **names
+        )
         for note in record.notes:
             print(note, file=sys.stderr)
-    elif any(option is not None for option in (input, output, samples, sample_rate, reader)):
+    elif any(option is not None for option in (input, output, samples, sample_rate, resample, reader)):
         raise pwhkit.PwhkitError("Options for reading data were given, but no data. Name the file after the model.")
     with terminal.progress():
         validation = write_report(result, out, record, model.name)

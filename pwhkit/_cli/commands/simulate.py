@@ -1,18 +1,15 @@
 """`pwhkit simulate`."""
 
-import csv
 import sys
+import warnings
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, Any
 
 import typer
 
 import pwhkit
 from pwhkit._cli import data_options, suffixes, terminal
 from pwhkit._disk.atomic import replacing, require_writable
-from pwhkit._io.csv_text import text_cell
-
-_ROWS_AT_A_TIME = 10_000
 
 
 def command(
@@ -21,64 +18,89 @@ def command(
     input: data_options.Input = None,
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     initial: Annotated[
         str,
         typer.Option(metavar="START", help="rest; steady, settled on the first input; or an input level to settle on."),
     ] = "rest",
     out: Annotated[
-        Path | None, typer.Option("-o", "--out", metavar="FILE", help="Write the CSV here, not to standard output.")
+        Path | None,
+        typer.Option("-o", "--out", metavar="FILE", help="A .csv or .wav file, in place of standard output."),
     ] = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
-    """Run a model on an input, and write the input and the modelled output as CSV."""
+    """Run a model on an input. Write the input and the modelled output as CSV, or the output alone as WAV."""
     from pwhkit._io.export import data_files
+    from pwhkit._io.signal_files import write_csv, write_wav
 
+    is_wav = out is not None and out.suffix.lower() == ".wav"
     with terminal.output_diverted():
         result = pwhkit.load(model)
         system = result.system
         if out:
             require_writable(out, model, data, *data_files(result))
-            suffixes.require_format(out, "CSV")
-        names = system.input_name, system.output_name
-        channel = data_options.load_input(data, input, samples, sample_rate, reader, defaults=names)
-        for note in channel.notes:
+            if not is_wav:
+                suffixes.require_format(out, "CSV")
+        names = system.input_names, system.output_names
+        inputs = data_options.load_inputs(data, input, samples, sample_rate, reader, resample=resample, defaults=names)
+        for note in inputs[0].notes:
             print(note, file=sys.stderr)
-        y = result.simulate(channel, initial=_start(initial))
-    columns = _columns(system, channel, y)
-    if out:
+        outputs = _outputs(system, inputs, result.simulate(_checked_input(system, inputs), initial=_start(initial)))
+    rate, count = inputs[0].sample_rate or system.sample_rate, len(inputs[0].values)
+    if out and is_wav:
+        write_wav(out, outputs, rate)
+    elif out:
         with replacing(out) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            _write_csv(file, columns)
-        print(f"Wrote {len(y)} samples to {out}", file=sys.stderr)
+            write_csv(file, inputs + outputs, rate)
+    if out:
+        print(f"Wrote {count} samples to {out}", file=sys.stderr)
     if as_json:
-        labels = system.labels() | {"input_name": channel.name, "samples": len(y), "out": out and str(out)}
-        terminal.print_json(labels if out else labels | {"u": channel.values.tolist(), "y": y.tolist()})
+        name = inputs[0].name if len(inputs) == 1 else [channel.name for channel in inputs]
+        labels = system.labels() | {"input_name": name, "samples": count, "out": out and str(out)}
+        terminal.print_json(labels if out else labels | {"u": _as_json(inputs), "y": _as_json(outputs)})
     elif not out:
-        _write_csv(sys.stdout, columns)
+        write_csv(sys.stdout, inputs + outputs, rate)
 
 
 def _start(text: str) -> Any:
-    """Return a level as a number, and a word as it is."""
+    """Return a level as a number, one for each input as a list, and a word as it is."""
     try:
-        return float(text)
+        levels = [float(level) for level in text.split(",")]
     except ValueError:
         return text
+    return levels[0] if len(levels) == 1 else levels
 
 
-def _columns(system: "pwhkit.System", channel: "pwhkit.Channel", y: "pwhkit.Array") -> list[tuple[str, "pwhkit.Array"]]:
-    """Return the headings and values, so that reading the file back gives the same names, units and rate."""
-    import numpy as np
+def _checked_input(system: "pwhkit.Model", inputs: list["pwhkit.Channel"]) -> "pwhkit.Array":
+    """Return the inputs as one signal, with a warning if their rate or a unit is not the model's."""
+    from pwhkit._assess.ranges import rate_warnings, unit_warnings
+    from pwhkit._io.read import side_by_side
 
-    output = system.output_name + " (model)" * (system.output_name == channel.name)
-    columns = [(channel.name, channel.unit, channel.values), (output, system.output_unit, y)]
-    if rate := channel.sample_rate or system.sample_rate:
-        columns.insert(0, ("time", "s", np.arange(len(y)) / rate))
-    return [(f"{name} [{unit}]" if unit else name, values) for name, unit, values in columns]
+    if len(inputs) != system.ports.inputs:
+        raise pwhkit.PwhkitError(
+            f"The model has {system.ports}, but {len(inputs)} were named. Name each (--input A,B)."
+        )
+    units = tuple(channel.unit for channel in inputs)
+    stated = system.model_copy(update={"input_unit": units if units[1:] else units[0], "output_unit": None})
+    for message in rate_warnings(system, inputs[0].sample_rate) + unit_warnings(system, [stated]):
+        warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)
+    return side_by_side([channel.values for channel in inputs])
 
 
-def _write_csv(file: TextIO, headed: list[tuple[str, "pwhkit.Array"]]) -> None:
-    names, columns = zip(*headed, strict=True)
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(text_cell, names))
-    for first in range(0, len(columns[0]), _ROWS_AT_A_TIME):
-        writer.writerows(zip(*(column[first : first + _ROWS_AT_A_TIME].tolist() for column in columns), strict=True))
+def _outputs(system: "pwhkit.Model", inputs: list["pwhkit.Channel"], y: "pwhkit.Array") -> list["pwhkit.Channel"]:
+    """Return the simulated channels, under names that the inputs do not have."""
+    taken = {channel.name for channel in inputs}
+    return [
+        pwhkit.Channel(
+            name=name.replace("+j", " (model)+j") + " (model)" if name in taken else name, unit=unit, values=values
+        )
+        for name, unit, values in zip(system.output_names, system.output_units, y.reshape(len(y), -1).T, strict=True)
+    ]
+
+
+def _as_json(channels: list["pwhkit.Channel"]) -> Any:
+    from pwhkit._io.read import side_by_side
+
+    signal = side_by_side([channel.values for channel in channels])
+    return {"real": signal.real.tolist(), "imag": signal.imag.tolist()} if signal.dtype.kind == "c" else signal.tolist()

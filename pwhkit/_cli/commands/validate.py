@@ -23,14 +23,17 @@ def command(
     output: data_options.Output = None,
     samples: data_options.Samples = None,
     sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     skip: Annotated[int | None, typer.Option(metavar="N", help=_SKIP_HELP)] = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Score a model on other data, beside a linear model, and test its residual."""
     result = pwhkit.load(model)
-    defaults = {"default_input": result.system.input_name, "default_output": result.system.output_name}
-    record = data_options.load_record(data, output_data, input, output, samples, sample_rate, reader, **defaults)
+    defaults = {"default_input": result.system.input_names, "default_output": result.system.output_names}
+    record = data_options.load_record(
+        data, output_data, input, output, samples, sample_rate, reader, resample=resample, **defaults
+    )
     for note in record.notes:
         print(note, file=sys.stderr)
     validation = pwhkit.validate(result, record, skip=skip)

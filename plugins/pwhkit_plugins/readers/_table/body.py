@@ -1,82 +1,91 @@
-"""The rows of a table to columns of numbers, with the place and cause of each bad cell."""
+"""The rows of a table to columns, with the line of each sample and the rows that are faulty."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from itertools import zip_longest
+from collections import Counter
+from collections.abc import Collection, Iterable
+from itertools import compress, zip_longest
+from typing import Any
 
 import numpy as np
 
 from pwhkit import Array
-from pwhkit_plugins.readers._table.cells import Row, cell, first_cell, is_comment
-from pwhkit_plugins.readers._table.numbers import Notation, complaint, is_missing, is_number
-from pwhkit_plugins.readers._table.stamps import elapsed_seconds
+from pwhkit_plugins.readers._table.bulk import FEWEST_ROWS, BlockParser, distinct
+from pwhkit_plugins.readers._table.cells import Grid, Row, cell, first_cell, is_comment
+from pwhkit_plugins.readers._table.column import Column
+from pwhkit_plugins.readers._table.lines import SplitLines
+from pwhkit_plugins.readers._table.numbers import Notation, is_number
 
 CHUNK = 300  # rows at a time: so few that they are freed before they set off the garbage collector
-_MOST_FAULTS = 1000  # described in a column; the others share one description
-
-
-@dataclass
-class Column:
-    """A column that is read in parts."""
-
-    stamped: bool = False
-    """Whether it holds dates or times of day."""
-    faults: dict[int, str] = field(default_factory=dict)
-    count: int = 0
-    filled: int = 0
-    """The number of cells up to the last that is not empty."""
-    _parts: list[Array] = field(default_factory=list)
-    _stamps: list[str] = field(default_factory=list)
-
-    def extend(self, cells: Sequence[str], notation: Notation) -> None:
-        """Add cells."""
-        if any(map(str.strip, cells)):
-            self.filled = self.count + next(n for n in range(len(cells), 0, -1) if cells[n - 1].strip())
-        if self.stamped:
-            self._stamps += cells
-        else:
-            self._parts.append(notation.numbers(cells) if any(cells) else np.full(len(cells), np.nan))
-            self._describe(self._parts[-1], cells, self.count)
-        self.count += len(cells)
-
-    def finish(self) -> tuple[Array, dict[int, str]]:
-        """Return the values and faults. Two or more empty cells at the end are a shorter column, not a gap."""
-        values = elapsed_seconds(self._stamps) if self._stamps else np.concatenate([[], *self._parts])
-        if self.stamped:
-            self._describe(values, self._stamps, 0)
-        length = self.filled if self.count - self.filled > 1 else self.count
-        return values[:length], {sample: cause for sample, cause in self.faults.items() if sample < length}
-
-    def _describe(self, values: Array, cells: Sequence[str], first: int) -> None:
-        for sample in np.flatnonzero(np.isnan(values)).tolist():
-            if self.stamped or not is_missing(cells[sample]):
-                cause = complaint(cells[sample]) if len(self.faults) < _MOST_FAULTS else "the cell is not a number"
-                self.faults[first + sample] = cause.replace("a number", "a time") if self.stamped else cause
 
 
 class Body:
     """Gathers rows. Blank rows and comments are passed over, and a row of the wrong width is a fault of all columns."""
 
-    def __init__(self, columns: dict[int, Column], core: Collection[int], width: int, notation: Notation) -> None:
+    def __init__(
+        self,
+        columns: dict[int, Column],
+        core: Collection[int],
+        width: int,
+        notation: Notation,
+        page_heads: Iterable[Row],
+    ) -> None:
+        """`page_heads` are rows that may come again among the data, and are then passed over."""
+        self._page_heads = {tuple(" ".join(row).split()) for row in page_heads}
         self.columns, self._width, self._notation = columns, width, notation
         self._first, self._last = min(core), max(core)
         self.skipped: list[int] = []
         """The lines that were passed over."""
-        self._lines: list[Array] = []
+        self._span = 0, 0
         self._short: list[int] = []
         self._long: list[int] = []
         self._count = 0
 
-    def extend(self, rows: list[Row], first_line: int) -> None:
-        """Add consecutive rows."""
-        lines = np.arange(first_line, first_line + len(rows), dtype=float)
+    def read(self, grid: Grid, start: int, stop: int) -> None:
+        """Add these rows of a grid: those of a long text in blocks, as far as they are regular."""
+        self._span = start, stop
+        if not isinstance(grid, SplitLines) or stop - start < FEWEST_ROWS:
+            self._read_cells(grid, start, stop)
+            return
+        stamped = [position for position, column in self.columns.items() if column.stamped]
+        width = Counter(map(len, grid[start : start + CHUNK])).most_common(1)[0][0]
+        parser = BlockParser(width, grid.separator, self._notation.mark, self.columns.keys() - stamped, stamped)
+        for first, last, block in grid.text.blocks(start, stop):
+            parsed = parser.parse(block, last - first)
+            if parsed is None or not self._is_regular(parsed):
+                self._read_cells(grid, first, last)
+                continue
+            for position, column in self.columns.items():
+                column.extend_parsed(parsed[position] if position < width else np.full(last - first, np.nan))
+            self._count += last - first
+
+    def _is_regular(self, parsed: list[Any]) -> bool:
+        """Return whether `_extend` would find nothing to pass over or to call a fault in these columns."""
+        if not self._last < len(parsed) <= self._width:
+            return False
+        for position, values in enumerate(parsed):
+            column = self.columns.get(position)
+            if column and column.stamped:
+                regular = bool(np.char.isdigit(values.astype("S1")).all())
+            elif column:
+                regular = position != self._first or not np.isnan(values).any()
+            else:
+                texts = distinct(values) if position == self._last + 1 else ()
+                regular = not any(is_number(str(text)) for text in texts)
+            if not regular:
+                return False
+        return True
+
+    def _read_cells(self, grid: Grid, start: int, stop: int) -> None:
+        for first in range(start, stop, CHUNK):
+            self._extend(grid[first : min(first + CHUNK, stop)], first + 1)
+
+    def _extend(self, rows: list[Row], first_line: int) -> None:
         cells = list(zip_longest(*rows, fillvalue=""))
         leading = cells[self._first] if self._first < len(cells) else [""] * len(rows)
-        if not all(leading) or re.search(r"\n\s*[^\d\s+.-]|\n\s*\n", "\n".join(["", *leading, "0"])):
-            kept = np.array([self._is_data(row) for row in rows], dtype=bool)
-            self.skipped += lines[~kept].astype(int).tolist()
-            rows, lines = [row for row, keep in zip(rows, kept, strict=True) if keep], lines[kept]
+        if not all(leading) or re.search(r"\n\s*([^\d\s+.-]|--)|\n\s*\n", "\n".join(["", *leading, "0"])):
+            kept = [self._is_data(row) for row in rows]
+            self.skipped += [line for line, keep in enumerate(kept, start=first_line) if not keep]
+            rows = list(compress(rows, kept))
             cells = list(zip_longest(*rows, fillvalue=""))
         for position, column in self.columns.items():
             column.extend(cells[position] if position < len(cells) else [""] * len(rows), self._notation)
@@ -89,12 +98,12 @@ class Body:
                 for n, row in enumerate(rows)
                 if is_number(cell(row, spill)) and (spill not in self.columns or len(row) > self._width)
             ]
-        self._lines.append(lines)
         self._count += len(rows)
 
     def lines(self) -> Array:
         """Return the line of each sample."""
-        return np.concatenate([[], *self._lines])
+        lines = np.arange(self._span[0] + 1, self._span[1] + 1, dtype=float)
+        return np.delete(lines, np.subtract(self.skipped, self._span[0] + 1)) if self.skipped else lines
 
     def row_faults(self) -> dict[int, str]:
         """Return the rows in which cells may have slipped into the wrong column."""
@@ -110,6 +119,8 @@ class Body:
     def _is_data(self, row: Row) -> bool:
         if cell(row, self._first)[:1].isdigit():
             return True
+        if self._page_heads and tuple(" ".join(row).split()) in self._page_heads:
+            return False
         if len(self.columns) == 1 and row == [""]:  # "" in quotes is how pandas writes a missing value
             return True
         return bool(first_cell(row)) and not is_comment(row) and any(cell(row, column) for column in self.columns)

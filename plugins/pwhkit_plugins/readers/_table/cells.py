@@ -6,6 +6,8 @@ from pwhkit_plugins.readers._table.numbers import MISSING, is_number
 from pwhkit_plugins.readers._table.stamps import is_stamp
 
 Row: TypeAlias = list[str]
+SPACE = " "
+ONE_COLUMN = "\0"
 COMMENT = ("#", "%", "//", "!", ";")
 
 

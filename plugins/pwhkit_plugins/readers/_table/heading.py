@@ -14,7 +14,7 @@ UNIT = re.compile(
     r"|rpm|psi|kgf|lbf?|mmhg|inch(es)?|ft|ppm|percent|celsius|kelvin|ohms?|voltage|min|h|counts?|lsb|a\.?u\.?|values?|sequence|[munµμ]?[vs]|ma|[km]?hz|msec|°c)"
 )
 _WIDE = str.maketrans("（）［］", "()[]")
-_NO_UNIT = ("", "-", "value", "values", "voltage")
+_NO_UNIT = ("", "-", "no.", "time", "date", "value", "values", "voltage")
 _SPLITS = (
     r"\s*,\s*",
     r"\s*;\s*",
@@ -40,6 +40,9 @@ def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[in
     if not found:
         return Heading({}, {}, [])
     united = [_are_units(row, columns) for _, row in found]
+    if len(found) > 1 and _are_units_under(found[1][1], found[0][1], columns):
+        united[0] = True
+    has_units = united[0]
     remarks = sum(1 for _ in takewhile(lambda pair: _are_remarks(pair[1], columns), found))
     if united[remarks : remarks + 2] == [True, False] and not (remarks and is_setting(first_cell(found[remarks][1]))):
         found = found[remarks : remarks + 2]
@@ -52,7 +55,7 @@ def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[in
     }
     units = {}
     alone = len(found) == 1 and not all(UNIT.fullmatch(names.get(column, "-").strip("()[]")) for column in columns)
-    if _are_units(found[0][1], columns) and not alone:
+    if (has_units or _are_units(found[0][1], columns)) and not alone:
         units = {column: text.strip().strip("()[]") for column, text in enumerate(found[0][1])}
     for column, name in names.items():
         names[column], unit = split_unit(name, None if units.get(column) == "-" else units.get(column))
@@ -128,6 +131,13 @@ def _are_labels(row: Row, columns: Sequence[int]) -> bool:
 def _are_remarks(row: Row, columns: Sequence[int]) -> bool:
     """Return whether a row may hold types or comments, which repeat from column to column as names do not."""
     return len({cell(row, column) for column in columns}) < len(columns) and not _are_units(row, columns)
+
+
+def _are_units_under(names: Row, row: Row, columns: Sequence[int]) -> bool:
+    """Return whether a row holds units, with "Time" in place of one under a name such as "Date&Time"."""
+    texts = [(cell(names, column).lower(), cell(row, column)) for column in columns]
+    clocks = [text for name, text in texts if text.lower() in ("time", "date") and text.lower() in name]
+    return bool(clocks) and all(UNIT.fullmatch(text) or text.lower() in _NO_UNIT for _, text in texts)
 
 
 def _are_units(row: Row, columns: Sequence[int]) -> bool:

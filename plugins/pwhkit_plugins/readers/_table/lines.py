@@ -1,55 +1,35 @@
-"""The lines of a text file, and how they split into cells."""
+"""How the lines of a text file split into cells."""
 
 import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 
-from pwhkit import Channel, PwhkitError, decode_text, too_large
-from pwhkit_plugins.readers._table.cells import Row, is_value
+from pwhkit import Channel, PwhkitError
+from pwhkit_plugins.readers._table.cells import ONE_COLUMN, SPACE, Row, is_value
 from pwhkit_plugins.readers._table.quantities import is_quantity
+from pwhkit_plugins.readers._table.text import Text
 
-SPACE = " "
-ONE_COLUMN = "\0"
 _SEPARATORS = ("\t", ";", ",", "|", SPACE)
+_NO_QUOTE_OR_BREAK = bytes(set(range(256)) - set(b'"\n'))
 _QUOTED_WORD = re.compile(r'"([^"]*)"|(\S+)')
-
-
-def read_lines(path: Path, encoding: str | None = None) -> list[str]:
-    """Return the lines of a text file. The last is empty if the file ends with a line break."""
-    size = path.stat().st_size
-    if reason := too_large(size, f"Parsing {size / 1e6:.0f} MB of text", "Save a part of it, or a binary format"):
-        raise PwhkitError(reason)
-    try:
-        text = decode_text(path.read_bytes().decode(encoding).encode() if encoding else path.read_bytes())
-    except (LookupError, UnicodeError) as error:
-        raise PwhkitError(f"It cannot be decoded as {encoding!r} ({error}). Name another encoding, or none.") from None
-    if "\0" in text:
-        text = re.sub(r"(?<=[^\W\d])\0+(?=[\n\t,;\"])", "", text)  # the padding of a fixed-width field
-    if "\0" in text:
-        raise PwhkitError(
-            f"Line {text.count(chr(10), 0, text.index(chr(0))) + 1} holds zero bytes, so the file is not text, or "
-            "was truncated or damaged as it was written. Save or copy it again."
-        )
-    return text.split("\n")
 
 
 class SplitLines:
     """Lines that are split into cells when they are asked for."""
 
-    def __init__(self, lines: list[str], separator: str) -> None:
-        self._lines, self._separator = lines, separator
+    def __init__(self, text: Text, separator: str) -> None:
+        self.text, self.separator = text, separator
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self.text)
 
     def __getitem__(self, rows: slice, /) -> list[Row]:
         return [
-            (line.split(self._separator) if self._separator != SPACE else line.split())
+            (line.split(self.separator) if self.separator != SPACE else line.split())
             if line and '"' not in line
-            else _split(line, self._separator)
-            for line in self._lines[rows]
+            else _split(line, self.separator)
+            for line in self.text[rows]
         ]
 
 
@@ -70,8 +50,11 @@ def find_separator(lines: Sequence[str]) -> str:
     return _comma_or_decimal(lines) if separator == "," else separator
 
 
-def join_quoted(lines: list[str], separator: str) -> None:
+def with_quoted_joined(text: Text, separator: str) -> Text:
     """Bring each quoted cell that runs over several lines onto its first, and leave the others blank."""
+    if not text.holds(b'"') or all(map(_quotes_close, (block for *_, block in text.blocks(0, len(text))))):
+        return text
+    lines = text[:]
     opened = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
     for number, line in enumerate(lines):
         if '"' in line and line.count('"') % 2 and opened.search(line):
@@ -79,6 +62,12 @@ def join_quoted(lines: list[str], separator: str) -> None:
             end = next((count for count, text in enumerate(rest, start=1) if '"' in text), 0)
             if end and not any(is_value(text.split(separator)[0]) and separator in text for text in rest[:end]):
                 lines[number : number + end + 1] = [" ".join([line, *rest[:end]]), *[""] * end]
+    return Text.of(lines)
+
+
+def _quotes_close(block: bytes) -> bool:
+    """Return whether every line has an even number of quotes."""
+    return b'"' not in block.translate(None, _NO_QUOTE_OR_BREAK).replace(b'""', b"")
 
 
 def with_cut_marked(channels: list[Channel], grid: SplitLines) -> list[Channel]:
@@ -117,7 +106,7 @@ def _comma_or_decimal(lines: Sequence[str]) -> str:
     """Return the separator of lines such as 12,345, in which the comma may be a decimal mark instead."""
     filled = [line.strip() for line in lines if line.strip()]
     pairs = r"[+-]?\d+,\d+([eE][+-]?\d+)?"
-    rows = [line for line in filled if re.match(r"[+-]?\d", line)]
+    rows = list(filter(re.compile(r"[+-]?\d").match, filled))
     if not rows or not all(re.fullmatch(rf"{pairs}(, ?{pairs})*|[+-]?\d+", line) for line in rows):
         return ","
     padded = any(re.match(r"0\d", text) for line in rows for text in line.split(",")[1::2])

@@ -52,6 +52,8 @@ class Notation(NamedTuple):
 
 def is_number(cell: str) -> bool:
     """Return whether a cell is a number in any notation."""
+    if _PLAIN.fullmatch(cell):
+        return True
     text = _tidy(cell)
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
 
@@ -63,6 +65,9 @@ def is_missing(cell: str) -> bool:
 
 def find_notation(cells: Iterable[str], usual: str) -> Notation:
     """Return the notation that the cells with only one reading show. Without any, the mark is the `usual` one."""
+    cells = list(cells)
+    if usual == "." and not re.search(r",|\.\d{3}\.", "\n".join(cells)):  # nothing suggests another notation
+        return Notation()
     texts = [text for text in map(_tidy, cells) if is_number(text)]
     votes, grouping = {".": 0, ",": 0}, False
     for text in texts:

@@ -9,6 +9,7 @@ from pwhkit_plugins.readers._table.cells import Grid, Row, cell, first_cell
 from pwhkit_plugins.readers._table.heading import UNIT
 from pwhkit_plugins.readers._table.numbers import is_number
 from pwhkit_plugins.readers._table.settings import POWERS
+from pwhkit_plugins.readers._table.text import Text
 
 # Straight after a digit, m and K may as well be multipliers.
 _QUANTITY = re.compile(r"([+-]?\d*[.,]?\d+)(?:[eE]([+-]?\d{1,3}))?(?![mK]$)[\s\u200b]?([^\s\d+-]\S*)")
@@ -26,7 +27,7 @@ def is_quantity(text: str) -> bool:
     return _quantity(text) is not None
 
 
-def with_units_attached(lines: list[str], last: int) -> list[str]:
+def with_units_attached(lines: Text, last: int) -> Text:
     """Return space-separated lines with each unit tied to its number, if the lines before `last` have such units."""
 
     def attached(line: str) -> str:
@@ -37,7 +38,7 @@ def with_units_attached(lines: list[str], last: int) -> list[str]:
     # A column of flags, such as T and F, varies from line to line as units do not.
     found = [re.findall(r"\u200b(\S+)", attached(line)) for line in lines[:last][-20:]]
     bases = [tuple(_without_prefix(unit)[1] for unit in units) for units in found if units]
-    return list(map(attached, lines)) if len(bases) > 10 and len(set(bases)) == 1 else lines
+    return Text.of(map(attached, lines)) if len(bases) > 10 and len(set(bases)) == 1 else lines
 
 
 class WithoutUnits:
@@ -60,8 +61,6 @@ class WithoutUnits:
         return len(self._grid)
 
     def __getitem__(self, rows: slice, /) -> list[Row]:
-        if not self.units:
-            return self._grid[rows]
         return [
             [self._cell(text, column) for column, text in enumerate(row)] if number >= self._start else row
             for number, row in enumerate(self._grid[rows], start=rows.indices(len(self))[0])

@@ -11,7 +11,10 @@ _STEP = (
     r"sampl(?:e|ing)[ _-]?(?:interval|period|time)|(?:time|x|wf)?[ _-]?increment|[tx]_?inc|time[ _]?(?:step|interval)"
     r"|delta[ _]?[tx]|(?:h|signal)resolution|abtastintervall|interval|dt|ts"
 )
-_LENGTH = r"record ?length|segmentsize|(?:number|no\.?) of (?:data )?(?:samples|points)|(?:data )?points|samples"
+_LENGTH = (
+    r"(?:record|memory) ?length|segmentsize|total data points|(?:number|no\.?) of (?:data )?(?:samples|points)"
+    r"|(?:data )?points|samples"
+)
 _UNIT = r"(?:vertical|y|v)[ _]?units?(?:_label)?|units?"
 _TIME_UNIT = r"(?:horizontal|time|x|h)[ _]?units?"
 _NAME = r"source|trace ?name|channel(?: name)?"

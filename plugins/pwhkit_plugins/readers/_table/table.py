@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
-from pwhkit import Array, Channel, PwhkitError, Reader, too_large
-from pwhkit_plugins.readers._table.body import CHUNK, Body, Column
+from pwhkit import Channel, PwhkitError, Reader, too_large
+from pwhkit_plugins.readers._table.body import Body
 from pwhkit_plugins.readers._table.cells import Grid, Row, cell, first_cell, is_value, is_word
+from pwhkit_plugins.readers._table.channels import ascends, table_channels
+from pwhkit_plugins.readers._table.column import Column
 from pwhkit_plugins.readers._table.layout import Layout, find_layout, footer_length
 from pwhkit_plugins.readers._table.numbers import Notation, find_notation, is_number
 from pwhkit_plugins.readers._table.quantities import WithoutUnits
@@ -22,6 +23,8 @@ HEAD = 2000
 """The data must begin within this many lines."""
 MOST_COLUMNS = 1024
 _TAIL = 200
+_MOST_TURNED = 16  # rows, in a table whose rows are signals
+_PAGE = 20  # rows, fewer than a printed page has
 
 
 class TableReader(Reader):
@@ -41,10 +44,11 @@ class TableReader(Reader):
                 channel.replace(lines=None, notes=(note,)) for channel in self._table(turned, mark=mark, group=group)
             ]
         _require_columns(max(map(len, head), default=0), len(grid))
-        grid = WithoutUnits(grid, head)
-        head = grid[:HEAD]
+        plain = WithoutUnits(grid, head)
+        if plain.units:
+            grid, head = plain, plain[:HEAD]
         layout = find_layout(head, lines[:HEAD] or [""] * len(head), self.header)
-        layout.heading.units.update(grid.units)
+        layout.heading.units.update(plain.units)
         tail = grid[max(layout.start + 1, len(grid) - _TAIL) :]
         footer = tail[len(tail) - footer_length(tail, layout) :]
         stop = len(grid) - len(footer)
@@ -58,31 +62,29 @@ class TableReader(Reader):
 
         columns, texts = _sort_columns(sample, layout)
         width = max(Counter(map(len, sample)).most_common(1)[0][0], max(layout.heading.names, default=0) + 1)
-        body = Body(columns, layout.core, width, notation)
-        for first in range(layout.start, stop, CHUNK):
-            body.extend(grid[first : min(first + CHUNK, stop)], first + 1)
+        # Under a time or an index, a heading that comes again can be passed over: a new record would show there.
+        is_counted = ascends(notation.numbers([cell(row, layout.core[0]) for row in sample[:_PAGE]]))
+        body = Body(columns, layout.core, width, notation, head[: layout.start] if is_counted else ())
+        body.read(grid, layout.start, stop)
         settings = Settings(_setting_rows(head[:stop], layout, columns) + footer, notation)
         notes = [*layout.notes, *_remarks(body.skipped, footer, stop)]
-        channels = _channels(body, layout, settings)
+        channels = table_channels(body, layout, settings)
         for column, text in texts.items():
             name = layout.heading.names[column]
             channels[column] = Channel(name=name, values=[], problem=f"it holds text, such as {text!r}")
             if re.match(r"[+-]?\d", text):
                 notes.append(f"Column {name!r} is left out, because cells such as {text!r} are not plain numbers.")
-        return [channel.replace(group=group, notes=notes) for _, channel in sorted(channels.items())]
+        return [channel.replace(group=group, notes=(*notes, *channel.notes)) for _, channel in sorted(channels.items())]
 
 
 def _turned(rows: Sequence[Row]) -> list[Row] | None:
     """Return a table of a few long rows with its rows as columns, under any settings; and None for any other."""
     width = max(map(len, rows), default=0)
     filled = [row for row in rows if first_cell(row)]
+    if len(filled) > _MOST_TURNED:
+        return None
     long = [row for row in filled if 2 * len(row) > width and sum(map(is_value, row[:32])) > 28]
-    if (
-        not long
-        or len(filled) > 16
-        or width < 8 * len(long)
-        or any(2 * len(row) > width for row in filled if row not in long)
-    ):
+    if not long or width < 8 * len(long) or any(2 * len(row) > width for row in filled if row not in long):
         return None
     return [*(row for row in filled if row not in long), [], *map(list, zip_longest(*long, fillvalue=""))]
 
@@ -146,43 +148,3 @@ def _remarks(skipped: Sequence[int], footer: Sequence[Row], stop: int) -> list[s
         if first_cell(row):
             return [*notes, f"The data end before line {number}, which begins with {first_cell(row)[:40]!r}."]
     return notes
-
-
-def _channels(body: Body, layout: Layout, settings: Settings) -> dict[int, Channel]:
-    lines, shared = body.lines(), body.row_faults()
-    if (declared := settings.length() or 0) > len(lines):
-        shared[len(lines)] = f"the file declares {declared} samples but holds {len(lines)}, so it looks truncated"
-    if len(body.columns) == 1 and 0 < len(body.skipped) < len(lines) - 1:
-        for sample in np.searchsorted(lines, body.skipped).tolist():
-            shared.setdefault(sample, "a blank line comes before it, which in a single column may be a missing sample")
-    problem = None
-    if settings.mention(r"(?i)values on dB scale|on alternate lines|\bleft channel\.?$"):
-        problem = "it is in decibels, or its channels take turns. Export linear values, one column for each channel"
-    channels, unnamed, times = {}, "column " if layout.heading.names else "", np.empty(0)
-    for position, column in body.columns.items():
-        values, faults = column.finish()
-        name, unit = layout.heading.names.get(position), layout.heading.units.get(position)
-        leads = position - 1 not in body.columns or np.array_equal(values, times)  # each signal may repeat the times
-        if column.stamped:
-            unit = "s"
-        elif leads and position + 1 in body.columns and _ascends(values):
-            times = values
-            unit = unit or (None if name and name.lower() not in ("time", "t", "x") else settings.time_unit(position))
-        elif position in layout.core:
-            name = name or settings.name(position)
-            unit = unit or settings.unit(position, name or "")
-        channels[position] = Channel(
-            name=name or f"{unnamed}{position + 1}",
-            values=values,
-            unit=unit,
-            sample_rate=settings.rate(position),
-            kind="time" if column.stamped else None,
-            lines=lines[: len(values)],
-            faults=shared | faults | {sample: cause for sample, cause in shared.items() if "truncated" in cause},
-            problem=problem or (None if np.isfinite(values).any() else next(iter(faults.values()), None)),
-        )
-    return channels
-
-
-def _ascends(values: Array) -> bool:
-    return len(values) > 1 and bool(values[-1] > values[0] and np.mean(np.diff(values) < 0) < 0.01)

@@ -1,0 +1,1 @@
+"""MATLAB's and Octave's variables, as a tree of arrays and texts."""

@@ -1,0 +1,113 @@
+"""A text file in blocks of bytes, so that a long one need never be split into lines."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from io import BytesIO
+from itertools import accumulate
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from pwhkit import PwhkitError, decode_text, too_large
+
+_BLOCK = 1 << 20  # bytes: one bad cell sends only so much down the slow path
+_NEWLINE, _RETURN = b"\n\r"
+
+
+class Text:
+    """Lines in UTF-8. The last is empty if the text ends with a line break."""
+
+    def __init__(self, blocks: Iterable[bytes]) -> None:
+        self._blocks = list(blocks) or [b""]
+        counts = [int(np.count_nonzero(np.frombuffer(block, np.uint8) == _NEWLINE)) for block in self._blocks]
+        counts[-1] += 1
+        self._firsts = [0, *accumulate(counts)]
+        self._split: tuple[int, list[str]] = -1, []
+
+    @classmethod
+    def of(cls, lines: Iterable[str]) -> "Text":
+        """Return the text that has these lines."""
+        return cls(_blocks(BytesIO("\n".join(lines).encode())))
+
+    def __len__(self) -> int:
+        return self._firsts[-1]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self[:])
+
+    def __getitem__(self, lines: slice, /) -> list[str]:
+        found: list[str] = []
+        for number, first, last in self._parts(*lines.indices(len(self))[:2]):
+            if self._split[0] != number:
+                self._split = number, self._blocks[number].decode().replace("\r", "").split("\n")
+            found += self._split[1][first:last]
+        return found
+
+    def holds(self, part: bytes) -> bool:
+        """Return whether a part of a line occurs anywhere."""
+        return any(part in block for block in self._blocks)
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, bytes]]:
+        """Yield these lines in parts: the first line of each, the one after its last, and its bytes."""
+        for number, first, last in self._parts(start, stop):
+            block, offset, is_last = self._blocks[number], self._firsts[number], number == len(self._blocks) - 1
+            if surplus := self._firsts[number + 1] - offset - last:
+                block = block.rsplit(b"\n", surplus + (not is_last))[0]
+            yield offset + first, offset + last, block.split(b"\n", first)[-1]
+
+    def _parts(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+        """Yield each block that these lines touch, with their range within it."""
+        while start < stop:
+            number = bisect_right(self._firsts, start) - 1
+            end = min(stop, self._firsts[number + 1])
+            yield number, start - self._firsts[number], end - self._firsts[number]
+            start = end
+
+
+def read_text(path: Path, encoding: str | None = None) -> Text:
+    """Return the text of a file. Only blocks that are not plain ASCII are decoded."""
+    size = path.stat().st_size
+    if reason := too_large(size, f"Parsing {size / 1e6:.0f} MB of text", "Save a part of it, or a binary format"):
+        raise PwhkitError(reason)
+    with path.open("rb") as file:
+        blocks = list(_blocks(file))
+    if encoding or any(b"\0" in block for block in blocks):
+        return Text(_blocks(BytesIO(_decoded(b"".join(blocks), encoding).encode())))
+    return Text(block if _is_plain(block) else decode_text(block).encode() for block in blocks)
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield whole lines. Each block's end is found first, so that it need not be copied."""
+    start, size = 0, file.seek(0, 2)
+    while start < size:
+        stop = file.seek(start + _BLOCK) + len(file.readline())
+        file.seek(start)
+        yield file.read(stop - start)
+        start = stop
+
+
+def _is_plain(block: bytes) -> bool:
+    """Return whether a block is ASCII whose lines end in LF or CRLF."""
+    if not block.isascii() or block.endswith((b"\x1a", b"\r")):
+        return False
+    if b"\r" not in block:
+        return True
+    codes = np.frombuffer(block, np.uint8)
+    return not np.any((codes[:-1] == _RETURN) & (codes[1:] != _NEWLINE))
+
+
+def _decoded(data: bytes, encoding: str | None) -> str:
+    try:
+        text = decode_text(data.decode(encoding).encode() if encoding else data)
+    except (LookupError, UnicodeError) as error:
+        raise PwhkitError(f"It cannot be decoded as {encoding!r} ({error}). Name another encoding, or none.") from None
+    if "\0" in text:
+        text = re.sub(r"(?<=[^\W\d])\0+(?=[\n\t,;\"])", "", text)  # the padding of a fixed-width field
+    if "\0" in text:
+        raise PwhkitError(
+            f"Line {text.count(chr(10), 0, text.index(chr(0))) + 1} holds zero bytes, so the file is not text, or "
+            "was truncated or damaged as it was written. Save or copy it again."
+        )
+    return text

@@ -1,0 +1,62 @@
+"""Universal files, as vibration test systems write them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from pwhkit import Channel, PwhkitError, Reader, import_extra
+from pwhkit_plugins.readers._arrays import Collector
+
+_MARK = b"    -1"
+_FUNCTION = 58  # the number of the dataset "function at nodal degree of freedom"
+_OVER_TIME = (0, 1)  # of its function types: "general or unknown" and "time response"
+_FREQUENCY = 18  # of its abscissa's data types
+_DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
+
+
+class Uff(Reader):
+    """Universal files (UFF, UNV): the time responses among the datasets 58 and 58b."""
+
+    name = "uff"
+    suffixes = (".uff", ".unv", ".uff58", ".bunv")
+
+    def recognizes(self, head: bytes) -> bool:
+        return bool(re.match(rb"(\xef\xbb\xbf)?\s*    -1 *[\r\n]+ +(58b?|151|164|15|18|82|1858|24\d\d)\s", head))
+
+    def read(self, path: Path) -> list[Channel]:
+        pyuff = import_extra("pyuff", "uff")
+        found = Collector()
+        found.reserve(path.stat().st_size // 4, "its last dataset")
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 256, 0))
+            tail = file.read().rstrip(b"\x1a \r\n")
+            # Each dataset stands between two such marks, and pyuff would drop an unfinished one in silence.
+            if not tail.endswith(_MARK) or tail.removesuffix(_MARK).rstrip().endswith(_MARK):
+                raise PwhkitError("Its last dataset has no end, so the file looks truncated. Copy it again.")
+        universal = pyuff.UFF(str(path))
+        for place, kind in enumerate(universal.get_set_types()):
+            if kind == _FUNCTION:
+                _add(found, universal.read_sets(place), str(place + 1))
+        if not found.channels:
+            raise PwhkitError("It holds no dataset 58, in which signals are stored. Export the time responses.")
+        return found.channels
+
+
+def _add(found: Collector, function: dict[str, Any], group: str) -> None:
+    texts = {key: value.strip() for key, value in function.items() if isinstance(value, str)}
+    texts = {key: text for key, text in texts.items() if text and text.upper() != "NONE"}
+    direction = function["rsp_dir"]
+    place = f"{function['rsp_node']}{'-+'[direction >= 0]}{_DIRECTIONS[min(abs(direction), 6)]}".rstrip("+")
+    name = texts.get("id1") or texts.get("ordinate_axis_lab") or place
+    if function["func_type"] not in _OVER_TIME or function["abscissa_spec_data_type"] == _FREQUENCY:
+        found.refuse(name, "it is a spectrum or another function that is no time response", group)
+        return
+    declared = function["num_pts"]
+    values, times = function["data"][:declared], function["x"][:declared]  # a last line may be filled with zeros
+    cause = f"the dataset declares {declared} samples but holds {len(values)}, so it looks truncated"
+    fields = {"group": group, "faults": {len(values): cause} if len(values) < declared else {}}
+    found.append(
+        Channel(name="time", values=times, kind="time", unit=texts.get("abscissa_axis_units_lab"), group=group)
+    )
+    unit = texts.get("ordinate_axis_units_lab")
+    found.append(Channel(name=name, values=values, kind="signal", unit=unit, aliases=(place,), **fields))

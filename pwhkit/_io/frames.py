@@ -1,0 +1,97 @@
+"""pandas' and xarray's objects as channels."""
+
+import re
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pwhkit._errors import PwhkitError
+from pwhkit._io.axes import names_time
+from pwhkit._schema.channel import Channel
+
+_UNIT_IN_NAME = re.compile(r"(.+?)\s*\[([^\[\]]*[^\[\]\d][^\[\]]*)\]")
+
+
+def is_frame(data: Any) -> bool:
+    """Return whether something is a table or a series of pandas or xarray, without importing either."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
+    return bool(kinds & {("pandas", "DataFrame"), ("pandas", "Series"), ("xarray", "Dataset"), ("xarray", "DataArray")})
+
+
+def frame_channels(frame: Any) -> list[Channel]:
+    """Return the index and the columns of a DataFrame or Series, or the like of a Dataset or DataArray, as channels.
+
+    A unit comes from `attrs["units"]`, which a DataFrame gives by column, or from a name such as "force [N]".
+    `attrs["sample_rate"]` states the rate.
+    """
+    if not is_frame(frame):
+        raise PwhkitError(f"Expected a pandas or xarray object, but got {type(frame).__name__}.")
+    channels = _from_xarray(frame) if hasattr(frame, "coords") else _from_pandas(frame)
+    rate = frame.attrs.get("sample_rate")
+    return [channel.replace(sample_rate=rate) if isinstance(rate, Real) else channel for channel in channels]
+
+
+def _from_pandas(frame: Any) -> Iterator[Channel]:
+    units = frame.attrs.get("units", frame.attrs.get("unit"))
+    index = frame.index
+    if index.nlevels == 1 and (axis := _axis(index.name, index, _unit(units, index.name) if frame.ndim == 2 else None)):
+        yield axis
+    for place, (name, column) in enumerate(frame.items() if frame.ndim == 2 else [(frame.name, frame)], start=1):
+        label = "/".join(map(str, name)) if isinstance(name, tuple) else str(place if name is None else name)
+        yield _channel(label, column, units if isinstance(units, str) else _unit(units, name))
+
+
+def _from_xarray(data: Any) -> Iterator[Channel]:
+    variables = data.data_vars if hasattr(data, "data_vars") else {data.name or "1": data}
+    along = {name: max(array.dims, key=array.sizes.get) for name, array in variables.items() if array.ndim}
+    for name, coordinate in data.coords.items():
+        runs_along = coordinate.ndim == 1 and coordinate.dims[0] in along.values()
+        if (
+            name in data.dims
+            and runs_along
+            and (axis := _axis(name, coordinate.to_index(), coordinate.attrs.get("units")))
+        ):
+            yield axis
+        elif runs_along and names_time(str(name)):
+            yield _channel(str(name), coordinate, coordinate.attrs.get("units"))
+    for name, array in variables.items():
+        unit, across = array.attrs.get("units"), [dim for dim in array.dims if dim != along.get(name)]
+        if len(across) > 1:
+            yield Channel(name=str(name), values=[], problem=f"it has the dimensions {array.dims}. Select from them")
+        elif across:
+            for place, label in enumerate(array[across[0]].to_numpy()):
+                yield _channel(str(label), array.isel({across[0]: place}), unit).replace(group=str(name))
+        else:
+            yield _channel(str(name), array, unit)
+
+
+def _unit(units: Any, name: Any) -> Any:
+    return units.get(name) if isinstance(units, Mapping) else None
+
+
+def _axis(name: Any, index: Any, unit: Any) -> Channel | None:
+    """Return an index as times if it holds dates, durations or fractions, as a counter, or as None if it is text."""
+    is_period = hasattr(index, "to_timestamp")
+    channel = _channel("index" if name is None else str(name), index.to_timestamp() if is_period else index, unit)
+    if channel.problem or np.iscomplexobj(channel.values):
+        return None
+    counts = index.dtype.kind in "iu" and not channel.unit and not names_time(channel.name)
+    return channel.replace(kind="index" if counts else "time")
+
+
+def _channel(name: str, column: Any, unit: Any) -> Channel:
+    if not unit and (match := _UNIT_IN_NAME.fullmatch(name)):
+        return _channel(match[1], column, match[2]).replace(aliases=(name,))
+    kind, unit = column.dtype.kind, str(unit) if unit else None
+    if kind in "mM" and not isinstance(column.dtype, np.dtype):  # with a time zone, or held by pyarrow
+        return Channel(name=name, values=column.to_numpy(dtype=f"{kind}8[ns]"))
+    if kind in "biufcmM" and isinstance(column.dtype, np.dtype):
+        return Channel(name=name, values=column.to_numpy(), unit=unit)
+    if kind in "biuf":  # pandas' types that hold NA
+        return Channel(name=name, values=column.to_numpy(dtype=float, na_value=np.nan), unit=unit)
+    values = column.to_numpy()
+    if all(isinstance(value, Real | None) for value in values.flat):
+        return Channel(name=name, values=values.astype(float), unit=unit)
+    return Channel(name=name, values=[], problem="it holds text or objects, not numbers")
