@@ -1,9 +1,10 @@
 """The output error of a model on records, as a least-squares problem."""
 
-from collections.abc import Callable, Iterator, Sequence
+import copy
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,22 +13,20 @@ from pwhkit._errors import PwhkitError
 from pwhkit._fitting.balance import output_variances
 from pwhkit._fitting.coordinates import Coordinates, PlainCoordinates, Response
 from pwhkit._fitting.graph_response import GraphCoordinates
+from pwhkit._fitting.jacobian import CHUNK, Jacobian
 from pwhkit._fitting.objective import Objective, as_objective
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._model.model import Model, require_ports
 from pwhkit._model.parameters import Layout, map_leaves
 from pwhkit._numerics.levenberg_marquardt import descend_part
 from pwhkit._plugin.choice import Choice, resolve
-from pwhkit._resources import parallel_map, require_memory
+from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.ports import real_channels
 from pwhkit._schema.record import Records, as_records
 from pwhkit._schema.traces import geometric_mean, signals_of
 
-Value = TypeVar("Value")
-
-_CHUNK = 2_500  # samples of the Jacobian held at a time; those of a usual model then fit in the cache
 _SKIPPABLE = 20  # a transient is skipped if the record is this many times as long, and estimated if not
 _LEVEL_STEPS = 3  # the output is linear in the level, so only the damping calls for more than one
 
@@ -95,11 +94,12 @@ class OutputProblem:
             raise PwhkitError("Too few samples: the objective excludes all of them. Exclude fewer.")
         self._lay_out(estimate_states)
         require_memory(
-            16 * _CHUNK * self.channels * len(self._coordinates.start) + 12 * self.size**2,
+            16 * CHUNK * self.channels * len(self._coordinates.start) + 12 * self.size**2,
             f"Refining {self.size} parameters",
             "Use fewer branches or a shorter memory",
         )
         self._latest: _Point | None = None
+        self._moves_model = True
         if system.ports.outputs > 1 and np.isfinite(self.cost(self.start)):
             self.reweigh(self.start)
         if estimate_states and (is_open or (graph and model.memory(1 / np.e) > shortest)):
@@ -203,7 +203,7 @@ class OutputProblem:
             return index, weighted @ rows.T, weighted @ error
 
         matrix, gradient = np.zeros((self.size, self.size)), np.zeros(self.size)
-        for index, square, vector in self._over_chunks(x, products, parallel=True):
+        for index, square, vector in self._jacobian(x).over_chunks(products, parallel=True):
             places = self._places(index)
             matrix[np.ix_(places, places)] += square
             gradient[places] += vector
@@ -218,11 +218,17 @@ class OutputProblem:
             full[self._places(index)] = rows
             return index, full, errors[index][stretch]
 
-        return self._over_chunks(x, spread, parallel=False)
+        return self._jacobian(x).over_chunks(spread, parallel=False)
 
     def solved(self, x: Array, places: Any, steps: int = 1) -> Array:
         """Return x after Gauss-Newton steps in some places, such as `static` or `per_record`, with the others held."""
-        return descend_part(self, x, places, tolerance=1 / self.samples, steps=steps)
+        problem = self
+        if places is self.per_record and isinstance(self._coordinates, PlainCoordinates):
+            problem = copy.copy(self)
+            problem._moves_model = False  # the model's own derivatives are most of the work
+        x = descend_part(problem, x, places, tolerance=1 / self.samples, steps=steps)
+        self._latest = problem._latest  # the two share the weighting, which follows the latest point
+        return x
 
     def system(self, x: Array) -> Any:
         """Return the model that x stands for."""
@@ -252,7 +258,7 @@ class OutputProblem:
         return np.asarray(x[self._amounts[index]] @ self._weighting.nuisances[index])
 
     def _places(self, index: int) -> Any:
-        return np.r_[: self.model_size, self._states[index // self.channels], self._amounts[index]]
+        return np.r_[: self.model_size * self._moves_model, self._states[index // self.channels], self._amounts[index]]
 
     def _point(self, x: Array) -> _Point:
         x = np.array(x, dtype=float)
@@ -271,51 +277,11 @@ class OutputProblem:
             self._latest = point
         return self._latest
 
-    def _over_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
-        """Yield `work(trace, stretch, rows)` for each stretch of the errors' Jacobian, in order."""
-        self._point(x)
-        if (prediction := self._weighting.prediction) is None:
-            return self._whitened_chunks(x, work, parallel)
-
-        def with_past(index: int, stretch: slice, rows: Array) -> Array:
-            products = np.zeros((self.size, len(prediction.whitener) - 1))
-            products[self._places(index)] = rows @ prediction.past(index, stretch).T
-            return products
-
-        def projected(index: int, stretch: slice, rows: Array) -> Value:
-            return work(index, stretch, rows - shares[self._places(index)] @ prediction.past(index, stretch))
-
-        shares = prediction.shares(self._whitened_chunks(x, with_past, parallel))
-        return self._whitened_chunks(x, projected, parallel)
-
-    def _whitened_chunks(self, x: Array, work: Callable[[int, slice, Array], Value], parallel: bool) -> Iterator[Value]:
-        responses, order = self._point(x).responses, len(self._weighting.whitener) - 1
-        chain = self._tie and self._tie.jacobian(x[: self.model_size])
-        before: dict[int, Array] = {}
-
-        def every_output(chunk: tuple[int, int, int]) -> list[Value]:
-            record, first, stop = chunk
-            stack = responses[record].rows(self._skip + first, self._skip + stop)
-            stack = stack.reshape(self.channels, *stack.shape[-2:])
-            return [one(record * self.channels + channel, first, stop, rows) for channel, rows in enumerate(stack)]
-
-        def one(index: int, first: int, stop: int, rows: Array) -> Value:
-            if chain is not None:
-                rows = np.vstack([chain.T @ rows[: len(chain)], rows[len(chain) :]])
-            if len(nuisances := self._weighting.nuisances[index]):
-                rows = np.vstack([rows, nuisances[:, first:stop]])
-            overlap = min(order, first)  # the whitening filter runs on from the stretch before
-            if order:
-                channel = index % self.channels
-                rows, before[channel] = np.hstack([before[channel][:, -overlap:], rows]) if overlap else rows, rows
-            return work(index, slice(first, stop), self._weighting.whitened(index, rows, first - overlap)[:, overlap:])
-
-        chunks = []
-        for index, scored in enumerate(self.scored[:: self.channels]):
-            edges = np.linspace(0, len(scored), -(-len(scored) // _CHUNK) + 1).round().astype(int).tolist()
-            chunks += [(index, *ends) for ends in pairwise(edges)]
-        mapped = parallel_map if parallel and not (order or responses[0].in_order) else map
-        return (value for values in mapped(every_output, chunks) for value in values)
+    def _jacobian(self, x: Array) -> Jacobian:
+        responses, chain = self._point(x).responses, self._tie and self._tie.jacobian(x[: self.model_size])
+        held = {} if self._moves_model else {"by_parameters": False}
+        rows = [partial(response.rows, **held) for response in responses]
+        return Jacobian(rows, responses[0].in_order, self._skip, chain, self._weighting, self._places, self.size)
 
 
 def _normalized(hold_delay: bool, _: str, leaf: Any) -> Any:

@@ -14,7 +14,7 @@ from pwhkit._schema.integrators import trends
 from pwhkit._schema.ports import from_real_channels, real_channels
 
 _FIRST_BLOCK = 256  # samples over which a change of the state is followed, before it is asked whether it has died
-_DIED = 1e-7  # of its largest effect; about the error of a central difference, a few hundred times over
+_DIED = 1e-4  # of its largest effect; what is left then adds a hundred-millionth to JᵀJ
 
 
 class PlainResponse:
@@ -27,7 +27,8 @@ class PlainResponse:
         self._channels, self._integrators = trend.shape
         self._first, self._held = 0, np.zeros((0, 0, 0))
         self._chunks: Iterator[Array] | None = None
-        added = from_real_channels(trend @ trends(self._integrators, 0, len(u)), model.ports.is_complex)
+        self._trends = trends(self._integrators, 0, len(u))
+        added = from_real_channels(trend @ self._trends, model.ports.is_complex)
         try:
             self.y = model._run(u, state)[0] + added
         except PluginError as error:
@@ -35,17 +36,17 @@ class PlainResponse:
                 raise
             self.y = np.full_like(added, np.inf)  # Python's floats raise where numpy's overflow
 
-    def rows(self, first: int, stop: int) -> Array:
+    def rows(self, first: int, stop: int, by_parameters: bool = True) -> Array:
         """Return the derivatives by the parameters, the state and the trends, as (real outputs, rows, samples)."""
-        count, states, order = self._count, len(self._directions), self._integrators
+        count, states, order = self._count * by_parameters, len(self._directions), self._integrators
         rows = np.zeros((self._channels, count + states + self._channels * order, stop - first))
         with blame(self._model):
-            for start, part in self._by_parameters(first, stop):
+            for start, part in self._by_parameters(first, stop) if count else ():
                 rows[:, :count, start - first :][..., : part.shape[-1]] = part
         transient = self._by_state[..., first:stop]
         rows[:, count : count + states, : transient.shape[-1]] = transient
         for channel, own in enumerate(rows):
-            own[count + states + channel * order :][:order] = trends(order, 0, len(self._u))[:, first:stop]
+            own[count + states + channel * order :][:order] = self._trends[:, first:stop]
         return rows
 
     @cached_property
@@ -54,11 +55,11 @@ class PlainResponse:
 
     @cached_property
     def _by_state(self) -> Array:
-        """Central differences, in blocks of doubling length until the effect has died: most of a record needs none."""
+        """Central differences, in blocks of growing length until the effect has died: most of a record needs none."""
         blocks, done, largest = [np.zeros((self._channels, len(self._directions), 0))], 0, np.zeros(self._channels)
         states = [self._state + move * direction for direction in self._directions for move in (STEP, -STEP)]
         while states and done < len(self._u):
-            u = self._u[done : max(2 * done, _FIRST_BLOCK)]
+            u = self._u[done : done + max(done // 2, _FIRST_BLOCK)]
             outputs, states = map(list, zip(*(self._model._run(u, state) for state in states), strict=True))
             both = np.stack([real_channels(y) for y in outputs], axis=1)
             blocks.append((both[:, ::2] - both[:, 1::2]) / (2 * STEP))

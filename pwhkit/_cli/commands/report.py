@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, suffixes, terminal
+from pwhkit._cli import data_options, figure_options, suffixes, terminal
 
 
 def command(
@@ -21,6 +21,7 @@ def command(
     sample_rate: data_options.SampleRate = None,
     resample: data_options.Resample = None,
     reader: data_options.Reader = None,
+    options: figure_options.Options = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Write one self-contained HTML page on a model, and on its fit to DATA if that is given."""
@@ -37,10 +38,10 @@ def command(
         )
         for note in record.notes:
             print(note, file=sys.stderr)
-    elif any(option is not None for option in (input, output, samples, sample_rate, resample, reader)):
+    elif any(option is not None for option in (input, output, samples, sample_rate, resample, reader, options)):
         raise pwhkit.PwhkitError("Options for reading data were given, but no data. Name the file after the model.")
     with terminal.progress():
-        validation = write_report(result, out, record, model.name)
+        validation = write_report(result, out, record, model.name, figure_options.parsed(options))
     if as_json:
         scores = validation and validation.model_dump(mode="json")
         terminal.print_json({"file": str(out), "verdict": result.verdict.model_dump(mode="json"), "validation": scores})

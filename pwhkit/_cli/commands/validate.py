@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, terminal
+from pwhkit._cli import data_options, figure_options, terminal
 
 _SKIP_HELP = (
     "Leave the first N samples unscored, and estimate the initial state from them; 0 starts from rest. "
@@ -26,6 +26,7 @@ def command(
     resample: data_options.Resample = None,
     reader: data_options.Reader = None,
     skip: Annotated[int | None, typer.Option(metavar="N", help=_SKIP_HELP)] = None,
+    options: figure_options.Options = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Score a model on other data, beside a linear model, and test its residual."""
@@ -36,7 +37,7 @@ def command(
     )
     for note in record.notes:
         print(note, file=sys.stderr)
-    validation = pwhkit.validate(result, record, skip=skip)
+    validation = pwhkit.validate(result, record, skip=skip, options=figure_options.parsed(options))
     if as_json:
         terminal.print_json(validation.model_dump(mode="json"))
     else:
