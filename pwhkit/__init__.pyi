@@ -60,6 +60,8 @@ from ._pipeline.roles import Refiner as Refiner
 from ._pipeline.screen import Screen as Screen
 from ._pipeline.screen import TrialFit as TrialFit
 from ._pipeline.simulator import Simulator as Simulator
+from ._pipeline.starter import Starter as Starter
+from ._pipeline.starter import StartTask as StartTask
 from ._pipeline.validate import validate as validate
 from ._plugin.base import Plugin as Plugin
 from ._plugin.choice import plugin as plugin

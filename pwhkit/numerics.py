@@ -22,6 +22,7 @@ from pwhkit._numerics.signals import (
     whitened_inputs,
 )
 from pwhkit._numerics.stretch import excited_stretch
+from pwhkit._numerics.subspace import LinearFit, Subspace
 from pwhkit._numerics.volterra_regression import Equations, Monomials, monomial_count
 from pwhkit._pwh.kernels.block_updates import Groups, Indices, block_step, parameter_groups, solve_semidefinite
 from pwhkit._pwh.kernels.branch_proposals import propose_branches, propose_shifts
@@ -43,9 +44,11 @@ __all__ = [
     "Groups",
     "Indices",
     "LeastSquaresProblem",
+    "LinearFit",
     "Minimum",
     "Monomials",
     "ResidualTests",
+    "Subspace",
     "UnstructuredCp",
     "autocovariance",
     "block_step",

@@ -55,19 +55,30 @@ class PlainResponse:
 
     @cached_property
     def _by_state(self) -> Array:
-        """Central differences, in blocks of growing length until the effect has died: most of a record needs none."""
-        blocks, done, largest = [np.zeros((self._channels, len(self._directions), 0))], 0, np.zeros(self._channels)
-        states = [self._state + move * direction for direction in self._directions for move in (STEP, -STEP)]
-        while states and done < len(self._u):
-            u = self._u[done : done + max(done // 2, _FIRST_BLOCK)]
-            outputs, states = map(list, zip(*(self._model._run(u, state) for state in states), strict=True))
-            both = np.stack([real_channels(y) for y in outputs], axis=1)
-            blocks.append((both[:, ::2] - both[:, 1::2]) / (2 * STEP))
-            done, largest = done + len(u), np.maximum(largest, np.abs(blocks[-1]).max(axis=(1, 2)))
-            left = np.abs(blocks[-1][..., len(u) // 2 :]).max(axis=(1, 2))
+        """The effect of each direction, until it has died: most of a record needs none."""
+        blocks, largest = [np.zeros((self._channels, len(self._directions), 0))], np.zeros(self._channels)
+        for block in self._state_blocks() if len(self._directions) else ():
+            blocks.append(block)
+            largest = np.maximum(largest, np.abs(block).max(axis=(1, 2)))
+            left = np.abs(block[..., block.shape[-1] // 2 :]).max(axis=(1, 2))
             if largest.any() and np.all(left <= _DIED * largest):
                 break
         return np.concatenate(blocks, axis=-1)
+
+    def _state_blocks(self) -> Iterator[Array]:
+        """Yield the model's own `state_sensitivities`, or else central differences in blocks of growing length."""
+        if exact := getattr(self._model, "state_sensitivities", None):
+            with blame(self._model):
+                for chunk in exact(self._u, self._state, self._directions):
+                    yield np.stack([real_channels(row) for row in chunk], axis=1)
+            return
+        states, done = [self._state + move * direction for direction in self._directions for move in (STEP, -STEP)], 0
+        while done < len(self._u):
+            u = self._u[done : done + max(done // 2, _FIRST_BLOCK)]
+            outputs, states = map(list, zip(*(self._model._run(u, state) for state in states), strict=True))
+            both = np.stack([real_channels(y) for y in outputs], axis=1)
+            yield (both[:, ::2] - both[:, 1::2]) / (2 * STEP)
+            done += len(u)
 
     def _by_parameters(self, first: int, stop: int) -> Iterator[tuple[int, Array]]:
         """Yield the parts of the model's own chunks that lie within first:stop, each with its first sample."""

@@ -23,6 +23,7 @@ HOOKS = {
     "pwhkit_noise_models": "noise-model",
     "pwhkit_nuisances": "nuisance",
     "pwhkit_refiners": "refiner",
+    "pwhkit_starters": "starter",
     "pwhkit_selectors": "selector",
     "pwhkit_baselines": "baseline",
     "pwhkit_exporters": "exporter",

@@ -26,6 +26,7 @@ from pwhkit.testing._stages import (
     ScreenContract,
     SelectorContract,
 )
+from pwhkit.testing._starter import StarterContract
 
 _CONTRACTS: dict[str, type[Contract]] = {
     "reader": ReaderContract,
@@ -35,6 +36,7 @@ _CONTRACTS: dict[str, type[Contract]] = {
     "structure": StructureContract,
     "nonlinearity": NonlinearityContract,
     "refiner": RefinerContract,
+    "starter": StarterContract,
     "selector": SelectorContract,
     "exporter": ExporterContract,
     "model": ModelContract,

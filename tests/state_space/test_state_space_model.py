@@ -193,3 +193,16 @@ def test_a_fit_keeps_the_held_entries_and_has_no_ambiguity(tmp_path):
     assert result.uncertainty.undetermined == 0
     result.save(tmp_path / "model.json")
     assert pwhkit.load(tmp_path / "model.json") == result
+
+
+@pytest.mark.parametrize(("ports", "sums"), [((1, 1), 0), ((2, 2), 2)])
+def test_state_sensitivities_are_the_derivatives(ports, sums):
+    model = drawn(*ports).integrated(sums)
+    u = noise(model, 40)
+    state = model.run(u, None)[1]
+    directions = np.random.default_rng(3).normal(size=(2, len(state)))
+    expected = [
+        (model.run(u, state + 1e-6 * row)[0] - model.run(u, state - 1e-6 * row)[0]) / 2e-6 for row in directions
+    ]
+    found = np.concatenate(list(model.state_sensitivities(u, state, directions)), axis=1)
+    np.testing.assert_allclose(found, expected, atol=1e-4)

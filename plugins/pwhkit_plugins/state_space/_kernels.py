@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pwhkit import Array
 
-Indices = NDArray[np.int64]
+Indices = NDArray[np.uint64]
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -29,7 +29,7 @@ def advance(
     first: Indices,
     columns: Indices,
     values: Array,
-    pieces: Indices,
+    pieces: NDArray[np.int64],
     table: Array,
     bias: Array,
     reach: float,

@@ -37,7 +37,7 @@ class Loop:
         self.outputs = len(matrix) - states - len(functions)
         self.inputs = matrix.shape[1] - states - len(functions)
         rows, columns = np.nonzero(matrix)
-        self._rows = np.searchsorted(rows, np.arange(len(matrix) + 1)), columns.copy(), matrix[rows, columns]
+        self._rows = (*_compressed(rows, len(matrix), columns), matrix[rows, columns])
         self._table: tuple[Any, Array, float] | None = None
 
     def run(self, u: Array, state: Array, keep: bool = False) -> Signals:
@@ -70,38 +70,47 @@ class Loop:
             matrix += np.outer(matrix[:, columns + r], function.slope(np.array([bias]))[0] * matrix[rows + r])
         return matrix[:rows, :columns]
 
-    def derivatives(self, u: Array, state: Array, entries: Array, free: Mask) -> Iterator[Array]:
+    def derivatives(self, u: Array, state: Array, places: Any) -> Iterator[Array]:
         """Yield dy / d parameters in chunks of (samples, outputs, parameters), by the forward recursion
 
             d(x⁺, y, z) = M dv + dM v,    dw = f′(z + bias) dz + ∂w/∂bias d bias + ∂w/∂θ dθ.
 
-        The parameters are the `entries` of M, counted row by row, and then those of the biases and of the
-        nonlinearities' own θ, in this order, that are `free`.
+        The `places` of the parameters count through M row by row, the biases, and each nonlinearity's own θ.
         """
-        from pwhkit_plugins.state_space._kernels import differentiate
-
         count, (height, width) = len(self.functions), self.matrix.shape
         sizes = [len(function.parameters()) for function in self.functions]
-        owners = np.append(np.arange(count), np.repeat(np.arange(count), sizes))[free]
-        rows = np.append(entries // width, height + owners)
-        columns = np.append(entries % width, width + np.flatnonzero(free))
+        owners = np.append(np.arange(count), np.repeat(np.arange(count), sizes))
+        rows = np.append(np.repeat(np.arange(height), width), height + owners)[places]
+        columns = np.append(np.tile(np.arange(width), height), width + np.arange(len(owners)))[places]
+        return self._recursion(u, state, rows, columns, np.zeros((width, len(rows))))
+
+    def state_derivatives(self, u: Array, state: Array, directions: Array) -> Iterator[Array]:
+        """Yield dy along directions of the initial state, in chunks of (samples, outputs, directions)."""
+        dv, none = np.zeros((self.matrix.shape[1], len(directions))), np.zeros(0, dtype=int)
+        dv[: self.states] = directions.T
+        return self._recursion(u, state, none, none, dv)
+
+    def _recursion(self, u: Array, state: Array, rows: Any, columns: Any, dv: Array) -> Iterator[Array]:
+        """Each parameter's derivative is driven at one row, by one column of the signals and partial derivatives."""
+        from pwhkit_plugins.state_space._kernels import differentiate
+
         order = np.argsort(rows, kind="stable")
-        sources = np.searchsorted(rows[order], np.arange(height + count + 1)), columns[order], order
-        dv = np.zeros((width, len(rows)))
+        sources = _compressed(rows[order], len(self.matrix) + len(self.functions), columns[order], order)
         for first in range(0, len(u), _CHUNK):
             _, z, v, state = self.run(u[first : first + _CHUNK], state, keep=True)
-            slopes, by_own = self._partials(z)
-            dy = np.empty((len(z), self.outputs, len(rows)))
-            signals = np.ascontiguousarray(np.hstack([v, *by_own]))
-            differentiate(*self._rows, *sources, signals, slopes, dv, dy)
+            points, dy = np.vstack([z, self.bias]), np.empty((len(z), self.outputs, dv.shape[1]))
+            slopes = np.empty_like(points)
+            for r, function in enumerate(self.functions):
+                slopes[:, r] = function.slope(points[:, r].copy())
+            if columns.max(initial=0) >= v.shape[1]:
+                own = (
+                    f.gradient(at.copy()).reshape(len(at), -1) for f, at in zip(self.functions, points.T, strict=True)
+                )
+                v = np.ascontiguousarray(np.hstack([v, *(part[:-1] - part[-1] for part in (slopes, *own))]))
+            differentiate(*self._rows, *sources, v, slopes[:-1], dv, dy)
             yield dy
 
-    def _partials(self, z: Array) -> tuple[Array, list[Array]]:
-        """Return the slopes, and the derivatives of w by the biases and by each nonlinearity's parameters."""
-        slopes, by_own = np.empty((len(z) + 1, len(self.functions))), []
-        for r, function in enumerate(self.functions):
-            points = np.append(z[:, r], self.bias[r])
-            slopes[:, r] = function.slope(points)
-            gradient = np.reshape(function.gradient(points), (len(points), -1))
-            by_own.append(gradient[:-1] - gradient[-1])
-        return slopes[:-1], [slopes[:-1] - slopes[-1], *by_own]
+
+def _compressed(rows: Any, height: int, *indices: Any) -> list[NDArray[np.uint64]]:
+    """Return where each of the sorted rows begins, and other indices. Unsigned ones spare the loops a test each."""
+    return [np.array(part, dtype=np.uint64) for part in (np.searchsorted(rows, np.arange(height + 1)), *indices)]

@@ -13,7 +13,7 @@ from pwhkit import Array, Filter, Model, Nonlinearity, Ports, PwhkitError, Pwhki
 from pwhkit_plugins.state_space.ambiguities import pivots, redundant_directions
 from pwhkit_plugins.state_space.loop import Loop
 from pwhkit_plugins.state_space.modes import Matrices, Mode, pole_radius
-from pwhkit_plugins.state_space.runs import divergence, running_sums, settled_state
+from pwhkit_plugins.state_space.runs import as_rows, beside, divergence, running_sums, settled_state
 from pwhkit_plugins.state_space.values import Values, completed, curve_path
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class StateSpace(Model):
     """
 
     name = "state-space"
+    default_selector = "state-space"
     fixed = ("input_offset", "ranges")
     advice = "Allow more states, more nonlinearities or more effort, as in selector='state-space:effort=3'."
 
@@ -63,6 +64,9 @@ class StateSpace(Model):
         vars(self).update(completed(vars(self)))
         _ = self.values  # checks the held entries
         return self
+
+    def __iter__(self) -> Any:  # without what is cached, as in the copy below
+        return ((name, getattr(self, name)) for name in type(self).model_fields)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
@@ -131,15 +135,18 @@ class StateSpace(Model):
 
     def sensitivities(self, u: Array, state: Array | None) -> Iterator[Array]:
         values, outputs = self.values, self.loop.outputs
-        entries = values.in_loop[: self.loop.matrix.size][values.free[: self.loop.matrix.size]]
-        of_curves = values.free[self.loop.matrix.size : values.groups["rate"].start]
+        places = values.in_loop[: values.groups["rate"].start][values.free[: values.groups["rate"].start]]
         by_rate, by_offset = (np.eye(outputs)[:, values.free[values.groups[name]]] for name in ("rate", "offset"))
-        sums = np.zeros((self.integrations, outputs, len(entries) + of_curves.sum() + by_rate.shape[1]))
-        for chunk in self.loop.derivatives(self._centred(u), self._split(state)[0], entries, of_curves):
-            if self.integrations:
-                chunk = running_sums(np.dstack([chunk, np.tile(by_rate, (len(chunk), 1, 1))]), sums)
-            rows = np.dstack([chunk, np.tile(by_offset, (len(chunk), 1, 1))]).transpose(2, 0, 1)
-            yield rows[..., 0] if outputs == 1 else rows
+        sums = np.zeros((self.integrations, outputs, len(places) + by_rate.shape[1]))
+        for chunk in self.loop.derivatives(self._centred(u), self._split(state)[0], places):
+            yield as_rows(beside(running_sums(beside(chunk, by_rate), sums), by_offset))
+
+    def state_sensitivities(self, u: Array, state: Array, directions: Array) -> Iterator[Array]:
+        """Yield the derivatives of `run` along some directions of the state, shaped as `sensitivities`."""
+        of_x, of_sums = np.hsplit(directions, [self.order])
+        sums = of_sums.T.reshape(self.integrations, self.loop.outputs, len(directions)).copy()
+        for chunk in self.loop.state_derivatives(self._centred(u), self._split(state)[0], of_x):
+            yield as_rows(running_sums(chunk, sums))
 
     def memory(self, tolerance: float = 1e-6, u: Array | None = None) -> int:
         return Filter(b=[1.0], a=[1.0, -1.0]).memory() if self.integrations else self.settling_time(tolerance)

@@ -17,6 +17,12 @@ class Mode(NamedTuple):
     """The damping ratio −Re s / |s|, which is 1 for a positive real pole."""
     pole: complex
 
+    @property
+    def time_constant(self) -> float:
+        """The samples in which it falls to 1 / e, which are infinitely many if it does not."""
+        radius = abs(self.pole)
+        return np.inf if radius >= 1 else float(-1 / np.log(radius)) if radius else 0.0
+
 
 class Matrices(NamedTuple):
     """x⁺ = a x + b u and y = c x + d u."""

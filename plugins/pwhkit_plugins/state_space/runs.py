@@ -21,6 +21,16 @@ def running_sums(signal: Array, sums: Array) -> Array:
     return signal
 
 
+def beside(chunk: Array, constant: Array) -> Array:
+    """Return derivatives as (samples, outputs, parameters), with further ones that are the same at every sample."""
+    return np.dstack([chunk, np.broadcast_to(constant, (len(chunk), *constant.shape))]) if constant.size else chunk
+
+
+def as_rows(chunk: Array) -> Array:
+    """Return derivatives as a model gives them: (parameters, samples), with a last axis for several outputs."""
+    return chunk[:, 0].T if chunk.shape[1] == 1 else chunk.transpose(2, 0, 1)
+
+
 def settled_state(loop: Loop, level: Array, memory: int) -> Array:
     """Return the state after the input has moved slowly from rest to a level, and stayed there."""
     if not loop.functions:

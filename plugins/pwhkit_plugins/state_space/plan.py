@@ -1,0 +1,70 @@
+"""What is settled before a search: the bulk of the delay, and the samples to use."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pwhkit import PwhkitError, Record, Standardized
+from pwhkit.numerics import excited_stretch, real_channels
+from pwhkit_plugins.selectors.lags import response_window
+from pwhkit_plugins.state_space.model import StateSpace
+
+_FEWEST_SAMPLES = 60  # six to each block of the cross-validation
+_SURVEYED_SAMPLES = 40_000  # twice the longest delay that is looked for
+_LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
+_DIED_AWAY = 1e-4  # what is left of a transient that needs no initial state
+_MARGIN = 2  # on the memory, since a nonlinear model may ring for longer than the linear one
+_USUAL_SKIP = 100
+_SPARED = 8  # the part of a record that may go unscored. A longer transient is estimated instead.
+_OSCILLATING = 0.2  # the damping below which a mode rings
+_LONGEST_RINGING = 8_000  # bounds the stretches, for a mode that hardly decays
+_DELAYS_TRIED = 5  # by the subspace estimates; single steps from the best follow
+
+
+class Plan(NamedTuple):
+    """`delay` is taken out of the records, and the other lags count from it."""
+
+    delay: int
+    first_delays: tuple[int, ...]
+    """Those with which the linear estimates are made."""
+    longest_delay: int
+
+    def skip(self, records: Sequence[Record], linear: StateSpace) -> int:
+        """Return the samples that are not scored: enough for a transient to die, if the records can spare them."""
+        wanted = max(_MARGIN * linear.memory(_DIED_AWAY), _USUAL_SKIP)
+        spare = min(map(len, records)) // _SPARED
+        return max(
+            min(wanted, spare) if wanted <= _MARGIN * spare else min(_USUAL_SKIP, spare // 2), self.longest_delay
+        )
+
+
+def ringing(linear: StateSpace) -> int:
+    """Return the samples in which the slowest oscillation falls to 1 %. A shorter stretch cannot resolve it."""
+    slowest = max((mode.time_constant for mode in linear.modes() if mode.damping < _OSCILLATING), default=0.0)
+    return int(min(np.log(100) * slowest, _LONGEST_RINGING))
+
+
+def make_plan(records: Sequence[Record], find_delay: bool) -> Plan:
+    """Survey the lags at which any output depends on any input."""
+    shortest = min(map(len, records))
+    if shortest < _FEWEST_SAMPLES:
+        raise PwhkitError(
+            f"Too few samples: a record has {shortest}, and choosing a state-space model needs at least "
+            f"{_FEWEST_SAMPLES}. Record more, or give a model to start from."
+        )
+    if not find_delay:
+        return Plan(0, (0,), 0)
+    survey = Standardized(excited_stretch(records, _SURVEYED_SAMPLES)).records
+    inputs, outputs, _ = survey[0].ports
+    pairs = (
+        [Record(u=real_channels(record.u)[i], y=real_channels(record.y)[o]) for record in survey]
+        for i in range(inputs)
+        for o in range(outputs)
+    )
+    windows = [window for pair in pairs if (window := response_window(pair))]
+    first, onset = (min((getattr(window, lag) for window in windows), default=0) for lag in ("first", "onset"))
+    bulk = max(first - min(_LEEWAY, shortest // 50), 0)
+    longest = min(onset - bulk + _LEEWAY // 2, (shortest - bulk) // 6)
+    tried = np.linspace(first - bulk, onset - bulk, _DELAYS_TRIED).round().astype(int).clip(0, longest)
+    return Plan(bulk, tuple(sorted(set(tried.tolist()))), longest)
