@@ -28,7 +28,6 @@ from ._fitting.refinement import Search as Search
 from ._fitting.standardize import Standardized as Standardized
 from ._io.export import export as export
 from ._io.exporter import Exporter as Exporter
-from ._io.frames import frame_channels as frame_channels
 from ._io.kernel_file import load_kernels as load_kernels
 from ._io.kernel_file import save_kernels as save_kernels
 from ._io.model_file import load as load
@@ -47,6 +46,8 @@ from ._numerics.tensors import multiply_modes as multiply_modes
 from ._numerics.wiener import volterra_kernels as volterra_kernels
 from ._numerics.wiener import wiener_kernels as wiener_kernels
 from ._pipeline.identify import identify as identify
+from ._pipeline.rate_conversion import Conversion as Conversion
+from ._pipeline.rate_conversion import convert_rate as convert_rate
 from ._pipeline.refine import Refined as Refined
 from ._pipeline.refine import refine as refine
 from ._pipeline.repair import Repair as Repair
@@ -103,6 +104,7 @@ from ._schema.solution import Start as Start
 from ._schema.spans import Span as Span
 from ._schema.verdict import Finding as Finding
 from ._schema.verdict import Verdict as Verdict
+from ._signals.frames import frame_channels as frame_channels
 from ._study.compare import compare as compare
 from ._study.design import Study as Study
 from ._study.store import load_study as load_study

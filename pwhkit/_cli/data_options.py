@@ -8,7 +8,7 @@ import typer
 import pwhkit
 
 if TYPE_CHECKING:
-    from pwhkit._io.picking import Names
+    from pwhkit._signals.picking import Names
 
 _DATA = typer.Argument(metavar="DATA", help="The data file. `pwhkit inspect DATA` shows what it holds.")
 Data = Annotated[Path, _DATA]
@@ -51,9 +51,9 @@ def load_record(
     default_output: "Names" = None,
 ) -> "pwhkit.Record":
     """Return the record that the options name. A default is used where the user names nothing and the file has it."""
-    from pwhkit._io.alignment import Sampled
-    from pwhkit._io.picking import Wish
     from pwhkit._io.read import read_record
+    from pwhkit._signals.alignment import Sampled
+    from pwhkit._signals.picking import Wish
 
     wishes = Wish("input", input, default_input), Wish("output", output, default_output)
     return read_record(data, output_data, wishes, Sampled(samples, sample_rate, resample), reader)
@@ -70,9 +70,9 @@ def load_inputs(
     defaults: "tuple[Names, Names]" = (None, None),
 ) -> "list[pwhkit.Channel]":
     """Return the inputs alone, with finite `values`, and their `name`, `unit`, `sample_rate` and `notes`."""
-    from pwhkit._io.alignment import Sampled
-    from pwhkit._io.picking import Wish
     from pwhkit._io.read import read_inputs
+    from pwhkit._signals.alignment import Sampled
+    from pwhkit._signals.picking import Wish
 
     wishes = Wish("input", input, defaults[0]), Wish("output", None, defaults[1])
     return read_inputs(data, wishes, Sampled(samples, sample_rate, resample), reader)

@@ -11,9 +11,9 @@ import numpy as np
 from pwhkit._disk.atomic import replacing
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._io.csv_text import text_cell
-from pwhkit._io.quadrature import JOINT
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
+from pwhkit._signals.quadrature import JOINT
 
 _ROWS_AT_A_TIME = 10_000
 _MOST_BYTES_A_SECOND = 2**32 - 1  # WAV's header has 32 bits for them

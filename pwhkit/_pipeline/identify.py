@@ -17,6 +17,8 @@ from pwhkit._pipeline.validation_data import with_fingerprints
 from pwhkit._plugin.choice import Chain, Choice
 from pwhkit._resources import time_left, time_limit
 from pwhkit._schema.record import Record, as_records
+from pwhkit._signals.measured import from_frames
+from pwhkit._signals.picking import Names, Wish
 
 _STOPPED = {
     "interrupt": "The search was interrupted, and this is the best model found until then.",
@@ -28,6 +30,8 @@ def identify(
     u: Any,
     y: Any = None,
     *,
+    input: Names = None,
+    output: Names = None,
     model: Choice | type[Model] | None = None,
     branches: int | None = None,
     memory: tuple[int, int] | None = None,
@@ -58,6 +62,8 @@ def identify(
 ) -> Result:
     """Identify a model from an input and an output, a record, or a list of records.
 
+    pandas' and xarray's objects keep their names, units and times. `input` and `output` name the columns of a frame.
+
     What is not given is chosen from the data. `memory` (the largest lags of the front and back filters) means
     FIR filters, `order` IIR filters, and `degrees` a polynomial. `delay` and `period` are in samples. When
     `time_budget` seconds have passed, or on an interrupt, the best model so far is returned with a warning.
@@ -71,7 +77,10 @@ def identify(
 
     Flaws in the records are repaired or named. Among `screens`, "no-drift" turns one check off, and "none" all.
     """
-    arguments = {name: value for name, value in locals().items() if name not in ("u", "y", "unknown")}
+    arguments = {
+        name: value for name, value in locals().items() if name not in ("u", "y", "input", "output", "unknown")
+    }
+    u, y = from_frames(u, y, (Wish("input", input), Wish("output", output)))
     request, records = Request.from_arguments(**arguments, **unknown), as_records(u, y, gaps=True, any_ports=True)
     request = for_ports(request, records[0].ports)
     _require_spans(request, records)

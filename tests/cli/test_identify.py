@@ -15,7 +15,7 @@ SIZES = ["--branches", 1, "--memory", "2,2", "--degrees", "2,3"]
 
 def test_flags_and_recipe_keys_mirror_the_python_arguments():
     arguments = set(inspect.signature(pwhkit.identify).parameters) - {"u", "y", "unknown"}
-    assert arguments == set(ARGUMENTS)
+    assert arguments == {*ARGUMENTS, "input", "output"}
     assert arguments <= set(inspect.signature(command).parameters)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import pwhkit
 from authoring.tools import write_csv
+from channels.devices import Amplifier, Mixer
 from pwhkit._io.csv_text import text_cell
 
 
@@ -88,3 +89,20 @@ def test_wav_holds_the_output_unclipped(cli, model, record):
     (sound,) = pwhkit.read_channels("y.WAV")
     np.testing.assert_array_equal(sound.values, model.system.simulate(record.u).astype("f4"))
     assert sound.sample_rate == 8000
+
+
+@pytest.mark.parametrize("kind", [Mixer, Amplifier])
+def test_several_or_complex_channels_go_through_files_and_back(cli, kind):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=(400, 2)) if kind is Mixer else rng.normal(size=(400, 2)) @ [0.5, 0.5j]
+    y = kind().simulate(u)
+    record = pwhkit.Record(u=u, y=y + 1e-3 * rng.normal(size=y.shape), sample_rate=100, input_unit="V")
+    record.save("data.npz")
+    with pwhkit.using_plugins(kind):
+        fitted = pwhkit.refine(kind(), record)
+        fitted.save("model.json")
+        assert cli("simulate", "model.json", "data.npz", "-o", "y.csv").returncode == 0
+        assert cli("simulate", "model.json", "y.csv", "-o", "y.wav").returncode == 0
+        assert json.loads(cli("validate", "model.json", "y.csv", "--json").stdout)["fit_percent"] > 99.99
+    expected = pwhkit.numerics.real_channels(fitted.system.simulate(u))
+    np.testing.assert_allclose([sound.values for sound in pwhkit.read_channels("y.wav")], expected, rtol=1e-6)

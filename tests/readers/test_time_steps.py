@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pwhkit._io.time_steps import measure_steps, simplest_rate
+from pwhkit._signals.time_steps import measure_steps, simplest_rate
 
 ROUNDINGS = {
     "exact": lambda times: times,

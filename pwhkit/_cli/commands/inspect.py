@@ -7,10 +7,10 @@ import pwhkit
 from pwhkit._cli import data_options, terminal
 
 if TYPE_CHECKING:
-    from pwhkit._io.contents import Contents
-    from pwhkit._io.picking import Wish
-    from pwhkit._io.signal import Signal
-    from pwhkit._io.timing import Timing
+    from pwhkit._signals.contents import Contents
+    from pwhkit._signals.picking import Wish
+    from pwhkit._signals.signal import Signal
+    from pwhkit._signals.timing import Timing
 
 _MOST_OTHERS = 12
 
@@ -23,19 +23,19 @@ def command(
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Show a data file's channels, with their length, rate, unit and range, and the flaws that show without a model."""
-    from pwhkit._io.contents import Contents
-    from pwhkit._io.picking import Wish
-    from pwhkit._io.signal import timings_of
+    from pwhkit._io.read import open_data
+    from pwhkit._signals.picking import Wish
+    from pwhkit._signals.signal import timings_of
 
     wishes = Wish("input", input), Wish("output", output)
-    contents = Contents(data, reader, wishes[0].pieces() + wishes[1].pieces())
+    contents, used = open_data(data, reader, wishes[0].pieces() + wishes[1].pieces())
     contents.require_signals()
     u, y = _sides(contents, wishes)
     signals = list({signal.name: signal for signal in (*contents.signals, *u, *y)}.values())
     timed = {signal.name: (signal, timing) for signal, timing in zip(signals, timings_of(signals), strict=True)}
     channels = [_describe(*item) for item in timed.values()]
     flaws = _flaws([timed[signal.name] for signal in (*u, *y) or signals], paired=len(u) == len(y) == 1)
-    read_as = contents.reader and contents.reader.name
+    read_as = used and used.name
     if as_json:
         others = [{"name": name, "reason": reason} for name, reason in contents.others.items()]
         found = {"path": str(data), "reader": read_as, "channels": channels, "others": others}
@@ -68,8 +68,8 @@ def command(
 
 def _sides(contents: "Contents", wishes: tuple["Wish", "Wish"]) -> tuple[list["Signal"], list["Signal"]]:
     """Return the inputs and the outputs, or none if they are neither named nor clear."""
-    from pwhkit._io.picking import pick_both
-    from pwhkit._io.read import require_distinct
+    from pwhkit._signals.assembly import require_distinct
+    from pwhkit._signals.picking import pick_both
 
     try:
         with warnings.catch_warnings(action="ignore", category=pwhkit.PwhkitWarning):  # the remarks say as much

@@ -21,6 +21,7 @@ from pwhkit._schema.base import Schema
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set, require_kernel_memory
 from pwhkit._schema.record import Record, as_records, unit_conflicts
 from pwhkit._schema.sizes import Degrees
+from pwhkit._signals.measured import from_frames
 from pwhkit._version import __version__
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def estimate_kernels(
     Without an `estimator`, the most accurate one that the data and memory support is used; the Dataset's
     `attrs` name it.
     """
-    sizes, records = _Sizes(memory=memory, degrees=degrees), as_records(u, y)
+    sizes, records = _Sizes(memory=memory, degrees=degrees), as_records(*from_frames(u, y))
     require_excitation(records)
     for conflict in unit_conflicts(records):
         warnings.warn(f"{conflict} Convert them to one unit.", PwhkitWarning, stacklevel=2)

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pwhkit._io import naming
-from pwhkit._io.time_steps import simplest_rate
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
+from pwhkit._signals import naming
+from pwhkit._signals.time_steps import simplest_rate
 
 _SECONDS = {
     r"s|secs?|seconds?|sek|sekunden?|secondes?|segundos?": 1.0,

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.contents import Contents
-from pwhkit._io.naming import listed, words
-from pwhkit._io.quadrature import JOINT, as_complex, pairs, with_pairs_joined
-from pwhkit._io.signal import Signal
 from pwhkit._schema.labels import Side
+from pwhkit._signals.contents import Contents
+from pwhkit._signals.naming import listed, words
+from pwhkit._signals.quadrature import JOINT, as_complex, pairs, with_pairs_joined
+from pwhkit._signals.signal import Signal
 
 Names: TypeAlias = str | int | Sequence[str | int] | None
 

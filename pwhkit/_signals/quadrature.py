@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit._errors import PwhkitError
-from pwhkit._io.naming import words
-from pwhkit._io.signal import Signal
+from pwhkit._signals.naming import words
+from pwhkit._signals.signal import Signal
 
 JOINT = re.compile(r"\s*\+\s*1?j\s*\*?\s*")
 """What stands between the two names in "I+jQ"."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pwhkit._errors import PwhkitError
-from pwhkit._io.axes import names_time
 from pwhkit._schema.channel import Channel
+from pwhkit._signals.axes import names_time
 
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*\[([^\[\]]*[^\[\]\d][^\[\]]*)\]")
 
@@ -28,6 +28,24 @@ def frame_channels(frame: Any) -> list[Channel]:
     """
     if not is_frame(frame):
         raise PwhkitError(f"Expected a pandas or xarray object, but got {type(frame).__name__}.")
+    return frame_axes(frame) + frame_columns(frame)
+
+
+def frame_axes(frame: Any) -> list[Channel]:
+    """Return the index, or the coordinates along which the samples run."""
+    if not hasattr(frame, "coords"):
+        index, units = frame.index, frame.attrs.get("units")
+        found = [_axis(index.name, index, _unit(units, index.name))] if index.nlevels == 1 else []
+        return list(filter(None, found))
+    along, found = {_longest(array) for array in _variables(frame).values()}, []
+    for name, coordinate in frame.coords.items():
+        if coordinate.ndim == 1 and coordinate.dims[0] in along and (name in frame.dims or names_time(str(name))):
+            found.append(_axis(name, coordinate.to_index(), coordinate.attrs.get("units")))
+    return list(filter(None, found))
+
+
+def frame_columns(frame: Any) -> list[Channel]:
+    """Return the columns, or the variables."""
     channels = _from_xarray(frame) if hasattr(frame, "coords") else _from_pandas(frame)
     rate = frame.attrs.get("sample_rate")
     return [channel.replace(sample_rate=rate) if isinstance(rate, Real) else channel for channel in channels]
@@ -35,36 +53,30 @@ def frame_channels(frame: Any) -> list[Channel]:
 
 def _from_pandas(frame: Any) -> Iterator[Channel]:
     units = frame.attrs.get("units", frame.attrs.get("unit"))
-    index = frame.index
-    if index.nlevels == 1 and (axis := _axis(index.name, index, _unit(units, index.name) if frame.ndim == 2 else None)):
-        yield axis
     for place, (name, column) in enumerate(frame.items() if frame.ndim == 2 else [(frame.name, frame)], start=1):
         label = "/".join(map(str, name)) if isinstance(name, tuple) else str(place if name is None else name)
         yield _channel(label, column, units if isinstance(units, str) else _unit(units, name))
 
 
 def _from_xarray(data: Any) -> Iterator[Channel]:
-    variables = data.data_vars if hasattr(data, "data_vars") else {data.name or "1": data}
-    along = {name: max(array.dims, key=array.sizes.get) for name, array in variables.items() if array.ndim}
-    for name, coordinate in data.coords.items():
-        runs_along = coordinate.ndim == 1 and coordinate.dims[0] in along.values()
-        if (
-            name in data.dims
-            and runs_along
-            and (axis := _axis(name, coordinate.to_index(), coordinate.attrs.get("units")))
-        ):
-            yield axis
-        elif runs_along and names_time(str(name)):
-            yield _channel(str(name), coordinate, coordinate.attrs.get("units"))
-    for name, array in variables.items():
-        unit, across = array.attrs.get("units"), [dim for dim in array.dims if dim != along.get(name)]
+    for name, array in _variables(data).items():
+        unit, across = array.attrs.get("units"), [dim for dim in array.dims if dim != _longest(array)]
         if len(across) > 1:
             yield Channel(name=str(name), values=[], problem=f"it has the dimensions {array.dims}. Select from them")
         elif across:
             for place, label in enumerate(array[across[0]].to_numpy()):
-                yield _channel(str(label), array.isel({across[0]: place}), unit).replace(group=str(name))
+                yield _channel(str(label), array.isel({across[0]: place}), unit).replace(aliases=(f"{name}/{label}",))
         else:
             yield _channel(str(name), array, unit)
+
+
+def _variables(data: Any) -> Any:
+    return data.data_vars if hasattr(data, "data_vars") else {data.name or "1": data}
+
+
+def _longest(array: Any) -> Any:
+    """Return the dimension along which the samples run."""
+    return max(array.dims, key=array.sizes.get, default=None)
 
 
 def _unit(units: Any, name: Any) -> Any:

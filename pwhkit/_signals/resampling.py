@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit._errors import PwhkitError
-from pwhkit._io.signal import Signal, timings_of
-from pwhkit._io.time_steps import is_variable_step
-from pwhkit._io.timing import Timing, seconds_apart
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array
+from pwhkit._signals.signal import Signal, timings_of
+from pwhkit._signals.time_steps import is_variable_step
+from pwhkit._signals.timing import Timing, seconds_apart
 
 _ON_A_SAMPLE = 1e-6  # of a step: closer than this, a new time is an old one
 _FITS_THE_RATE = 0.02  # if rows come at a given rate on average, within this, their stamps are at fault and not they

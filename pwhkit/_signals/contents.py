@@ -1,23 +1,17 @@
 """What a data file holds: its signals, each with its name, its axes and its stated rate."""
 
-import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pwhkit._errors import PwhkitError, unknown_name
-from pwhkit._io.axes import Axis, as_axis, is_date, names_time, stated_rate
-from pwhkit._io.formats import run_reader
-from pwhkit._io.frames import frame_channels, is_frame
-from pwhkit._io.naming import Entry, labelled, listed, matches
-from pwhkit._io.pairing import Clocks
-from pwhkit._io.peak_pairs import with_pairs_averaged
-from pwhkit._io.reader import Reader
-from pwhkit._io.signal import Signal
-from pwhkit._plugin.choice import Choice
 from pwhkit._schema.channel import Channel
+from pwhkit._signals.axes import Axis, as_axis, is_date, names_time, stated_rate
+from pwhkit._signals.naming import Entry, labelled, listed, matches
+from pwhkit._signals.pairing import Clocks
+from pwhkit._signals.peak_pairs import with_pairs_averaged
+from pwhkit._signals.signal import Signal
 
 _FEWEST_OF_A_RAMP = 8  # values: fewer may rise evenly by chance
 
@@ -28,18 +22,10 @@ class Contents:
     A ramp that only looks like an axis is a signal after all if it is among the `wanted` names.
     """
 
-    def __init__(self, data: Any, reader: Choice | None = None, wanted: Collection[str] = ()) -> None:
-        self.path: Path | None = None
-        self.reader: Reader | None = None
-        channels: Sequence[Channel]
-        if isinstance(data, str | os.PathLike):
-            self.path = Path(os.path.expanduser(data))
-            self.reader, channels = run_reader(self.path, reader)
-        elif is_frame(data):
-            channels = frame_channels(data)
-        else:
-            raise PwhkitError(f"Expected the path of a data file, or a data frame, but got {type(data).__name__}.")
-        self.title = str(self.path or f"The {type(data).__name__}")
+    def __init__(
+        self, channels: Sequence[Channel], title: str, wanted: Collection[str] = (), path: Path | None = None
+    ) -> None:
+        self.title, self.path = title, path
         self.signals: list[Signal] = []
         self.others: dict[str, str] = {}
         """Why each remaining channel is no signal."""

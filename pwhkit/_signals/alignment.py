@@ -9,10 +9,10 @@ from numbers import Real
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.resampling import needs_resampling, on_common_grid
-from pwhkit._io.signal import Signal, timings_of
-from pwhkit._io.timing import Timing, seconds_apart
 from pwhkit._schema.base import Array
+from pwhkit._signals.resampling import needs_resampling, on_common_grid
+from pwhkit._signals.signal import Signal, timings_of
+from pwhkit._signals.timing import Timing, seconds_apart
 
 SampleRange: TypeAlias = str | slice | range | Sequence[int | None]
 _SAME_RATE = 1e-6

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
-from pwhkit._io.axes import Axis, seconds_per_unit
-from pwhkit._io.time_steps import spacing
-from pwhkit._io.timing import SAME_RATE, Timing, clocked
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
+from pwhkit._signals.axes import Axis, seconds_per_unit
+from pwhkit._signals.time_steps import spacing
+from pwhkit._signals.timing import SAME_RATE, Timing, clocked
 
 _MARKER = 9.9e36  # netCDF marks a missing sample with 9.97e36, and instruments an overload with 9.9e37
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pwhkit._io.axes import Axis, seconds_per_unit
-from pwhkit._io.time_steps import Steps, simplest_rate
+from pwhkit._signals.axes import Axis, seconds_per_unit
+from pwhkit._signals.time_steps import Steps, simplest_rate
 
 SAME_RATE = 0.01  # a stated rate that is this close to that of the times is the same one, rounded
 _A_DATE = 1e8  # seconds: three years, longer than any record, and before any date in Unix time

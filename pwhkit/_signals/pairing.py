@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwhkit._io.axes import Axis, tag_of
-from pwhkit._io.naming import Entry, listed, words
 from pwhkit._schema.channel import Channel
+from pwhkit._signals.axes import Axis, tag_of
+from pwhkit._signals.naming import Entry, listed, words
 
 _SAME_RATE = 0.01  # rates that differ by less come from one clock, or from its rounding
 

@@ -1,0 +1,74 @@
+"""The data that a function is given, which may be pandas' or xarray's, as records."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._schema.channel import Channel
+from pwhkit._schema.labels import SIDES, Side
+from pwhkit._schema.record import Record
+from pwhkit._signals.alignment import Sampled
+from pwhkit._signals.assembly import assembled
+from pwhkit._signals.contents import Contents
+from pwhkit._signals.frames import frame_axes, frame_channels, frame_columns, is_frame
+from pwhkit._signals.naming import labelled
+from pwhkit._signals.picking import Wish
+
+UNNAMED = Wish("input"), Wish("output")
+
+
+def from_frames(u: Any, y: Any = None, wishes: tuple[Wish, Wish] = UNNAMED) -> tuple[Any, Any]:
+    """Return `u` and `y` for `as_records`, with a record in place of each frame, or of a pair of series."""
+    items = u if isinstance(u, list | tuple) else [u]
+    if y is None and any(map(is_frame, items)):
+        return [_from_frame(item, wishes) if is_frame(item) else item for item in items], None
+    if any(wish.names is not None for wish in wishes):
+        raise PwhkitError(
+            "input and output name the columns of one data frame, as in identify(frame, input='u', output='y'). "
+            "For a file, give them to pwhkit.read."
+        )
+    return (_from_series(u, y), None) if y is not None and (is_frame(u) or is_frame(y)) else (u, y)
+
+
+def _from_frame(frame: Any, wishes: tuple[Wish, Wish]) -> Record:
+    wanted = [name for wish in wishes for name in wish.pieces()]
+    return assembled([Contents(frame_channels(frame), f"The {type(frame).__name__}", wanted)], wishes, Sampled())
+
+
+def _from_series(u: Any, y: Any) -> Record:
+    """Return all columns of each side. An index that does not run evenly is ignored, as it is for plain arrays."""
+    plain, given = Record(u=u, y=y), {"input": u, "output": y}
+    columns = {side: _columns(side, given[side], getattr(plain, SIDES[side])) for side in SIDES}
+    indexed = u if is_frame(u) else y
+    axes = {side: frame_axes(given[side] if is_frame(given[side]) else indexed) for side in SIDES}
+    names = {side: [label for label, _ in labelled(columns[side])] for side in SIDES}
+    try:
+        files = [Contents([*columns[side], *axes[side]], f"The {side}") for side in SIDES]
+        input, output = (
+            Wish(side, [signal.name for signal in file.signals]) for side, file in zip(SIDES, files, strict=True)
+        )
+        if [len(file.signals) for file in files] == [len(names[side]) for side in SIDES]:
+            return assembled(files, (input, output), Sampled())
+    except PwhkitError as error:
+        if any(axis.kind == "time" for side in SIDES for axis in axes[side]):
+            message = f"The time index is ignored, and the rows are taken as evenly spaced. {error}"
+            warnings.warn(message, PwhkitWarning, stacklevel=4)
+    labels: dict[str, Any] = {f"{side}_name": tuple(names[side]) for side in SIDES}
+    return plain.replace(**labels, **{f"{side}_unit": tuple(c.unit for c in columns[side]) for side in SIDES})
+
+
+def _columns(side: Side, data: Any, values: Any) -> list[Channel]:
+    """Return the channels of one side, with the names and units that it has."""
+    rows = np.reshape(values, (len(values), -1)).T
+    known = frame_columns(data) if is_frame(data) else []
+    if len(known) != len(rows):
+        known = [Channel(name="", values=[])] * len(rows)
+    channels = []
+    for number, (channel, row) in enumerate(zip(known, rows, strict=True), start=1):
+        name = (
+            channel.name if channel.name and not channel.name.isdigit() else SIDES[side] + str(number) * (len(rows) > 1)
+        )
+        channels.append(channel.replace(name=name, values=row, kind="signal", problem=None))
+    return channels
