@@ -55,6 +55,14 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _allowed_cores() -> int:
+    """Return the threads to use where threadpoolctl finds no BLAS, as with Apple's Accelerate."""
+    from joblib import cpu_count
+
+    limits = (os.environ.get(name, "") for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"))
+    return next((int(limit) for limit in limits if limit.isdecimal() and int(limit)), None) or int(cpu_count())
+
+
 class _Threads:
     """BLAS thread counts belong to the process, so overlapping users share one limit."""
 
@@ -72,7 +80,7 @@ def single_threaded_blas() -> Iterator[int]:
     """
     with _Threads.lock:
         if not _Threads.users:
-            _Threads.cores = max((pool.num_threads for pool in _blas().lib_controllers), default=1)
+            _Threads.cores = max((pool.num_threads for pool in _blas().lib_controllers), default=0) or _allowed_cores()
             _Threads.limit = _blas().limit(limits=1)
         _Threads.users += 1
     try:

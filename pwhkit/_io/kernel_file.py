@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pwhkit._disk.atomic import PathLike, as_path, replacing
 from pwhkit._disk.locks import IN_USE, is_in_use
 from pwhkit._errors import PwhkitError
@@ -18,13 +20,30 @@ _NETCDF_4, _NETCDF_3 = b"\x89HDF", (b"CDF\x01", b"CDF\x02")
 
 def save_kernels(kernels: xarray.Dataset | KernelSet, path: PathLike) -> None:
     """Check kernels and write them as netCDF-4, whole or not at all."""
+    from h5netcdf import CompatibilityError
+
     checked = as_kernel_set(kernels)
     dataset = checked.to_dataset() if isinstance(kernels, KernelSet) else kernels
     with replacing(path) as scratch:
         try:
-            dataset.to_netcdf(scratch, engine="h5netcdf")
-        except (TypeError, ValueError) as error:
+            _without_booleans(dataset).to_netcdf(scratch, engine="h5netcdf")
+        except (TypeError, ValueError, CompatibilityError) as error:
             raise PwhkitError(f"Cannot write {path}: netCDF cannot hold this Dataset. {error}") from error
+
+
+def _without_booleans(dataset: xarray.Dataset) -> xarray.Dataset:
+    """Return a copy whose Boolean attributes are 0 and 1, because netCDF has no such type."""
+    copy = dataset.copy()
+    parts: list[Any] = [copy, *copy.variables.values()]
+    for part in parts:
+        flags = {key: value for key, value in part.attrs.items() if _is_boolean(value)}
+        part.attrs = part.attrs | {key: np.asarray(value, np.int8) for key, value in flags.items()}
+    return copy
+
+
+def _is_boolean(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return bool(items) and all(isinstance(item, bool) or getattr(item, "dtype", None) == np.bool_ for item in items)
 
 
 def load_kernels(path: PathLike) -> xarray.Dataset:

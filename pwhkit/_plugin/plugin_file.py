@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import sys
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
@@ -25,4 +26,15 @@ def import_file(path: Path) -> ModuleType:
         except BaseException:
             del sys.modules[name]
             raise
+        _send_by_value(module)
     return sys.modules[name]
+
+
+def _send_by_value(module: ModuleType) -> None:
+    """Let joblib and Dask send the file's functions to their workers, which cannot import it by its name."""
+    import cloudpickle
+
+    cloudpickle.register_pickle_by_value(module)
+    # Older versions of joblib bring a cloudpickle of their own.
+    with suppress(ImportError):
+        importlib.import_module("joblib.externals.cloudpickle").register_pickle_by_value(module)

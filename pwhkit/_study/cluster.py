@@ -40,10 +40,13 @@ def dask_lanes(scheduler: Any) -> Iterator[Lanes]:
     except (OSError, ValueError, TypeError) as error:
         raise PwhkitError(f"Cannot reach the Dask scheduler {scheduler!r}: {error}. Check the address.") from error
     study = uuid.uuid4().hex
+    demand: list[Any] = []
 
     def lanes() -> dict[str, Callable[[Request], Reply]]:
         with _connected():
             threads = client.nthreads()
+            if not threads and not demand:  # an adaptive cluster starts a worker only for a task that waits
+                demand.append(client.submit(int, key=f"pwhkit-{study}"))
         places = [(worker, f"{worker}/{thread}") for worker, count in threads.items() for thread in range(count)]
         return {lane: partial(_submit, client, worker, (study, lane)) for worker, lane in places}
 
@@ -52,6 +55,7 @@ def dask_lanes(scheduler: Any) -> Iterator[Lanes]:
             log.warning("Waiting for the Dask scheduler's first worker")
         yield lanes
     finally:
+        demand.clear()
         with suppress(Exception):  # on a cluster that is out of reach, the sandboxes end when they have been idle
             client.run(_close, study, on_error="ignore")
         if not borrowed:

@@ -32,7 +32,7 @@ class Standing(NamedTuple):
     """Problems (a system in a setting) on which some start succeeded."""
     problems: int
     seconds: float
-    """The mean for a start."""
+    """The mean for a start that was made."""
     seconds_per_success: float
     parameter_error: float
     """Of the start that a user would keep, the one of least cost: the median over problems, as is `output_error`."""
@@ -67,8 +67,9 @@ class Ranking:
         """Return a contender's figures over the chosen settings."""
         names = ("counted", "seconds", "status", "cost", "parameter_error", "output_error")
         success, seconds, status, cost, *errors = (self.of(contender, name)[chosen] for name in names)
-        counts, rate = np.isfinite(success).sum(axis=2), success_rate(success)
-        each = np.where(np.isfinite(success), seconds, 0.0).sum(axis=2)[counts > 0] / counts[counts > 0]
+        made, rate = np.isfinite(success) & np.isfinite(seconds), success_rate(success)
+        counts = made.sum(axis=2)
+        each = np.where(made, seconds, 0.0).sum(axis=2)[counts > 0] / counts[counts > 0]
         kept = np.nan_to_num(cost, nan=inf).argmin(axis=2, keepdims=True)
         parameter_error, output_error = (median(np.take_along_axis(error, kept, axis=2)) for error in errors)
         mean = float(each.mean()) if each.size else np.nan
@@ -98,7 +99,8 @@ class Ranking:
 
         def merit(item: tuple[Contender, Standing]) -> tuple[float, ...]:
             row = item[1]
-            return row.declined == row.runs, -row.success_rate, row.failed == row.runs, row.seconds
+            seconds = inf if isnan(row.seconds) else row.seconds
+            return row.declined == row.runs, -row.success_rate, row.failed == row.runs, seconds
 
         return dict(sorted(standings.items(), key=merit))
 
@@ -129,7 +131,7 @@ class Ranking:
         Where estimators compete, the time for the kernels is part of it.
         """
         success = self.of(contender, "counted")
-        spent = np.where(np.isfinite(success), self.of(contender, "seconds"), 0.0).cumsum(axis=2)
+        spent = np.where(np.isfinite(success), np.nan_to_num(self.of(contender, "seconds")), 0.0).cumsum(axis=2)
         if len(self.manifest.labels.estimator) > 1:
             spent = spent + self.of(contender, "estimation_seconds")
         return np.asarray(np.where(success == 1, spent, inf).min(axis=2).ravel())

@@ -73,7 +73,8 @@ class Run(NamedTuple):
 
     status: Status
     message: str = ""
-    seconds: float = 0.0
+    seconds: float | None = None
+    """None for a start that was never made."""
     initializer_seconds: float | None = None
     cost: float | None = None
     iterations: int | None = None

@@ -9,11 +9,12 @@ import threading
 import time
 from contextlib import suppress
 from math import inf
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from pwhkit._errors import PwhkitError
 from pwhkit._study.records import Case, Prepared, Run
 from pwhkit._study.user_code import Parcel
+from pwhkit._study.worker import READY
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -65,7 +66,7 @@ class Sandbox:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._deadline = inf
-        self._expired = self._closed = False
+        self._expired = self._closed = self._is_ready = False
         self._progress = (-1, 0)
         """The task that the process holds, and the first start that it can still give."""
 
@@ -87,7 +88,8 @@ class Sandbox:
             killed = outside
             if request.task is None:
                 return None
-        raise PwhkitError(f"A worker cannot start on its task: {why}. See its messages above, and the free memory.")
+        memory = ", and the free memory" * ("SIGKILL" in why)
+        raise PwhkitError(f"A worker cannot start on its task: {why}. See its messages above{memory}.")
 
     def close(self) -> None:
         """End the process for good. Any thread may call this."""
@@ -109,7 +111,7 @@ class Sandbox:
                     env=os.environ | _ONE_THREAD,
                     start_new_session=True,  # out of reach of Ctrl-C, and in a group with whatever it starts
                 )
-                self._progress = (-1, 0)
+                self._progress, self._is_ready = (-1, 0), False
                 threading.Thread(target=self._watch, args=(self._process,), daemon=True).start()
             return self._process
 
@@ -119,6 +121,9 @@ class Sandbox:
         stage, began = request.presumed_stage(), time.monotonic()
         self._deadline = began + request.timeout if stage else inf
         try:
+            if not self._is_ready:
+                _await_ready(process.stdout)
+                self._is_ready = True
             process.stdin.write(pickle.dumps(request))
             process.stdin.flush()
             while isinstance(message := pickle.load(process.stdout), str):
@@ -161,6 +166,15 @@ class Sandbox:
                     os.killpg(process.pid, signal.SIGKILL)
             process.kill()
             process.wait()
+
+
+def _await_ready(replies: IO[bytes]) -> None:
+    """Pass on what a new worker printed before it could turn its output aside, as a sitecustomize may."""
+    for line in replies:
+        print(line.removesuffix(READY).decode(errors="replace"), end="", file=sys.stderr)
+        if line.endswith(READY):
+            return
+    raise EOFError
 
 
 def overran(timeout: float) -> str:

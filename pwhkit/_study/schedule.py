@@ -147,13 +147,13 @@ class Schedule:
                 start = job.starts.popleft()
             found = blocked or (None if fresh else call(Request(job.key, None, start, timeout)))
             found = found or call(Request(job.key, task, start, timeout))
-            if isinstance(found, Run) and found.seconds > timeout:
+            if isinstance(found, Run) and found.seconds is not None and found.seconds > timeout:
                 found = Lost("run", overran(timeout), found.seconds)
             fresh = isinstance(found, Lost)
             if isinstance(found, Lost):
                 run = self._failure(task, found)
                 if found.stage == "replay":  # no later start can be reached either
-                    run = blocked = run._replace(seconds=0.0)
+                    run = blocked = run._replace(seconds=None)
                 found = run
             assert isinstance(found, Run)
             self._record(task, start, found)

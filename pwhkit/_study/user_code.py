@@ -8,7 +8,7 @@ import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
@@ -44,21 +44,10 @@ class Parcel(NamedTuple):
 
         files = dict(filter(None, map(_unchanged_file, registry().files)))
         with ExitStack() as undo:
-            for name in {part.__module__ for plugin in plugins for part in _own_parts(plugin)}:
-                module = sys.modules.get(name)
-                by_value = name in cloudpickle.list_registry_pickle_by_value()
-                if module and not by_value and name not in files:
-                    cloudpickle.register_pickle_by_value(module)
-                    undo.callback(cloudpickle.unregister_pickle_by_value, module)
-            with suppress(Exception):  # a module that holds a lock, say, may still be importable where it is needed
-                return cls(tuple(files.values()), cloudpickle.dumps(value))
-        try:
-            return cls(tuple(files.values()), cloudpickle.dumps(value))
-        except Exception as error:
-            raise PwhkitError(
-                f"The contenders cannot be sent to worker processes ({cause(error)}). Create what cannot be "
-                "pickled inside their methods, or put them in a plugin file."
-            ) from error
+            for name in files.keys() & cloudpickle.list_registry_pickle_by_value():  # the worker loads these itself
+                cloudpickle.unregister_pickle_by_value(sys.modules[name])
+                undo.callback(cloudpickle.register_pickle_by_value, sys.modules[name])
+            return cls(tuple(files.values()), _pickled(value, plugins, files.keys()))
 
     def open(self) -> Any:
         """Load the plugin files into this process, and return the value."""
@@ -77,6 +66,27 @@ class Parcel(NamedTuple):
             raise PwhkitError(
                 f"A worker cannot load the contenders ({cause(error)}). Install what they import on every worker."
             ) from error
+
+
+def _pickled(value: object, plugins: Sequence[Plugin], files: Collection[str]) -> bytes:
+    import cloudpickle
+
+    with ExitStack() as undo:
+        for name in {part.__module__ for plugin in plugins for part in _own_parts(plugin)}:
+            module = sys.modules.get(name)
+            by_value = name in cloudpickle.list_registry_pickle_by_value()
+            if module and not by_value and name not in files:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        with suppress(Exception):  # a module that holds a lock, say, may still be importable where it is needed
+            return bytes(cloudpickle.dumps(value))
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise PwhkitError(
+            f"The contenders cannot be sent to worker processes ({cause(error)}). Create what cannot be "
+            "pickled inside their methods, or put them in a plugin file."
+        ) from error
 
 
 def code_digest(plugin: Plugin) -> str:

@@ -14,6 +14,8 @@ from typing import Any, BinaryIO
 
 from pwhkit._errors import PwhkitError
 
+READY = b"pwhkit's worker is ready\n"
+"""Ends whatever the interpreter printed as it started. Only replies follow."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -24,8 +26,11 @@ def main(parent: int) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a plugin prints must not mix with the replies, nor with the command's results
+    sys.stdout.flush()
     sys.stdout = sys.stderr
     try:
+        replies.write(READY)
+        replies.flush()
         _serve(requests, replies)
     except (EOFError, BrokenPipeError):
         os._exit(0)
@@ -82,9 +87,19 @@ def _die_with(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
     def watch() -> None:
+        try:
+            _wait_for_end(parent)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(parent: int) -> None:
+    if sys.platform == "win32":  # where a process keeps its parent's id after the parent has gone
+        import _winapi
+
+        _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
         while os.getppid() == parent:
             time.sleep(1)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

@@ -73,3 +73,11 @@ def test_a_failed_write_leaves_the_old_file(path, foreign):
     with pytest.raises(pwhkit.PwhkitError, match="netCDF cannot hold"):
         pwhkit.save_kernels(foreign.assign_attrs(setup={"gain": 2}), path)
     assert path.read_text() == "old"
+
+
+def test_boolean_attributes_are_stored_as_numbers(path, foreign):
+    foreign.attrs["checked"], foreign.h2.attrs["flags"] = True, [False, np.True_]
+    pwhkit.save_kernels(foreign, path)
+    again = pwhkit.load_kernels(path)
+    assert (again.attrs["checked"], again.h2.attrs["flags"].tolist()) == (1, [0, 1])
+    assert foreign.attrs["checked"] is True

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import pwhkit
-from pwhkit._study.cluster import _CLIENT_OPTIONS
+from pwhkit._study.cluster import _CLIENT_OPTIONS, dask_lanes
 from pwhkit._study.user_code import Parcel
 from studies.checks import PLUGIN_FILE, assert_same_results, wait_until
 from studies.contenders import SMALL
@@ -89,3 +89,12 @@ def test_a_scheduler_that_is_not_there_is_an_error(tmp_path, monkeypatch):
         with pytest.raises(pwhkit.PwhkitError, match="Cannot reach the Dask scheduler"):
             pwhkit.compare(scheduler=f"tcp://127.0.0.1:{reserved.getsockname()[1]}", out=tmp_path / "study")
     assert not (tmp_path / "study").exists()
+
+
+def test_an_adaptive_cluster_without_workers_gets_one():
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "processes": False}
+    options |= {"scheduler_kwargs": {"dashboard": False}, "threads_per_worker": 1, "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=0, **options) as local:
+        local.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        with dask_lanes(local) as lanes:
+            wait_until(lanes, seconds=30)
