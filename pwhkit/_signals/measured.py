@@ -41,6 +41,8 @@ def _from_series(u: Any, y: Any) -> Record:
     """Return all columns of each side. An index that does not run evenly is ignored, as it is for plain arrays."""
     plain, given = Record(u=u, y=y), {"input": u, "output": y}
     columns = {side: _columns(side, given[side], getattr(plain, SIDES[side])) for side in SIDES}
+    if [channel.name for channel in columns["input"]] == [channel.name for channel in columns["output"]]:
+        columns = {side: _numbered(side, columns[side], keep_names=False) for side in SIDES}
     indexed = u if is_frame(u) else y
     axes = {side: frame_axes(given[side] if is_frame(given[side]) else indexed) for side in SIDES}
     names = {side: [label for label, _ in labelled(columns[side])] for side in SIDES}
@@ -65,10 +67,14 @@ def _columns(side: Side, data: Any, values: Any) -> list[Channel]:
     known = frame_columns(data) if is_frame(data) else []
     if len(known) != len(rows):
         known = [Channel(name="", values=[])] * len(rows)
-    channels = []
-    for number, (channel, row) in enumerate(zip(known, rows, strict=True), start=1):
-        name = (
-            channel.name if channel.name and not channel.name.isdigit() else SIDES[side] + str(number) * (len(rows) > 1)
-        )
-        channels.append(channel.replace(name=name, values=row, kind="signal", problem=None))
-    return channels
+    pairs = zip(known, rows, strict=True)
+    return _numbered(side, [channel.replace(values=row, kind="signal", problem=None) for channel, row in pairs])
+
+
+def _numbered(side: Side, channels: list[Channel], *, keep_names: bool = True) -> list[Channel]:
+    """Name channels u, or u1, u2, ..., where their own names say nothing."""
+    named = []
+    for number, channel in enumerate(channels, start=1):
+        tells = keep_names and channel.name and not channel.name.isdigit()
+        named.append(channel if tells else channel.replace(name=SIDES[side] + str(number) * (len(channels) > 1)))
+    return named

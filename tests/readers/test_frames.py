@@ -74,9 +74,9 @@ def test_series_are_taken_whole_whatever_their_names_and_index():
     record = from_frames(ramp, RECORD.y)[0]
     assert (record.input_names, record.output_name, record.sample_rate) == (("time", "fs", "u3"), "y", None)
     twice = pandas.Series(RECORD.u, np.arange(600) % 300, name="drive")
-    assert from_frames(twice, twice**2)[0] == pwhkit.Record(
-        u=RECORD.u, y=RECORD.u**2, input_name="drive", output_name="drive"
-    )
+    plain = pwhkit.Record(u=RECORD.u, y=RECORD.u**2)
+    assert from_frames(twice, twice**2)[0] == plain
+    assert from_frames(twice, plain.y)[0] == plain.replace(input_name="drive")
     with pytest.warns(pwhkit.PwhkitWarning, match="time index is ignored"):
         assert len(from_frames(twice.set_axis(twice.index / 10), RECORD.y)[0]) == 600
 
