@@ -2,7 +2,8 @@
 
 from pwhkit._selection.budget import OutOfTimeError, WorkBudget
 from pwhkit._selection.candidates import CandidateTable
-from pwhkit._selection.hold_out import advantage, held_out_errors
+from pwhkit._selection.extrapolation import charge_for_extrapolation
+from pwhkit._selection.hold_out import FOLDS, advantage, held_out_errors
 from pwhkit._selection.lagrange import LagrangeMultiplierTest
 from pwhkit._selection.scorer import Scorer
 from pwhkit._selection.search import local_search, race
@@ -10,6 +11,7 @@ from pwhkit._selection.stretch import masked, scored_stretch
 from pwhkit._selection.trial import SearchSpace, Trial
 
 __all__ = [
+    "FOLDS",
     "CandidateTable",
     "LagrangeMultiplierTest",
     "OutOfTimeError",
@@ -18,6 +20,7 @@ __all__ = [
     "Trial",
     "WorkBudget",
     "advantage",
+    "charge_for_extrapolation",
     "held_out_errors",
     "local_search",
     "masked",

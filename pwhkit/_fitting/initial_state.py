@@ -40,8 +40,8 @@ def free_run(model: Model, record: Record, skip: int, noise: Any = 0.0) -> Array
         return model.simulate(record.u)
     if not model.integrators(record.u):
         return _from_likeliest_state(model, record, skip, noise)
-    # Most of such a model's error builds up slowly, and says nothing of the noise on the first samples.
-    modelled = _from_likeliest_state(model, record, skip, 0.0)
+    # Most of such a model's error builds up as a random walk, whose variance about its mean is a sixth of its last.
+    modelled = _from_likeliest_state(model, record, skip, noise * min(6 * skip / len(record), 1.0))
     missed = (record.y - modelled)[model.delay if 0 < model.delay < skip else 0 : skip]
     return modelled if missing(missed).all() else modelled + missed[~missing(missed)].mean(axis=0)
 
@@ -112,11 +112,13 @@ class StateEstimate:
         squares = np.square(errors @ vectors)
         least = max(self._noise, 0.1 * EXACT * values[-1], np.finfo(float).tiny)
         variances = np.geomspace(least, max(squares.mean(), least), 40)
-        totals = _WIDENINGS[:, None, None] * values.clip(0) + variances[:, None]
+        # The smooth error of a model would pass for a far-off state, which an integrator then keeps for good.
+        widenings = _WIDENINGS[:1] if self.integrators else _WIDENINGS
+        totals = widenings[:, None, None] * values.clip(0) + variances[:, None]
         widening, variance = np.unravel_index(
             np.argmin((np.log(totals) + squares / totals).sum(axis=-1)), totals.shape[:2]
         )
-        return float(variances[variance] / _WIDENINGS[widening])
+        return float(variances[variance] / widenings[widening])
 
     def _state(self, z: Array) -> Array:
         return np.asarray(self._centre + z @ self.directions)

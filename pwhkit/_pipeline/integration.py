@@ -47,7 +47,7 @@ def rate_task(records: Sequence[Record], request: Request) -> tuple[list[Record]
     rates = [record[count:].replace(y=np.diff(record.y, count)) for record in records]
     exclude = [span._replace(stop=span.stop + count) for span in request.exclude]
     noise = request.noise_model or (_walk(count, differenced=True) if takes_objective(request.refiner) else None)
-    return rates, request.replace(integrators=None, exclude=exclude, noise_model=noise)
+    return rates, request.replace(integrators=None, differenced=count, exclude=exclude, noise_model=noise)
 
 
 def integrated(fit: Fit, count: int) -> Fit:

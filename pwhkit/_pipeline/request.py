@@ -57,6 +57,8 @@ class Request(Settings):
     averager: InstanceOf[Averager] | None = None
     screens: tuple[InstanceOf[Plugin] | str, ...] = ()
     """Screens beyond the default ones or in place of their namesakes, "no-NAME" to drop one, and "none" for all."""
+    differenced: int = 0
+    """How often the output was differenced for this search. The model found will be summed as often."""
 
     @classmethod
     def _label(cls) -> str:

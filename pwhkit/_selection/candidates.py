@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Generic
 
 from pwhkit._fitting.refinement import Candidate
@@ -36,12 +37,25 @@ class CandidateTable(Generic[M]):
             log.info("Best of %d models so far: %.3g %% error with %d parameters", len(entries), percent, count)
             self._on_best()
 
+    def fits(self, scorer: Scorer[M]) -> list[Scored[M]]:
+        """Return the best fit of each form under a scorer."""
+        return list(self._entries.get(scorer, {}).values())
+
     def best_of(self, wanted: Callable[[M], bool]) -> Scored[M] | None:
         """Return the best of the wanted models, under the latest scorer that has one."""
         for scorer, entries in reversed(self._entries.items()):
             if fits := [fit for fit in entries.values() if wanted(fit.model)]:
                 return min(fits, key=scorer.score)
         return None
+
+    def charge(self, scorer: Scorer[M], factor: Callable[[M], float]) -> None:
+        """Multiply held-out errors by a factor of at least 1, which is computed only for fits that could still lead."""
+        entries, charged = self._entries[scorer], set()
+        while (name := min(entries, key=lambda name: scorer.score(entries[name]))) not in charged:
+            entries[name] = replace(entries[name], held_out=entries[name].held_out * factor(entries[name].model))
+            charged.add(name)
+        self.best = entries[name]
+        self._on_best()
 
     def choose(self, scorer: Scorer[M], fit: Scored[M]) -> None:
         """End the search with this fit as the best, whatever its score."""

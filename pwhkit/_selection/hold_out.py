@@ -11,7 +11,7 @@ from pwhkit._schema.spans import Span
 from pwhkit._selection.scorer import Scorer
 from pwhkit._selection.trial import M
 
-_FOLDS = 5  # each refit then sees most of the record, and each block is long enough to hold whole responses
+FOLDS = 5  # each refit then sees most of the record, and each block is long enough to hold whole responses
 _STEPS = 15  # of a refit, which starts near its minimum
 
 
@@ -23,7 +23,7 @@ def held_out_errors(scorer: Scorer[M], starts: Sequence[M]) -> Array | None:
     None means that some fit failed.
     """
     whole, blocks = scorer.under(scorer.objective), []
-    edges = np.linspace(0, sum(len(record) - scorer.skip for record in scorer.records), _FOLDS + 1).astype(int)
+    edges = np.linspace(0, sum(len(record) - scorer.skip for record in scorer.records), FOLDS + 1).astype(int)
     for first, stop in pairwise(edges.tolist()):
         excluded = (*scorer.objective.excluded, *_spans(scorer, first, stop))
         fold, best = scorer.under(scorer.objective.replace(excluded=excluded)), None
@@ -57,6 +57,6 @@ def advantage(errors: Array, others: Array) -> float:
     """
     gains = np.square(others) - np.square(errors)
     centred = gains - gains.mean()
-    products = lagged_products(centred, centred, len(gains) // _FOLDS + 1)
+    products = lagged_products(centred, centred, len(gains) // FOLDS + 1)
     positive = products[: np.argmax(np.append(products, 0.0) <= 0)]
     return float(gains.sum() / np.sqrt(2 * positive.sum() - positive[0])) if len(positive) else 0.0

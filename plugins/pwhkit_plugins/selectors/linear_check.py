@@ -10,7 +10,7 @@ import numpy as np
 
 from pwhkit import Array, Model, Record, System
 from pwhkit.numerics import effective_samples
-from pwhkit.selection import CandidateTable, advantage, held_out_errors
+from pwhkit.selection import FOLDS, CandidateTable, advantage, held_out_errors
 from pwhkit_plugins.selectors.edits import GAIN, assemble, filters
 from pwhkit_plugins.selectors.nonlinearity_moves import straightened
 from pwhkit_plugins.selectors.space import Scorer, Space, Trial
@@ -57,7 +57,8 @@ def check_against_linear(
     if errors is None:
         return Outcome()
     starts = [straightened(scorer, winner.model), winner.model] if nonlinear and _has_enough_steps(scorer) else []
-    if starts and _is_better(held_out_errors(scorer, starts), errors):
+    curved = held_out_errors(scorer, starts) if starts else None
+    if _is_better(curved, errors) or _is_mostly_far_better(curved, errors):
         return Outcome()
     notes, unchanged = (_NO_GAIN,) if nonlinear else (), None
     if doubtful and given and refitted and not _is_better(errors, held_out_errors(scorer, [refitted.model])):
@@ -72,6 +73,14 @@ def _is_linear(system: System) -> bool:
 
 def _is_better(errors: Array | None, others: Array | None) -> bool:
     return errors is not None and (others is None or advantage(errors, others) > _BY_CHANCE)
+
+
+def _is_mostly_far_better(errors: Array | None, others: Array) -> bool:
+    """Whether all held-out blocks but one are clearly better. That one may hold an event that no other shows."""
+    if errors is None:
+        return False
+    own, theirs = ([block @ block for block in np.array_split(part, FOLDS)] for part in (errors, others))
+    return bool(np.count_nonzero(_CLEAR * np.array(own) > theirs) <= 1)
 
 
 def _has_enough_steps(scorer: Scorer) -> bool:

@@ -7,9 +7,17 @@ from contextlib import suppress
 from pydantic import Field
 
 from pwhkit import Fit, PwhkitError, Record, Request, Search, Selector, Standardized, System, fit_fir, refine, time_left
-from pwhkit.selection import CandidateTable, OutOfTimeError, WorkBudget, masked, scored_stretch
+from pwhkit.selection import (
+    CandidateTable,
+    OutOfTimeError,
+    WorkBudget,
+    charge_for_extrapolation,
+    masked,
+    scored_stretch,
+)
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.refiners import OutputError
+from pwhkit_plugins.selectors import position_check
 from pwhkit_plugins.selectors.forward_selection import ForwardSelection
 from pwhkit_plugins.selectors.linear_check import Outcome, check_against_linear
 from pwhkit_plugins.selectors.plan import make_plan
@@ -103,6 +111,12 @@ class _Selection:
             if trial := longer.fit(self._table.best.model):
                 tuned(longer, space, trial, options.effort * _TUNING_WORK)
                 scorer = longer
+        differenced = self._request.differenced
+        if differenced and position_check.choose_by_position(scorer, self._table, differenced):
+            self._outcome = Outcome((position_check.NOTE,))
+            return
+        if not differenced:  # a probe that wanders like the force of a servo is unlike any that it will meet
+            charge_for_extrapolation(scorer, self._table)
         self._outcome = check_against_linear(scorer, space, self._table, self._request.fit_baseline)
 
     def _polish(self) -> Fit:
