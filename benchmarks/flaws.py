@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pwhkit
-from spoilt import CURVES, FLAWS, INPUTS, POOR_INPUTS, device, with_slow_pole
+from spoilt import CURVES, FLAWS, INPUTS, OTHER_RIGS, POOR_INPUTS, device, with_slow_pole
 
 SAMPLES, EDGE = 3_000, 400
 FORMS = ("Wiener-Hammerstein", "Wiener", "Hammerstein")
@@ -48,6 +48,8 @@ def run(seed, index, flaw=None):
     if flaw in POOR_INPUTS:
         poor = POOR_INPUTS[flaw](np.random.default_rng([seed, index, 1]), SAMPLES)
         u, y = poor, truth(poor) + y - truth(u)
+    elif flaw in OTHER_RIGS:
+        truth, u, y, fresh, noise = OTHER_RIGS[flaw][0](np.random.default_rng([seed, index, 1]), truth, u, fresh, noise)
     elif flaw:
         u, y = FLAWS[flaw][0](np.random.default_rng([seed, index, 1]), u, y)
     with warnings.catch_warnings():
@@ -73,13 +75,15 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="a pattern that the flaw's name must match")
     parser.add_argument("--workers", type=int, default=-1)
+    parser.add_argument("--verbose", action="store_true", help="print each record's outcome")
     options = parser.parse_args()
     with Parallel(options.workers) as parallel:
         clean = parallel(delayed(run)(options.seed, index) for index in range(max(options.clean, options.devices)))
         alarms = {index: sorted(named) for index, (_, _, named, _) in enumerate(clean) if named}
         print(f"False alarms: {len(alarms)} of {len(clean)} clean records {alarms or ''}\n", flush=True)
         print("| flaw | records | named | repaired | wrong, and called good |\n| --- | --- | --- | --- | --- |")
-        rows = {flaw: checks for flaw, (_, checks) in FLAWS.items()} | {name: {"excitation"} for name in POOR_INPUTS}
+        rows = {flaw: checks for flaw, (_, checks) in (FLAWS | OTHER_RIGS).items()}
+        rows |= {name: {"excitation"} for name in POOR_INPUTS}
         for row, (flaw, checks) in enumerate(rows.items()):
             if re.search(options.only, flaw):
                 indices = [(row * options.devices + step) % len(clean) for step in range(options.devices)]
@@ -93,6 +97,9 @@ def main():
                     good and not right and error > noise
                     for right, (error, noise, _, good) in zip(fixed, runs, strict=True)
                 )
+                if options.verbose:
+                    for index, (error, noise, found, good) in zip(indices, runs, strict=True):
+                        print(f"  {index}: error {error:.2%}, noise {noise:.2%}, {sorted(found)}, good: {good}")
                 print(f"| {flaw} | {len(runs)} | {named} | {sum(fixed)} | {wrong} |", flush=True)
 
 

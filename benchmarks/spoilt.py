@@ -210,6 +210,30 @@ def integrating(fast, count=1, rate=0.0, leak=0.0):
     return lambda u: signal.lfilter([1.0], poles, fast(u) + rate)
 
 
+def _integrator(rng, fast, u, fresh, noise):
+    """The noise is relative to the output's rate, and the device's mean rate is taken out, as a load would."""
+    truth = integrating(fast, rate=-fast(u).mean())
+    size = 10 * noise * fast(u).std()
+    return truth, u, truth(u) + rng.normal(0, size, len(u)), fresh, noise
+
+
+def _in_loop(controller):
+    def rig(rng, fast, u, fresh, noise):
+        curve = rng.choice(["linear", "soft clip", "cubic"])
+        truth, u, y = closed_loop(rng, controller, curve=curve, steps=0.4, noise=0.04, samples=len(u))
+        return truth, u, y, rng.choice(u, len(u) // 10).repeat(10), np.std(y - truth(u)) / truth(u).std()
+
+    return rig
+
+
+# Devices that need another kind of fit. Each gives a device, its record, a fresh input and the relative noise.
+OTHER_RIGS = {
+    "integrator": (_integrator, {"integrator"}),
+    "P loop": (_in_loop("P"), {"closed-loop"}),
+    "PI loop": (_in_loop("PI"), {"closed-loop"}),
+}
+
+
 def motor(lag, friction=0.0, load=0.0):
     """Return an inertia with a time constant of `lag` samples and Coulomb friction: a step from force to position."""
     speed = position = 0.0

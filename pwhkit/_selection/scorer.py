@@ -57,7 +57,7 @@ class Scorer(Generic[M]):
         self.is_informative = self.independent_samples >= min(_INFORMATIVE, self.samples / 2)
         self.penalty = parameter_penalty(self.samples)
         self._calibrated_at = np.inf
-        self._only_noise: WeakKeyDictionary[Trial[M], bool] = WeakKeyDictionary()
+        self._misses: WeakKeyDictionary[Trial[M], bool] = WeakKeyDictionary()
 
     def segment(self, samples: int) -> "Scorer[M]":
         """Return a scorer for rough work on the most excited segment of about this length."""
@@ -162,14 +162,16 @@ class Scorer(Generic[M]):
 
     def leaves_only_noise(self, trial: Trial[M] | None) -> bool:
         """Whether nothing in the residual can be traced to the input, on records that would show it."""
-        if trial is None or trial.is_exact or not self.is_informative:
-            return trial is not None and trial.is_exact
-        if trial not in self._only_noise:
+        return trial is not None and (trial.is_exact or (self.is_informative and not self.misses(trial)))
+
+    def misses(self, trial: Trial[M]) -> bool:
+        """Whether the residual tests trace something to the input."""
+        if trial not in self._misses:
             pairs = zip(self.records, trial.problem.signals(trial.errors), strict=True)
             cleaned = [r.replace(y=trial.model.simulate(r.u) + padded(e, self.skip, 0)) for r, e in pairs]
-            left = depends_on_input(trial.model, cleaned, trial.errors, feedback=self.objective.has_feedback)
-            self._only_noise[trial] = not left
-        return self._only_noise[trial]
+            feedback = self.objective.has_feedback
+            self._misses[trial] = depends_on_input(trial.model, cleaned, trial.errors, feedback=feedback)
+        return self._misses[trial]
 
     def _calibrate(self, trial: Trial[M]) -> None:
         """Take the penalty from the best predictor so far, whose residual is the nearest to the noise."""

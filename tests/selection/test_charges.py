@@ -1,10 +1,15 @@
 """Each addition to the score, on records where the choice goes wrong without it."""
 
 import numpy as np
+import pytest
 from scipy import signal
 
 import pwhkit
+from pwhkit._selection.extrapolation import _probe_record
+from pwhkit.numerics import effective_samples
+from pwhkit.selection import CandidateTable, Scorer, WorkBudget, charge_for_extrapolation
 from pwhkit_plugins.selectors import Stepwise
+from pwhkit_plugins.selectors.space import Space
 from selection.devices import clipper, error, measure
 
 
@@ -42,3 +47,24 @@ def test_filters_do_not_amplify_what_the_input_left_out():
 def test_a_branch_is_not_found_in_noise_by_trying_many_delays():
     fits = [select(measure(np.zeros_like, 300, noise=1.0, seed=seed)) for seed in range(8)]
     assert sum(len(fit.system.branches) for fit in fits) <= 1
+
+
+def test_a_curve_that_would_run_wild_just_beyond_the_records_is_charged_for_it():
+    rng = np.random.default_rng(0)
+    u = signal.lfilter(*signal.butter(4, 0.02), rng.normal(size=900))[300:]
+    u /= u.std()
+    record = pwhkit.Record(u=u, y=u + 0.3 * u**2 + rng.normal(0, 0.1, len(u)))
+    held_out = {}
+    for top in (2, 8):
+        table = CandidateTable()
+        scorer = Scorer(
+            Space(pwhkit.Request.from_arguments()), [record], pwhkit.Objective(), 0, WorkBudget(), table.add
+        )
+        trial = scorer.fit(pwhkit.System.from_taps([[1.0]], [[1.0]], [np.eye(top)[0]], range(1, top + 1)))
+        charge_for_extrapolation(scorer, table)
+        held_out[top] = table.best.held_out / trial.held_out
+        # For a linear regression the variance on the probe has a closed form.
+        fitted, probed = (np.vander(x, top + 1) for x in (u, _probe_record([record]).u))
+        trace = np.trace(np.linalg.solve(fitted.T @ fitted / len(fitted), probed.T @ probed / len(probed)))
+        assert held_out[top] == pytest.approx(1 + trace / effective_samples(trial.errors), rel=0.02)
+    assert held_out[2] < 1.05 < 2 < held_out[8]

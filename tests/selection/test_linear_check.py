@@ -5,6 +5,7 @@ from scipy import signal
 import pwhkit
 from pwhkit.selection import Scorer, SearchSpace, WorkBudget, advantage, held_out_errors
 from pwhkit_plugins.baselines import BestLinear
+from pwhkit_plugins.selectors.linear_check import _is_mostly_far_better
 from selection.devices import clipper, measure
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
@@ -103,3 +104,11 @@ def test_held_out_errors_are_those_of_least_squares_on_the_other_blocks():
 def test_the_advantage_among_equals_is_about_standard_normal(pole):
     errors = signal.lfilter([1], [1, -pole], np.random.default_rng(0).normal(size=(200, 2, 1000)))
     assert np.std([advantage(*pair) for pair in errors]) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize(("lost", "stands"), [(1, True), (2, False)])
+def test_a_model_that_is_far_better_may_lose_one_held_out_block(lost, stands):
+    linear = np.random.default_rng(0).normal(size=500)
+    curved = linear * np.where(np.arange(500) < 100 * lost, 3.0, 0.3)
+    assert advantage(curved, linear) < 0
+    assert _is_mostly_far_better(curved, linear) is stands

@@ -58,7 +58,7 @@ def check_against_linear(
         return Outcome()
     starts = [straightened(scorer, winner.model), winner.model] if nonlinear and _has_enough_steps(scorer) else []
     curved = held_out_errors(scorer, starts) if starts else None
-    if _is_better(curved, errors) or _is_mostly_far_better(curved, errors):
+    if _is_better(curved, errors) or (_has_enough_levels(scorer) and _is_mostly_far_better(curved, errors)):
         return Outcome()
     notes, unchanged = (_NO_GAIN,) if nonlinear else (), None
     if doubtful and given and refitted and not _is_better(errors, held_out_errors(scorer, [refitted.model])):
@@ -86,6 +86,11 @@ def _is_mostly_far_better(errors: Array | None, others: Array) -> bool:
 def _has_enough_steps(scorer: Scorer) -> bool:
     """Whether held-out blocks can test a curve. After a few steps, each only repeats a level that the fit has seen."""
     return sum(1 + int(np.count_nonzero(np.diff(record.u))) for record in scorer.records) >= _FEWEST_SETTINGS
+
+
+def _has_enough_levels(scorer: Scorer) -> bool:
+    """Whether the input shows a curve. Between a few levels, its shape is a guess."""
+    return len(np.unique(np.concatenate([record.u for record in scorer.records]))) >= _FEWEST_SETTINGS
 
 
 def _is_open(space: Space, linear: System) -> bool:

@@ -6,7 +6,6 @@ each candidate is run from the steady state that has the measured rate, which is
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,51 +14,50 @@ from pwhkit.numerics import effective_samples
 from pwhkit.selection import CandidateTable
 from pwhkit_plugins.selectors.space import Scorer
 
-Part = TypeVar("Part", Record, Array)
-
 _STARTS = 9  # runs of half a record each. An odd number keeps them out of step with most repeated motions.
 _LEVELS, _FINE_LEVELS = 21, 401  # of the input, at which the steady rate is computed and interpolated
 _RATE_SAMPLES = 5  # over which the rate at a start is averaged
 _NEARER = 1e-3  # in standard units: just enough to tell equal rates apart
-_TIE = 1.5  # a ratio of errors that is chance, since a summed error has only a few independent values
-_COLOURED = 0.5  # a residual's independent samples, as a share of all
+_FEW_MOTIONS = 30  # about the parameters of a model that can imitate a trajectory
+_WHITE = 0.5  # a residual's independent samples, as a share of all
 NOTE = (
-    "The records hold few independent motions, and the closest fit of the rate could not be trusted beyond them. "
-    "A model was chosen that follows the output about as well as any, from a start at the measured rate."
+    "The records hold only a few independent motions, so a close fit proves little. The model was chosen for being "
+    "simple, and for following the output from a start at the measured rate. Record more varied motions to get a "
+    "finer one."
 )
 
 
-def choose_by_position(scorer: Scorer, table: CandidateTable[System], integrations: int) -> bool:
-    """Choose among the candidates that follow the output about as well as any. Return whether the leader lost.
+def has_few_motions(scorer: Scorer) -> bool:
+    """Whether the score cannot be trusted."""
+    return _motions(scorer.records) < _FEW_MOTIONS
 
-    If the leader leaves white noise, the score decides among them. If not, it cannot be trusted, and the simplest wins.
+
+def choose_by_position(scorer: Scorer, table: CandidateTable[System], integrations: int) -> bool:
+    """Choose the candidate with the least log(error of the output) + parameters / motions, which is Akaike's criterion.
+
+    A leader that leaves only noise in the rate is right, and stays. Return whether a choice was made.
     """
-    if scorer.is_informative or table.best is None or table.best.is_exact:
+    if table.best is None or table.best.is_exact or not table.best.model.branches:
         return False
     leader = scorer.under(scorer.objective).fit(table.best.model, steps=0)
-    fits = [fit for fit in table.fits(scorer) if fit.model.branches]
-    if leader is None or not table.best.model.branches:
+    if leader is None or (effective_samples(leader.errors) > _WHITE * scorer.samples and not scorer.misses(leader)):
         return False
+    motions = _motions(scorer.records)
+
+    def criterion(system: System) -> float:
+        error = _summed(_crude_runs(system, scorer.records), integrations)
+        return float(np.log(error)) + system.parameter_count / motions
+
     with np.errstate(all="ignore"):
-        errors = [_summed(_crude_runs(fit.model, scorer.records), integrations) for fit in fits]
-    # A model that does better than the leader does from its fitted state has followed the noise's own random walk.
-    least = max(min(errors), _summed(_halves(leader.problem.residuals(leader.x)), integrations))
-    tied = [(fit, error) for fit, error in zip(fits, errors, strict=True) if error <= _TIE * least]
-    if effective_samples(leader.errors) > _COLOURED * scorer.samples:
-        chosen = min((fit for fit, _ in tied), key=scorer.score)
-    else:
-        chosen = min(tied, key=lambda pair: (pair[0].model.parameter_count, pair[1]))[0]
-    if chosen is table.best:
-        return False
+        chosen = min((fit for fit in table.fits(scorer) if fit.model.branches), key=lambda fit: criterion(fit.model))
     table.choose(scorer, chosen)
     return True
 
 
-def _halves(signals: Iterable[Part]) -> Iterator[Part]:
-    """Yield overlapping halves of each record or signal."""
-    for signal in signals:
-        half = len(signal) // 2
-        yield from (signal[first : first + half] for first in np.linspace(0, half, _STARTS).astype(int))
+def _motions(records: Sequence[Record]) -> float:
+    """Return 4 (Σ P)² / Σ P² of the rate's periodogram: every sample of white noise, but a few of a repeated motion."""
+    powers = [np.abs(np.fft.rfft(record.y - record.y.mean())) ** 2 + np.finfo(float).tiny ** 0.25 for record in records]
+    return float(sum(4 * power.sum() ** 2 / (power @ power) for power in powers))
 
 
 def _summed(errors: Iterable[Array], integrations: int) -> float:
@@ -77,8 +75,11 @@ def _crude_runs(system: System, records: Sequence[Record]) -> Iterator[Array]:
     u = np.concatenate([record.u for record in records])
     coarse, levels = (np.linspace(u.min(), u.max(), count) for count in (_LEVELS, _FINE_LEVELS))
     rates = np.interp(levels, coarse, [system.simulate([level], initial="steady")[0] for level in coarse])
-    for run in _halves(records):
-        yield system.simulate(run.u, initial=_level(levels, rates, run)) - run.y
+    for record in records:
+        half = len(record) // 2
+        for first in np.linspace(0, half, _STARTS).astype(int):
+            run = record[first : first + half]
+            yield system.simulate(run.u, initial=_level(levels, rates, run)) - run.y
 
 
 def _level(levels: Array, rates: Array, run: Record) -> float:

@@ -28,6 +28,7 @@ log = logging.getLogger("pwhkit")
 
 _TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
 _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
+_BRANCHES_BY_POSITION = 2  # a third costs more parameters than a few motions can justify
 _POLISH_SHARE = 0.2  # of a time budget
 _REFINING = ("refiner", "structure", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
 
@@ -100,21 +101,22 @@ class _Selection:
         options, space, scorer = self._options, self._space, self._scorer(self._plan.samples)
         search = ForwardSelection(scorer, space, self._request, self._plan.window, options.effort)
         self._kernels = lambda: search.fir.search
-        search.run(options.max_branches)
+        differenced = self._request.differenced
+        by_position = bool(differenced) and position_check.has_few_motions(scorer)
+        search.run(min(options.max_branches, _BRANCHES_BY_POSITION) if by_position else options.max_branches)
         if search.fir.refusal is not None and search.fir.search is None:
             raise search.fir.refusal
         if self._table.best is None:
             raise PwhkitError("Too few samples for a model of the sizes given. Record more, or ask for a smaller one.")
+        if by_position and position_check.choose_by_position(scorer, self._table, differenced):
+            self._outcome = Outcome((position_check.NOTE,))
+            return
         longer = self._scorer(max(_TUNING_SAMPLES, self._plan.samples))
         if longer.samples > scorer.samples:
             log.info("Tuning on %d samples", longer.samples)
             if trial := longer.fit(self._table.best.model):
                 tuned(longer, space, trial, options.effort * _TUNING_WORK)
                 scorer = longer
-        differenced = self._request.differenced
-        if differenced and position_check.choose_by_position(scorer, self._table, differenced):
-            self._outcome = Outcome((position_check.NOTE,))
-            return
         if not differenced:  # a probe that wanders like the force of a servo is unlike any that it will meet
             charge_for_extrapolation(scorer, self._table)
         self._outcome = check_against_linear(scorer, space, self._table, self._request.fit_baseline)
