@@ -25,12 +25,11 @@ from pwhkit._schema.record import Record
 
 log = logging.getLogger("pwhkit")
 
-_ROUNDS = ((4_000, 3e6), (16_000, 15e6))  # samples, and each family's work in the units of `WorkBudget`
+_ROUNDS = ((4_000, 3e6), (12_000, 15e6))  # samples, and each family's work in the units of `WorkBudget`
 _TIME_SHARE = 0.3  # of what is left of a time budget, for one round
 # By how much a family may trail in score and go on, as the log of a ratio of mean square errors.
 _BEHIND_UNFINISHED = ln(4**2)  # more work may still find the part that it lacks
 _BEHIND_FINISHED = ln(1.5**2)  # only more samples could help it
-_BEHIND_NOISE = ln(1.1**2)  # the leader leaves only noise, so it could at best draw level with fewer parameters
 
 
 class Winner(NamedTuple):
@@ -94,14 +93,15 @@ def _entry(split: Split, request: Request, open_delay: bool, seconds: float, wor
 def _in_contention(entries: dict[type[Model], _Entry]) -> list[type[Model]]:
     """Return the leader, and then those that might overtake it with more samples or work."""
     leader, *others = sorted(entries, key=lambda kind: entries[kind].judged.score)
-    best = entries[leader].judged
+    best, size = entries[leader].judged, entries[leader].fit.system.parameter_count
 
-    def allowed(entry: _Entry) -> float:
-        if best.leaves_only_noise:
-            return 0.0 if entry.finished else _BEHIND_NOISE
-        return _BEHIND_FINISHED if entry.finished else _BEHIND_UNFINISHED
+    def may_overtake(entry: _Entry) -> bool:
+        # A leader that leaves only noise can be beaten only by an unfinished model that is still smaller.
+        if best.leaves_only_noise and (entry.finished or entry.fit.system.parameter_count >= size):
+            return False
+        return entry.judged.hope - best.score < (_BEHIND_FINISHED if entry.finished else _BEHIND_UNFINISHED)
 
-    return [leader, *(kind for kind in others if entries[kind].judged.score - best.score < allowed(entries[kind]))]
+    return [leader, *(kind for kind in others if may_overtake(entries[kind]))]
 
 
 def _listed(

@@ -19,6 +19,7 @@ from pwhkit._selection.scorer import parameter_penalty
 from pwhkit._selection.stretch import scored_stretch
 
 _HELD_OUT = 0.25  # of the scored samples, at the end of each record of the stretch
+_OVERFITTED = 0.25  # in score, against the training samples: over four times what chance does to a thousand samples
 _MOST_PENALTY = 0.01  # or a few held-out samples would rule out the parameters that the device needs
 
 
@@ -27,6 +28,8 @@ class Judgement(NamedTuple):
 
     rmse: float
     score: float
+    hope: float
+    """The score with the error on the training samples, if that is lower. More samples would close the gap."""
     leaves_only_noise: bool
     """On the whole stretch. No other model can then do much better."""
 
@@ -51,22 +54,28 @@ class Split:
 
     def judge(self, model: Model) -> Judgement:
         """Return the figures of a model that was fitted to the `training` records."""
-        outputs, ports = FitOutputs(model, self._records, self._objective), model.ports
-        problem, errors = outputs.problem, []
+        outputs = FitOutputs(model, self._records, self._objective)
+        error = self._error(outputs, [slice(cut, None) for cut in self._cuts])
+        fitted = self._error(outputs, [slice(cut) for cut in self._cuts])
+        if not np.isfinite(error):
+            raise PwhkitError("Its model diverges on the held-out samples.")
+        relative = np.array([error, min(error, fitted)]) / geometric_mean(output_variances(self._records))
+        score, hope = (np.log(relative + EXACT) + self.penalty * model.parameter_count).tolist()
+        tests = outputs.tests(self._objective.has_feedback)
+        is_noise = tests.whiteness is not None and not tests.depends_on_input and score - hope < _OVERFITTED
+        return Judgement(error**0.5, score, hope, is_noise)
+
+    def _error(self, outputs: FitOutputs, parts: Sequence[slice]) -> float:
+        """Return the mean square error on one part of each record."""
+        problem, ports, order, errors = outputs.problem, self._records[0].ports, self._integrators, []
         for trace, (residual, scored) in enumerate(zip(outputs.residuals, outputs.scored, strict=True)):
             if self._objective.has_feedback:  # in closed loop, the plain error favours a model of the controller
                 residual = np.convolve(residual, problem._weighting.whitener)[: len(residual)]
-            cut, order = self._cuts[trace // problem.channels], self._integrators
-            whole = np.convolve(~scored[cut:], np.ones(order + 1))[order : len(scored) - cut] == 0
-            errors.append(np.diff(residual[cut:], order)[whole])
+            whole = np.convolve(~scored, np.ones(order + 1))[: len(scored)] == 0
+            part = parts[trace // problem.channels]
+            errors.append(np.pad(np.diff(residual, order), (order, 0))[part][whole[part]])
         joined = [np.concatenate(own) for own in by_output(errors, ports)]
         if len(joined[0]) < 2:
             raise PwhkitError("Too few samples: none are left to hold out. Record more, or name a model.")
         squares = [robust_scale(e) ** 2 if self._objective.loss else e @ e / len(e) for e in joined]
-        error = (1 + ports.is_complex) * geometric_mean(squares)
-        if not np.isfinite(error):
-            raise PwhkitError("Its model diverges on the held-out samples.")
-        relative = error / geometric_mean(output_variances(self._records))
-        score = float(np.log(relative + EXACT)) + self.penalty * model.parameter_count
-        tests = outputs.tests(self._objective.has_feedback)
-        return Judgement(error**0.5, score, tests.whiteness is not None and not tests.depends_on_input)
+        return (1 + ports.is_complex) * geometric_mean(squares)
