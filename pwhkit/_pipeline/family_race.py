@@ -26,7 +26,7 @@ from pwhkit._schema.record import Record
 log = logging.getLogger("pwhkit")
 
 _ROUNDS = ((4_000, 3e6), (12_000, 15e6))  # samples, and each family's work in the units of `WorkBudget`
-_TIME_SHARE = 0.3  # of what is left of a time budget, for one round
+_TIME_SHARE = 0.5  # of what is left of a time budget, for one round
 # By how much a family may trail in score and go on, as the log of a ratio of mean square errors.
 _BEHIND_UNFINISHED = ln(4**2)  # more work may still find the part that it lacks
 _BEHIND_FINISHED = ln(1.5**2)  # only more samples could help it
@@ -44,6 +44,7 @@ class _Entry(NamedTuple):
     fit: Fit
     judged: Judgement
     finished: bool
+    timed_out: bool
     samples: int
 
 
@@ -75,7 +76,7 @@ def race_families(records: Sequence[Record], request: Request, keep: Callable[[F
             raise PwhkitError(f"No family gave a model. {reasons}")
         entries |= found
         running, shorter = _in_contention(found) if found else running[:1], split.samples
-        if len(running) == 1 or time_left() <= 0:
+        if len(running) == 1 or any(entry.timed_out for entry in found.values()):  # a second round would have less time
             break
     best = running[0]
     return Winner(best, entries[best].fit, tuple(_listed(kind, best, entries, declined) for kind in kinds))
@@ -83,11 +84,13 @@ def race_families(records: Sequence[Record], request: Request, keep: Callable[[F
 
 def _entry(split: Split, request: Request, open_delay: bool, seconds: float, work: float) -> _Entry:
     log.info("Trying the family %s on %d samples", request.kind.name, split.samples)
-    with time_limit(seconds), work_limit(work):
-        fit = search(split.training, request, lambda _: None, open_delay)
-        finished = time_left() > 0 and not fit.search.stopped_by
+    with time_limit(seconds):
+        with work_limit(work):
+            fit = search(split.training, request, lambda _: None, open_delay)
+            finished = time_left() > 0 and not fit.search.stopped_by
+        timed_out = time_left() <= 0
     with single_threaded_blas(), np.errstate(all="ignore"):
-        return _Entry(fit, split.judge(fit.system), finished, split.samples)
+        return _Entry(fit, split.judge(fit.system), finished, timed_out, split.samples)
 
 
 def _in_contention(entries: dict[type[Model], _Entry]) -> list[type[Model]]:

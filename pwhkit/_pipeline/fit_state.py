@@ -107,11 +107,16 @@ class FitState:
 
     def with_family_chosen(self) -> FitState:
         """Return the state with a search of the best family, which is then the one that is asked for."""
+
+        def keep(fit: Fit) -> None:
+            if not self.families:  # after an earlier race, its winner's fit to all the records stands
+                self.keep(replace(self, latest=fit))
+
         records, request = self._task()
-        winner = race_families(
-            records, request, lambda fit: self.keep(replace(self, latest=fit)), self.given.delay is None
-        )
-        state = replace(self, given=with_kind(self.given, winner.kind), families=winner.scores)
+        winner = race_families(records, request, keep, self.given.delay is None)
+        if self.families and winner.kind is self.given.kind:  # a second race has confirmed the first
+            return replace(self, families=winner.scores)
+        state = replace(self, given=with_kind(self.given, winner.kind), families=winner.scores, searches={})
         if winner.fit is None:
             return state.searched()
         trial = replace(
@@ -122,7 +127,7 @@ class FitState:
         found = replace(replace(state, keep=lambda _: None).searched(), keep=self.keep)
         with suppress(PwhkitError), np.errstate(all="ignore"):
             if trial.outputs.variance < _CLEARLY_BETTER * found.outputs.variance:
-                self.searches[self.key] = trial.refitted().fit
+                state.searches[state.key] = trial.refitted().fit
         return state.searched()
 
     def refitted(self) -> FitState:

@@ -30,6 +30,7 @@ log = logging.getLogger("pwhkit")
 _MOST_SEARCHES = 3  # each of two flaws may hide behind the other
 _MOST_ROUNDS = 4
 _MATERIAL = 0.05  # the log of a ratio of errors; a smaller change does not alter which model is best
+_DECISIVE = 0.7  # a ratio of errors: flaws that made up more of it may have decided a race of families, which is rerun
 _OF_THE_OBJECTIVE = {"exclude", "nuisances", "noise_model"}
 
 
@@ -78,8 +79,24 @@ def first_look(
 def screened_fit(records: Sequence[Record], request: Request, keep: Callable[[FitState], None]) -> FitState:
     """Return a fit, and the repairs under which it was made."""
     state, screens = first_look(records, request, keep), screens_for(records, request)
-    if request.every_family:
-        state = state.with_family_chosen()
+    if not request.every_family:
+        return _settled(state, screens, keep)
+    raced = state.with_family_chosen()
+    state = _settled(raced, screens, keep)
+    rivals = sum(family.score is not None for family in raced.families) - 1
+    if (
+        rivals < 1
+        or state.key == raced.key
+        or time_left() <= 0
+        or state.outputs.variance > _DECISIVE * raced.outputs.variance
+    ):
+        return state
+    again = state.with_family_chosen()
+    return again if again.given.kind is state.given.kind else _settled(again, screens, keep)
+
+
+def _settled(state: FitState, screens: Mapping[str, Screen], keep: Callable[[FitState], None]) -> FitState:
+    """Search and screen in turn."""
     reviewed = set()
     for left in range(_MOST_SEARCHES - 1, -1, -1):
         found = state.searched()

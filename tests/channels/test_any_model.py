@@ -114,6 +114,40 @@ def test_close_families_that_leave_structure_race_again_on_more_samples(among):
     assert [samples for name, samples in SEARCHES if name == "other"] == [3000, 6750]
 
 
+def test_a_race_that_hidden_flaws_decided_is_run_again(among):
+    class Bent(Lag):
+        name = "bent"
+        bend: float = 0.0
+        taps: tuple[float, ...] = (0.0,) * 4
+
+        def simulate(self, u):
+            return Lag(gain=self.gain).simulate(u) + self.bend * np.tanh(u) + lfilter(self.taps, 1, u**2)
+
+    record = measure(Bent(bend=0.03), 1500)
+    spiked = record.replace(y=record.y + 1.5 * (np.arange(1500) % 50 == 25))
+    with pytest.warns(pwhkit.PwhkitWarning):
+        assert among([Lag, Bent], spiked, screens="none").system.name == "lag-only"
+    result = among([Lag, Bent], spiked)
+    assert (result.system.name, result.system.bend) == ("bent", pytest.approx(0.03, abs=0.005))
+    assert by_name(result)["bent"].rmse < 0.012
+
+
+def test_an_interrupt_after_the_race_keeps_its_winner(among, monkeypatch):
+    select = Refit.select
+
+    def interrupted(self, records, request, keep):
+        if len(records[0]) == 1000:
+            keep(pwhkit.Fit(system=request.kind()))
+            raise KeyboardInterrupt
+        return select(self, records, request, keep)
+
+    monkeypatch.setattr(Refit, "select", interrupted)
+    with pytest.warns(pwhkit.PwhkitWarning, match="interrupted"):
+        result = among([Lag, Product], measure(Product(pole=0.5), 1000))
+    assert result.system.pole == pytest.approx(0.5, abs=1e-3)
+    assert by_name(result)["product"].chosen
+
+
 def test_the_default_family_wins_on_its_own_ground(among):
     u = np.random.default_rng(0).normal(size=800)
     truth = pwhkit.System.from_taps(front=[[1, 0.5]], back=[[1, -0.3]], coefficients=[[1, 0.2]], degrees=(1, 2))
