@@ -8,6 +8,7 @@ STRUCTURE = "parallel-wiener-hammerstein"
 REFINER = "output-error"
 SELECTOR = "stepwise"
 BASELINE = "linear"
+LINEAR_TITLE = "linear model"
 NOISE_MODEL = "autoregressive"
 RANDOM_WALK = "random-walk"
 AVERAGER = "periods"
@@ -29,6 +30,7 @@ SCREENS: tuple[str, ...] = (
 SIGNAL_SCREENS = ("gaps", "outliers", "clipping")  # those that can judge an output without its input
 CHANNEL_SCREENS = (*SIGNAL_SCREENS, "hum", "drift")  # those that can judge one channel among several
 POLYNOMIAL = "polynomial"
+LIMITED = "limited"
 
 # Without a named estimator, the first of these that does not decline is used. Kernels that are the
 # result must be accurate; kernels that only start a refiner should above all be cheap.

@@ -21,6 +21,7 @@ from pwhkit._numerics.signals import (
     lagged_products,
     whitened_inputs,
 )
+from pwhkit._numerics.spectra import acpr, channel_powers, power_spectrum
 from pwhkit._numerics.stretch import excited_stretch
 from pwhkit._numerics.subspace import LinearFit, Subspace
 from pwhkit._numerics.volterra_regression import Equations, Monomials, monomial_count
@@ -50,8 +51,10 @@ __all__ = [
     "ResidualTests",
     "Subspace",
     "UnstructuredCp",
+    "acpr",
     "autocovariance",
     "block_step",
+    "channel_powers",
     "choose_fronts",
     "complete_fronts",
     "cp_refusal",
@@ -68,6 +71,7 @@ __all__ = [
     "mask_of",
     "monomial_count",
     "parameter_groups",
+    "power_spectrum",
     "propose_branches",
     "propose_shifts",
     "rational_fit",

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
+from pwhkit import _defaults
 from pwhkit._assess.text import bullet, table_lines
 from pwhkit._schema.base import Array, Schema, optional
 from pwhkit._schema.labels import Units
@@ -65,6 +66,8 @@ class Assessment(Score):
     """Unscored samples at the start of each record."""
     linear: Score | None = None
     """The score, on the same samples, of a linear model that was fitted to the training records."""
+    baseline: str = optional(_defaults.LINEAR_TITLE)
+    """What kind of model `linear` is the score of, if another baseline was asked for."""
     whiteness: ResidualTest | None = None
     """Is the residual uncorrelated with its own past? Coloured noise fails this with a right model."""
     input_correlation: ResidualTest | None = None
@@ -147,7 +150,7 @@ def score_rows(facts: Assessment, unit: Units, names: Sequence[str] = ()) -> lis
         return name, rmse, f"{score.fit_percent:z.2f} %", f"{score.nmse_db:z.1f} dB"
 
     rows = []
-    for model, score in (("this model", facts), ("linear model", facts.linear)):
+    for model, score in (("this model", facts), (facts.baseline, facts.linear)):
         if score is not None:
             rows.append(row(model, score, *units))
             rows += [row(f"  {name}", own, unit) for name, own, unit in zip(names, score.outputs, units, strict=False)]

@@ -24,10 +24,12 @@ def score_findings(facts: Validation, fitted: Diagnostics | None) -> Iterator[Fi
     usual = fitted if fitted and fitted.samples and not fitted._random_walk else None
     for output, name in enumerate(facts.output_names or [""]):
         before, linear = (score._each[output] if score else None for score in (usual, facts.linear))
-        yield from _of_output(facts._each[output], before, linear, facts.samples, name and f" at {name}")
+        yield from _of_output(facts._each[output], before, linear, facts, name and f" at {name}")
 
 
-def _of_output(facts: Score, fitted: Score | None, linear: Score | None, samples: int, at: str) -> Iterator[Finding]:
+def _of_output(
+    facts: Score, fitted: Score | None, linear: Score | None, whole: Assessment, at: str
+) -> Iterator[Finding]:
     if facts.nmse_db < _NEGLIGIBLE_DB:
         return
     if facts.fit_percent <= 0:
@@ -44,12 +46,12 @@ def _of_output(facts: Score, fitted: Score | None, linear: Score | None, samples
             reason=f"The RMSE of {facts.rmse:.3g}{at} is far above the {fitted.rmse:.3g} in fitting.",
             advice="The model may be overfitted, the device may have changed, or these data may be noisier.",
         )
-    margin = max(_WORSE_THAN_LINEAR, 3 * (2 / samples) ** 0.5)
+    margin = max(_WORSE_THAN_LINEAR, 3 * (2 / whole.samples) ** 0.5)
     if linear and facts.rmse**2 > (1 + margin) * linear.rmse**2:
         yield Finding(
             check="linear-model",
             doubtful=True,
-            reason=f"The linear model does better, with an RMSE of {linear.rmse:.3g} against {facts.rmse:.3g}{at}.",
+            reason=f"The {whole.baseline} does better, with an RMSE of {linear.rmse:.3g} against {facts.rmse:.3g}{at}.",
             advice="Use that one (diagnostics.linear_model), or fit on data like these.",
         )
 

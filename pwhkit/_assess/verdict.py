@@ -94,6 +94,8 @@ class Judge:
         series = [function.power_series() for function in graph.nonlinearities.values()] if graph else [None]
         if all(terms is not None and not any(c for d, c in terms.items() if d > 1) for terms in series):
             return "linear"
+        if self._facts.baseline != _defaults.LINEAR_TITLE:  # to equal it is no sign of linearity
+            return "nonlinear"
         # A model that a linear one beats is wrong, and says nothing of whether the system is linear.
         gain = abs(self._gain_over_linear())
         # Slow residuals leave little significant. A large gain is then still no ground to call the system linear.
@@ -112,7 +114,7 @@ class Judge:
             yield Finding(
                 check="linear-model",
                 doubtful=True,
-                reason=f"A linear model fits better, with an RMSE of {self._facts.linear.rmse:.3g} against "
+                reason=f"A {self._facts.baseline} fits better, with an RMSE of {self._facts.linear.rmse:.3g} against "
                 f"{self._facts.rmse:.3g}.",
                 advice=f"The model may lack a linear term, or memory. {self._richer}",
             )

@@ -54,6 +54,7 @@ def conclude(fit: Fit, records: Sequence[Record], request: Request, repairs: Seq
             noise = resolve(NoiseModel, objective.noise if own else _defaults.NOISE_MODEL)
             model = Linearization(causal, aligned, request.structure, objective, noise)
             baseline = partial(request.fit_baseline, beside=causal) if request._baseline_for(system.ports) else None
+            facts |= {"baseline": request.baseline.title} if request.baseline else {}
             verdict, diagnostics, uncertainty = assess(model, aligned, baseline, facts)
         except PluginError:
             raise

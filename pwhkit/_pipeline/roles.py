@@ -44,6 +44,8 @@ class Baseline(Plugin):
     """Records → the simple model that a fit is compared with."""
 
     role: ClassVar[str] = "baseline"
+    title: ClassVar[str] = _defaults.LINEAR_TITLE
+    """What tables and findings call its model. One that is not linear must say so here."""
 
     @classmethod
     def accepts(cls, ports: Ports) -> bool:

@@ -139,6 +139,7 @@ def _scores(system: Model, whole: Sequence[Record], skip: int, fitted: Diagnosti
         samples=len(outputs),
         skip=skip,
         linear=beside,
+        baseline=fitted.baseline if fitted else _defaults.LINEAR_TITLE,
         output_unit=records[0].output_unit or system.output_unit,
         output_names=whole[0].output_names if system.ports.outputs > 1 else (),
         modelled=tuple(modelled),

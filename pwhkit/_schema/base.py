@@ -28,7 +28,7 @@ def as_array(values: Any, name: str, *, gaps: bool = False) -> Array:
     try:
         given = np.asarray(values)
         if given.dtype.kind == "c":
-            raise PwhkitError(f"{name} is complex, and only real values are supported. Pass its real part.")
+            raise PwhkitError(f"{name} is complex, and must be real here. Only a baseband model takes complex signals.")
         if values is None or given.dtype.kind not in "biufO":
             raise TypeError(f"got {type(values).__name__} of {given.dtype}")
         array = np.array(given, dtype=np.float64, order="C")

@@ -108,7 +108,7 @@ class Scorer(Generic[M]):
 
     def _descend(self, model: M, steps: int, error_to_beat: float) -> Trial[M] | None:
         # Initial states are fitted to the early samples too. Left free, they would serve as extra signals.
-        rings = model.memory(_DIED_AWAY, self.records[0].u) > self.skip
+        rings = self.space.fits_states and model.memory(_DIED_AWAY, self.records[0].u) > self.skip
         skip = _spared(self.records, self.skip) if rings else self.skip
         problem = OutputProblem(
             model, self.records, skip=skip, estimate_states=rings, hold_delay=True, objective=self.objective
@@ -179,6 +179,9 @@ class Scorer(Generic[M]):
             return
         self._calibrated_at = trial.held_out + EXACT
         independent = self.samples if trial.is_exact else effective_samples(trial.errors)
+        if (own := self.space.penalty(independent)) is not None:
+            self.penalty = own
+            return
         least = parameter_penalty(self.samples)
         if trial.is_exact or not self.leaves_only_noise(trial):
             # Model error is a function of the input, and no more independent than the output, however white it looks.

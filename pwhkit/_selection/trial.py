@@ -17,6 +17,9 @@ M = TypeVar("M", bound=Model)
 class SearchSpace(ABC, Generic[M]):
     """The models of one family that a request leaves open."""
 
+    fits_states = True
+    """Whether a transient that outlasts the skipped samples gets initial states. If not, every run starts from rest."""
+
     @abstractmethod
     def describe(self, model: M, /) -> str:
         """Return the form of a model. Of the fits with one description, only the best is listed."""
@@ -28,6 +31,10 @@ class SearchSpace(ABC, Generic[M]):
     def parts(self, model: M, /) -> int:
         """Return the number of parts, such as branches, that are sized and simulated separately."""
         return 1
+
+    def penalty(self, independent: float, /) -> float | None:
+        """Return what a parameter must gain, for a residual of so many independent values. None is the usual rule."""
+        return None
 
     def charge(self, model: M, records: Sequence[Record], penalty: float, /) -> float:
         """Return what the score gains for faults that cross-validation cannot see. A parameter costs `penalty`."""
