@@ -26,6 +26,8 @@ from ._fitting.refinement import Fit as Fit
 from ._fitting.refinement import Refinement as Refinement
 from ._fitting.refinement import Search as Search
 from ._fitting.standardize import Standardized as Standardized
+from ._inversion.invert import invert as invert
+from ._inversion.predistort import predistort as predistort
 from ._io.export import export as export
 from ._io.exporter import Exporter as Exporter
 from ._io.kernel_file import load_kernels as load_kernels

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 import pwhkit
+from baseband.amplifiers import every_block
 from pwhkit._plugin.registry import ROLES
 from pwhkit.testing import check_plugin, checks, sample_system
 
 OPTIONS = {
     ("initializer", "warm"): {"system": sample_system(), "perturbation": 0.1},
     ("model", "parallel-wiener-hammerstein"): {"branches": sample_system().branches, "delay": 3},
+    ("model", "baseband"): dict(every_block(20)),
+    ("model", "limited"): {"inner": sample_system(), "peak": 100.0},
     ("nuisance", "hum"): {"frequencies": (0.05, 0.1), "wander": 1},
 }
 BUILT_INS = [

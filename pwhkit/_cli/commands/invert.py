@@ -1,0 +1,68 @@
+"""`pwhkit invert`."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pwhkit
+from pwhkit._cli import data_options, inverse_options, suffixes, terminal
+from pwhkit._disk.atomic import replacing, require_writable
+
+
+def command(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="The model file.")],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The file that holds the wanted output.")],
+    output: Annotated[str | None, typer.Option(metavar="NAME", help="The channel of the wanted output.")] = None,
+    samples: data_options.Samples = None,
+    sample_rate: data_options.SampleRate = None,
+    resample: data_options.Resample = None,
+    reader: data_options.Reader = None,
+    peak: inverse_options.Peak = None,
+    initial: Annotated[
+        str, typer.Option(metavar="START", help="rest, or steady: settled on the first input.")
+    ] = "rest",
+    out: Annotated[
+        Path | None,
+        typer.Option("-o", "--out", metavar="FILE", help="A .csv or .wav file, in place of standard output."),
+    ] = None,
+    as_json: terminal.JsonFlag = False,
+) -> None:
+    """Find the input that makes a model give a wanted output, and write it as CSV or WAV."""
+    from pwhkit._io.export import data_files
+    from pwhkit._io.signal_files import write_csv, write_wav
+
+    is_wav, limit = out is not None and out.suffix.lower() == ".wav", inverse_options.peak(peak)
+    with terminal.output_diverted():
+        result = pwhkit.load(model)
+        system = result.system
+        if out:
+            require_writable(out, model, data, *data_files(result))
+            if not is_wav:
+                suffixes.require_format(out, "CSV")
+        names = system.output_names, system.input_names
+        wanted = data_options.load_input(data, output, samples, sample_rate, reader, resample=resample, defaults=names)
+        for note in wanted.notes:
+            print(note, file=sys.stderr)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            values = pwhkit.invert(result, wanted, peak=limit, initial=initial)  # type: ignore[arg-type]
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=1)
+    found = pwhkit.Channel(name=system.input_name, unit=system.input_unit, values=values)
+    rate = wanted.sample_rate or system.sample_rate
+    if out and is_wav:
+        write_wav(out, [found], rate)
+    elif out:
+        with replacing(out) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            write_csv(file, [found], rate)
+    if out:
+        print(f"Wrote {len(values)} samples to {out}", file=sys.stderr)
+    if as_json:
+        facts = {"samples": len(values), "out": out and str(out), "warnings": [str(item.message) for item in caught]}
+        u = {"real": values.real.tolist(), "imag": values.imag.tolist()} if system.ports.is_complex else values.tolist()
+        terminal.print_json(system.labels() | facts | ({} if out else {"u": u}))
+    elif not out:
+        write_csv(sys.stdout, [found], rate)

@@ -1,0 +1,1 @@
+"""The input that gives a wanted output, and the model that makes a device linear."""
