@@ -345,3 +345,12 @@ def test_a_cut_in_a_64_bit_audio_file_is_found(tmp_path, container):
     assert len(pwhkit.read(path).u) == len(U)
     path.write_bytes(path.read_bytes()[:-60])
     assert "truncated: it ends after 50 samples" in refusal(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_universal_file_from_an_editor(tmp_path, encoding):
+    path = saved(tmp_path, uff(), "data.uff")
+    edited = path.read_text().replace("mV", "µV").replace("    -1\n", "    -1  \n")
+    record = pwhkit.read(write(tmp_path, edited, "data.uff", encoding))
+    assert_is_the_measurement(record)
+    assert record.output_unit == "µV"

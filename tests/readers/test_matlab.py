@@ -140,3 +140,9 @@ def test_what_octave_saves(tmp_path):
     assert np.flatnonzero(np.isnan(pwhkit.read(tmp_path / "packed.mat").y)).tolist() == [2]
     (tmp_path / "cut.mat").write_bytes((tmp_path / "plain.mat").read_bytes()[:900])
     assert "truncated" in refusal(tmp_path / "cut.mat")
+
+
+@pytest.mark.parametrize("others", [{}, {"log": pandas.DataFrame({"a": U})}])
+def test_an_element_of_a_struct_array_has_both_paths_in_version_73(tmp_path, others):
+    path = saved(tmp_path, "v7.3", s=structs({"x": U[None]}, {"x": Y[None]}), t=T, **others)
+    assert_is_the_measurement(pwhkit.read(path, input="s/1/x", output="s/x/2"))

@@ -33,6 +33,9 @@ LAYOUTS = {
         "b",
         None,
     ),
+    "serial monitor in quotes": (rows('"10:00:00.{k:03} -> {u}","{y}"'), RATE, "3", None),
+    "serial plotter in quotes": (rows('"in:{u}","out:{y}"'), None, "out", None),
+    "units in capitals": ("IN S,C1 IN V,C2 IN V\n" + TUY, RATE, "C2", "V"),
     "serial plotter": ("Starting\n" + rows("in:{u}, out:{y}"), None, "out", None),
     "serial plotter with stamps": (rows("10:00:00.{k:03} -> in={u} out={y}"), RATE, "out", None),
     "pages": (

@@ -11,7 +11,7 @@ from pwhkit_plugins.readers._arrays import Collector
 from pwhkit_plugins.readers._matlab.objects import load_with_objects
 from pwhkit_plugins.readers._matlab.plain import from_hdf5, from_numpy
 from pwhkit_plugins.readers._matlab.structs import gather
-from pwhkit_plugins.readers._matlab.tree import OBJECT, Unreadable, has_objects
+from pwhkit_plugins.readers._matlab.tree import OBJECT, Unreadable, Variable, has_objects
 
 
 class Matlab(Reader):
@@ -44,7 +44,7 @@ def _channels(path: Path, variables: dict[str, Any]) -> list[Channel]:
     if has_objects(variables):
         Collector().reserve(path.stat().st_size // 8, "its objects")
         try:
-            variables = load_with_objects(path)
+            variables = _merged(variables, load_with_objects(path))
         except Exception as error:  # the format of objects is undocumented, so mat-io may fail in many ways
             cause = str(error) if isinstance(error, PwhkitError) else f"It cannot be decoded ({error!r})."
             why = f"it is a MATLAB object, such as a table. {cause} Or save its columns as plain vectors"
@@ -52,6 +52,13 @@ def _channels(path: Path, variables: dict[str, Any]) -> list[Channel]:
     found = Collector()
     gather(found, variables)
     return found.channels
+
+
+def _merged(plain: Any, decoded: Any) -> Any:
+    """Return the decoded tree with the plain one's arrays, so that they have the same names with and without mat-io."""
+    if isinstance(plain, dict) and isinstance(decoded, dict):
+        return {name: _merged(plain.get(name), value) for name, value in decoded.items()}
+    return plain if isinstance(plain, Variable) else decoded
 
 
 def _explained(node: Any, why: Unreadable) -> Any:

@@ -1,10 +1,11 @@
 """Universal files, as vibration test systems write them."""
 
 import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
-from pwhkit import Channel, PwhkitError, Reader, import_extra
+from pwhkit import Channel, PwhkitError, Reader, decode_text, import_extra
 from pwhkit_plugins.readers._arrays import Collector
 
 _MARK = b"    -1"
@@ -21,25 +22,32 @@ class Uff(Reader):
     suffixes = (".uff", ".unv", ".uff58", ".bunv")
 
     def recognizes(self, head: bytes) -> bool:
-        return bool(re.match(rb"(\xef\xbb\xbf)?\s*    -1 *[\r\n]+ +(58b?|151|164|15|18|82|1858|24\d\d)\s", head))
+        plain = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")  # in any of Unicode's encodings
+        return bool(re.match(rb"\s*    -1 *[\r\n]+ +(58b?|151|164|15|18|82|1858|24\d\d)\s", plain))
 
     def read(self, path: Path) -> list[Channel]:
         pyuff = import_extra("pyuff", "uff")
         found = Collector()
         found.reserve(path.stat().st_size // 4, "its last dataset")
-        with path.open("rb") as file:
-            file.seek(max(path.stat().st_size - 256, 0))
-            tail = file.read().rstrip(b"\x1a \r\n")
-            # Each dataset stands between two such marks, and pyuff would drop an unfinished one in silence.
-            if not tail.endswith(_MARK) or tail.removesuffix(_MARK).rstrip().endswith(_MARK):
-                raise PwhkitError("Its last dataset has no end, so the file looks truncated. Copy it again.")
-        universal = pyuff.UFF(str(path))
-        for place, kind in enumerate(universal.get_set_types()):
-            if kind == _FUNCTION:
-                _add(found, universal.read_sets(place), str(place + 1))
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "tidy.uff").write_bytes(_tidied(path.read_bytes()))
+            universal = pyuff.UFF(str(Path(folder, "tidy.uff")))
+            for place, kind in enumerate(universal.get_set_types()):
+                if kind == _FUNCTION:
+                    _add(found, universal.read_sets(place), str(place + 1))
         if not found.channels:
             raise PwhkitError("It holds no dataset 58, in which signals are stored. Export the time responses.")
         return found.channels
+
+
+def _tidied(content: bytes) -> bytes:
+    """Return a file as pyuff needs it. Each dataset stands between two marks, and it drops one whose mark is amiss."""
+    if not re.search(rb"(?m)^    58[bB]", content):
+        content = re.sub(r"(?m)^    -1 +$", "    -1", decode_text(content)).encode()
+    tail = content[-256:].rstrip(b"\x1a \r\n")
+    if not tail.endswith(_MARK) or tail.removesuffix(_MARK).rstrip().endswith(_MARK):
+        raise PwhkitError("Its last dataset has no end, so the file looks truncated. Copy it again.")
+    return content
 
 
 def _add(found: Collector, function: dict[str, Any], group: str) -> None:

@@ -28,14 +28,14 @@ def tables(text: Text, head: int) -> Iterator[Part]:
     """Yield the tables in a text. The first `head` lines show its form."""
     if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in text[:head][-20:]):
         text = Text.of(line.strip('"') for line in text)  # a spreadsheet took each line for one cell
-    sample = [line for line in text[:head] if line.strip()][-_SAMPLE:]
+    sample = [line.replace('"', "") for line in text[:head] if line.strip()][-_SAMPLE:]
     is_stamped = 2 * sum(bool(_MONITOR_STAMP.match(line)) for line in sample) > len(sample)
     labels = _labels([_MONITOR_STAMP.sub("", line) for line in sample])
     if labels:
         heading = ",".join(["time"] * is_stamped + labels)
-        yield Part(Text.of([heading, *(_unlabelled(line, labels) for line in text)]), shift=-1)
+        yield Part(Text.of([heading, *(_unlabelled(line.replace('"', ""), labels) for line in text)]), shift=-1)
     elif is_stamped:
-        yield Part(Text.of(_with_stamp_column(text[:], sample)))
+        yield Part(Text.of(_with_stamp_column([line.replace('"', "") for line in text], sample)))
     elif any(line.startswith(_STEP) for line in text[:3]):
         yield from _runs(text[:])
     else:

@@ -85,7 +85,7 @@ def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
 
 def split_unit(label: str, unit: str | None = None) -> tuple[str, str | None]:
     """Return the name and unit in a label such as "CH1 (V)", "t/ms" or "C1 in V", but not "V(out)"."""
-    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:^|\s)in (\S+)|[/,]\s*(\S+))|(CH\d+)(m?[VA])", label)
+    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:^|\s)(?:in|IN) (\S+)|[/,]\s*(\S+))|(CH\d+)(m?[VA])", label)
     if match:
         name, inner = match[1] or match[6] or "", next(filter(None, (*match.groups()[1:5], match[7])), "").strip()
         if inner == unit or (not unit and (UNIT.fullmatch(inner) or (match[2] and not inner.isdigit()))):
