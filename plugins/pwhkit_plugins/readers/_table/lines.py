@@ -52,7 +52,7 @@ def find_separator(lines: Sequence[str]) -> str:
 
 def with_quoted_joined(text: Text, separator: str) -> Text:
     """Bring each quoted cell that runs over several lines onto its first, and leave the others blank."""
-    if not text.holds(b'"') or all(map(_quotes_close, (block for *_, block in text.blocks(0, len(text))))):
+    if not text.has_quotes or all(map(_quotes_close, (block for *_, block in text.blocks(0, len(text))))):
         return text
     lines = text[:]
     opened = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')

@@ -2,11 +2,12 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from io import BytesIO
 from itertools import accumulate
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -16,20 +17,33 @@ _BLOCK = 1 << 20  # bytes: one bad cell sends only so much down the slow path
 _NEWLINE, _RETURN = b"\n\r"
 
 
+class _Block(NamedTuple):
+    """Whole lines, which are loaded when they are needed."""
+
+    load: Callable[[], bytes]
+    breaks: int
+    has_quotes: bool
+
+    @classmethod
+    def of(cls, content: bytes, load: Callable[[], bytes] | None = None) -> "_Block":
+        breaks = int(np.count_nonzero(np.frombuffer(content, np.uint8) == _NEWLINE))
+        return cls(load or (lambda: content), breaks, b'"' in content)
+
+
 class Text:
     """Lines in UTF-8. The last is empty if the text ends with a line break."""
 
-    def __init__(self, blocks: Iterable[bytes]) -> None:
-        self._blocks = list(blocks) or [b""]
-        counts = [int(np.count_nonzero(np.frombuffer(block, np.uint8) == _NEWLINE)) for block in self._blocks]
-        counts[-1] += 1
-        self._firsts = [0, *accumulate(counts)]
+    def __init__(self, blocks: Iterable[_Block]) -> None:
+        self._blocks = list(blocks) or [_Block.of(b"")]
+        self._firsts = [0, *accumulate(block.breaks for block in self._blocks)]
+        self._firsts[-1] += 1
         self._split: tuple[int, list[str]] = -1, []
+        self.has_quotes = any(block.has_quotes for block in self._blocks)
 
     @classmethod
     def of(cls, lines: Iterable[str]) -> "Text":
         """Return the text that has these lines."""
-        return cls(_blocks(BytesIO("\n".join(lines).encode())))
+        return cls(_Block.of(content) for _, content in _blocks(BytesIO("\n".join(lines).encode())))
 
     def __len__(self) -> int:
         return self._firsts[-1]
@@ -41,18 +55,15 @@ class Text:
         found: list[str] = []
         for number, first, last in self._parts(*lines.indices(len(self))[:2]):
             if self._split[0] != number:
-                self._split = number, self._blocks[number].decode().replace("\r", "").split("\n")
+                self._split = number, self._blocks[number].load().decode().replace("\r", "").split("\n")
             found += self._split[1][first:last]
         return found
-
-    def holds(self, part: bytes) -> bool:
-        """Return whether a part of a line occurs anywhere."""
-        return any(part in block for block in self._blocks)
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, bytes]]:
         """Yield these lines in parts: the first line of each, the one after its last, and its bytes."""
         for number, first, last in self._parts(start, stop):
-            block, offset, is_last = self._blocks[number], self._firsts[number], number == len(self._blocks) - 1
+            block, offset = self._blocks[number].load(), self._firsts[number]
+            is_last = number == len(self._blocks) - 1
             if surplus := self._firsts[number + 1] - offset - last:
                 block = block.rsplit(b"\n", surplus + (not is_last))[0]
             yield offset + first, offset + last, block.split(b"\n", first)[-1]
@@ -67,24 +78,38 @@ class Text:
 
 
 def read_text(path: Path, encoding: str | None = None) -> Text:
-    """Return the text of a file. Only blocks that are not plain ASCII are decoded."""
+    """Return the text of a file. Plain ASCII stays there, as reading it again is faster than keeping it."""
     size = path.stat().st_size
     if reason := too_large(size, f"Parsing {size / 1e6:.0f} MB of text", "Save a part of it, or a binary format"):
         raise PwhkitError(reason)
+    blocks = []
     with path.open("rb") as file:
-        blocks = list(_blocks(file))
-    if encoding or any(b"\0" in block for block in blocks):
-        return Text(_blocks(BytesIO(_decoded(b"".join(blocks), encoding).encode())))
-    return Text(block if _is_plain(block) else decode_text(block).encode() for block in blocks)
+        for start, content in _blocks(file):
+            if encoding or b"\0" in content:
+                return Text.of([_decoded(path.read_bytes(), encoding)])
+            if _is_plain(content):
+                blocks.append(_Block.of(content, partial(_read_again, path, start, len(content))))
+            else:
+                blocks.append(_Block.of(decode_text(content).encode()))
+    return Text(blocks)
 
 
-def _blocks(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield whole lines. Each block's end is found first, so that it need not be copied."""
+def _read_again(path: Path, start: int, size: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(start)
+        content = file.read(size)
+    if len(content) < size:
+        raise PwhkitError("It became shorter while it was read. Wait until the program that writes it has finished.")
+    return content
+
+
+def _blocks(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:
+    """Yield whole lines, with their place. Each block's end is found first, so that it need not be copied."""
     start, size = 0, file.seek(0, 2)
     while start < size:
         stop = file.seek(start + _BLOCK) + len(file.readline())
         file.seek(start)
-        yield file.read(stop - start)
+        yield start, file.read(stop - start)
         start = stop
 
 
