@@ -13,7 +13,8 @@ import numpy as np
 
 from pwhkit import PwhkitError, decode_text, too_large
 
-_BLOCK = 1 << 20  # bytes: one bad cell sends only so much down the slow path
+_BLOCK = 1 << 21  # bytes: smaller ones cost more calls, and one bad cell sends a whole block down the slow path
+_END_SHARE = 16  # the first and the last block, which are split into lines in any case, are so many times smaller
 _NEWLINE, _RETURN = b"\n\r"
 
 
@@ -105,9 +106,10 @@ def _read_again(path: Path, start: int, size: int) -> bytes:
 
 def _blocks(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:
     """Yield whole lines, with their place. Each block's end is found first, so that it need not be copied."""
-    start, size = 0, file.seek(0, 2)
+    start, size, end = 0, file.seek(0, 2), _BLOCK // _END_SHARE
     while start < size:
-        stop = file.seek(start + _BLOCK) + len(file.readline())
+        length = min(max(size - start - end, end), _BLOCK) if start else end
+        stop = file.seek(start + length) + len(file.readline())
         file.seek(start)
         yield start, file.read(stop - start)
         start = stop
