@@ -206,3 +206,11 @@ def test_state_sensitivities_are_the_derivatives(ports, sums):
     ]
     found = np.concatenate(list(model.state_sensitivities(u, state, directions)), axis=1)
     np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_a_linear_model_in_blocks_has_exact_sensitivities():
+    dense = drawn(2, 2, curves=(), states=5)
+    groups = np.array([0, 0, 1, 2, 1])
+    model = dense.replace(a=dense.a * (groups == groups[:, None]))
+    u = noise(model, 50)
+    np.testing.assert_allclose(jacobian(model, u), next(pwhkit.Model.sensitivities(model, u, None)), atol=1e-5)

@@ -16,6 +16,8 @@ from pwhkit.numerics import (
 )
 
 _STRETCH = 20_000
+_FAR = 0.5  # of the cost: a descent that gets below it began with too wrong a memory to choose the unscored samples
+_CHEAP, _DEAREST = 2e5, 50.0  # entries of a Jacobian whose cost does not matter, and the most that more may count
 _ROUGH_FITS, _ROUGH_STEPS = 3, 10  # each lays out the initial state anew, for values that are nearer
 
 
@@ -64,6 +66,12 @@ class Descender(NamedTuple):
         """Fit the nonlinearities alone, then everything. Give up early on a run that will not reach `cost_to_beat`."""
         if system.graph() is not None:
             return _local_fit(*self._minimum(system, cost_to_beat))
+        if system.default_selector and not system.integrators(self.records[0].u):
+            # No parameter of a family sets its initial state, and a fit from rest would spoil values that are right.
+            problem, found = self._minimum(system, cost_to_beat)
+            if found.cost < _FAR * problem.cost(problem.start):
+                problem, found = self._minimum(problem.system(found.x), cost_to_beat)
+            return _local_fit(problem, found)
         # Without a graph, the memory is known only once the values are about right.
         from_rest = self._minimum(system, cost_to_beat, skip=0, estimate_states=False)
         start = from_rest[0].system(from_rest[1].x)
@@ -89,8 +97,9 @@ class Descender(NamedTuple):
         x = problem.solved(problem.start, linear) if self.max_iterations else problem.start
         solved: LeastSquaresProblem = _Anchored(problem, x) if is_fir(system) else problem
         found, left, tolerance = Minimum(x, [np.inf], False), self.max_iterations, np.inf
+        dearness = 1.0 if system.graph() else np.clip(problem.samples * problem.size / _CHEAP, 1.0, _DEAREST)
         while (reweighed := problem.reweigh(found.x)) | (
-            (finer := _tolerance(problem.errors(found.x))) < tolerance / 3
+            (finer := _tolerance(problem.errors(found.x), dearness)) < tolerance / 3
         ):
             tolerance = min(finer, tolerance)
             found = levenberg_marquardt(
@@ -131,12 +140,13 @@ def _local_fit(problem: OutputProblem, found: Minimum) -> LocalFit:
     return LocalFit(problem.system(found.x), problem.cost(found.x), residuals, found.converged)
 
 
-def _tolerance(residuals: Sequence[Array]) -> float:
+def _tolerance(residuals: Sequence[Array], dearness: float) -> float:
     """Return the smallest gain that is worth a step, as a share of the cost.
 
     On a white residual that is a tenth of what one parameter gains on noise. What is predictable in a
-    residual is mostly model error, and a long crawl to trim a ten-thousandth of that helps nobody.
+    residual is mostly model error, and a long crawl to trim a ten-thousandth of that helps nobody: the less so,
+    the dearer a step is.
     """
     samples, longest = sum(map(len, residuals)), max(residuals, key=len)[:_STRETCH]
     predictable = 1 - effective_samples([longest]) / len(longest)
-    return 0.1 / samples + 2e-4 * predictable if np.isfinite(predictable) else 0.1 / samples
+    return 0.1 / samples + 2e-4 * dearness * predictable if np.isfinite(predictable) else 0.1 / samples

@@ -95,7 +95,8 @@ def differentiate(
     values: Array,
     first_source: Indices,
     source_columns: Indices,
-    source_parameters: Indices,
+    places: Indices,
+    reached: Indices,
     signals: Array,
     slopes: Array,
     dv: Array,
@@ -103,35 +104,32 @@ def differentiate(
 ) -> None:
     """Advance the derivatives dv of the signals by all parameters, and fill dy: (samples, outputs, parameters).
 
-    Each row of M gives Σⱼ Mᵢⱼ dvⱼ, times the slope for a nonlinearity. To that it adds its sources, which are listed
-    in compressed rows too: each is a column of `signals` that drives the derivative by one parameter. The sources of
-    a nonlinearity come in two rows, one before the slope and one, after all others, behind it.
+    Each row of M gives Σⱼ Mᵢⱼ dvⱼ, times the slope for a nonlinearity. The parameters are sorted by the row at which
+    they act: `first_source[i]:first_source[i + 1]` are those of row i, each driven by its column of `signals`. After
+    the rows of M come those of the nonlinearities' own parameters, which act behind the slope. Signal j depends only
+    on the parameters `reached[j, 0]:reached[j, 1]`, and `places` says where each parameter goes in dy.
     """
-    outputs, size, count = dy.shape[1], dy.shape[2], slopes.shape[1]
-    rows = len(first) - 1
+    outputs, count, rows = dy.shape[1], slopes.shape[1], len(first) - 1
     states, first_w = rows - outputs - count, len(dv) - count
-    sums = np.zeros((rows, size))
+    sums = np.zeros((rows, dv.shape[1]))
     for k in range(len(dy)):
         for turn in range(rows):
             row = turn + states + outputs if turn < count else turn - count  # the nonlinearities come first
-            for j in range(size):
-                sums[row, j] = 0.0
             for place in range(first[row], first[row + 1]):
                 value, column = values[place], columns[place]
-                if not states <= column < first_w:  # no parameter changes the input
-                    for j in range(size):
-                        sums[row, j] += value * dv[column, j]
-            for place in range(first_source[row], first_source[row + 1]):
-                sums[row, source_parameters[place]] += signals[k, source_columns[place]]
+                for j in range(reached[column, 0], reached[column, 1]):
+                    sums[row, j] += value * dv[column, j]
+            for j in range(first_source[row], first_source[row + 1]):
+                sums[row, j] += signals[k, source_columns[j]]
             if turn < count:
-                slope = slopes[k, turn]
-                for j in range(size):
-                    dv[first_w + turn, j] = slope * sums[row, j]
-                for place in range(first_source[rows + turn], first_source[rows + turn + 1]):
-                    dv[first_w + turn, source_parameters[place]] += signals[k, source_columns[place]]
+                w, slope = first_w + turn, slopes[k, turn]
+                for j in range(reached[w, 0], reached[w, 1]):
+                    dv[w, j], sums[row, j] = slope * sums[row, j], 0.0
+                for j in range(first_source[rows + turn], first_source[rows + turn + 1]):
+                    dv[w, j] += signals[k, source_columns[j]]
         for row in range(states):
-            for j in range(size):
-                dv[row, j] = sums[row, j]
+            for j in range(reached[row, 0], reached[row, 1]):
+                dv[row, j], sums[row, j] = sums[row, j], 0.0
         for row in range(outputs):
-            for j in range(size):
-                dy[k, row, j] = sums[states + row, j]
+            for j in range(len(places)):
+                dy[k, row, places[j]], sums[states + row, j] = sums[states + row, j], 0.0

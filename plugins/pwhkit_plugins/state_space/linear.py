@@ -10,6 +10,7 @@ from pwhkit.numerics import EXACT, LinearFit, Subspace, effective_samples, real_
 from pwhkit_plugins.state_space.model import StateSpace
 
 _FIRST_ORDERS = 6  # tried before any higher ones, which cost more
+_HIGH_ORDER = 20  # above which one descent must do
 _ORDERS_PER_DOUBLING = 3
 _PENALTIES = (2e-3, 0.02)  # the bounds on what a parameter must gain: BIC's log(n) / n, for n independent samples
 _CLEARLY_BETTER = 0.2  # in the log of the error; distortion alone can favour a longer delay by less
@@ -63,7 +64,7 @@ def estimates(records: Sequence[Record], orders: range, delays: Sequence[int]) -
         low, high, delays = high + 1, min(2 * high, orders[-1]), sorted({delays[0], leader.model.delay})
     ranked = [found.model for found in sorted(best.values(), key=lambda found: found.score)]
     lower = [model for model in ranked[2:] if model.order < ranked[0].order <= _FIRST_ORDERS]
-    return ranked[:2] + lower[:2]
+    return ranked[:1] if ranked and ranked[0].order > _HIGH_ORDER else ranked[:2] + lower[:2]
 
 
 def _earliest(alike: Sequence[Estimate]) -> Estimate:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 from pwhkit import Array, Nonlinearity
 from pwhkit_plugins.state_space.pieces import joined_tables
@@ -95,7 +96,9 @@ class Loop:
         from pwhkit_plugins.state_space._kernels import differentiate
 
         order = np.argsort(rows, kind="stable")
-        sources = _compressed(rows[order], len(self.matrix) + len(self.functions), columns[order], order)
+        places = order if len(rows) else np.arange(dv.shape[1])
+        sources = _compressed(rows[order], len(self.matrix) + len(self.functions), columns[order], places)
+        sources.append(self._reached(sources[0], dv.shape[1]))
         for first in range(0, len(u), _CHUNK):
             _, z, v, state = self.run(u[first : first + _CHUNK], state, keep=True)
             points, dy = np.vstack([z, self.bias]), np.empty((len(z), self.outputs, dv.shape[1]))
@@ -109,6 +112,17 @@ class Loop:
                 v = np.ascontiguousarray(np.hstack([v, *(part[:-1] - part[-1] for part in (slopes, *own))]))
             differentiate(*self._rows, *sources, v, slopes[:-1], dv, dy)
             yield dy
+
+    def _reached(self, first_source: Any, size: int) -> NDArray[np.uint64]:
+        """Return the range of the sorted parameters on which each signal depends. In a linear model, most are apart."""
+        reached = np.zeros((self.matrix.shape[1], 2), dtype=np.uint64)
+        reached[: self.states, 1] = reached[self.states + self.inputs :, 1] = size
+        if not self.functions and first_source[-1]:
+            groups = connected_components(self.matrix[: self.states, : self.states] != 0, directed=False)[1]
+            together = groups == groups[:, None]
+            reached[: self.states, 0] = first_source[together.argmax(axis=1)]
+            reached[: self.states, 1] = first_source[self.states - together[:, ::-1].argmax(axis=1)]
+        return reached
 
 
 def _compressed(rows: Any, height: int, *indices: Any) -> list[NDArray[np.uint64]]:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import TypeAlias
 
 import numpy as np
@@ -13,32 +13,39 @@ from pwhkit.selection import local_search
 from pwhkit_plugins.state_space.forms import search_form
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.moves import Moves
+from pwhkit_plugins.state_space.plan import ringing
 from pwhkit_plugins.state_space.pruning import prunable, pruned
-from pwhkit_plugins.state_space.space import Scorer, Space, Trial
+from pwhkit_plugins.state_space.scorer import Scorer
+from pwhkit_plugins.state_space.space import Space, Trial
 
 log = logging.getLogger("pwhkit")
 Move: TypeAlias = Callable[[Trial], Iterator[StateSpace]]
 
+_WORK = (4e6, 15e6)  # the least and the most for the local search, in the units of `WorkBudget`
+_WORK_PER_VALUE = 12  # of the linear model's Jacobian: some hundreds of steps of a model twice its size
+_STARTS_SHARE = 0.4  # of that work, for each of the two rounds among the starts
 _SEGMENT = 2_000  # samples on which candidates race, at the least
-_SAMPLES_PER_PARAMETER = 30  # with fewer, a race is won by fitting the noise
+_SAMPLES_PER_PARAMETER = 40  # with fewer, a race is won by fitting the noise
 _SKIPS = 6  # the length of a segment, at the least, in units of its unscored start
 _RINGINGS = 2  # and in units of the time for which a mode rings
 _STARTS = 5  # from each starter
 _FIRST_STEPS, _LATER_STEPS = 8, 25  # of every entrant, and of the leaders
 _CURVE_STEPS = 3  # a change of one curve is nearly linear in what it adds
 _FINALISTS = 3  # among the starts
+_WORTH_RETRYING = 0.1  # in score
 _WHITE = 0.5  # a residual's independent samples, as a share of all
 
 
 class Search:
     """Candidates race on a short segment, and only a winner that promises to be better is fitted to all samples."""
 
-    def __init__(self, scorer: Scorer, space: Space, rng: np.random.Generator, effort: float, ringing: int) -> None:
+    def __init__(self, scorer: Scorer, space: Space, linear: Trial, rng: np.random.Generator, effort: float) -> None:
         self._scorer, self._space, self._effort, self._moves = scorer, space, effort, Moves(space, rng)
-        self._shortest = max(_SKIPS * scorer.skip, _RINGINGS * ringing, _SEGMENT)
+        self._work = effort * float(np.clip(_WORK_PER_VALUE * linear.model.parameter_count * scorer.samples, *_WORK))
+        self._shortest = max(_SKIPS * scorer.skip, _RINGINGS * ringing(linear.model), _SEGMENT)
         self._segments: dict[int, Scorer] = {}
         self._local: tuple[Trial | None, Trial | None] = None, None
-        self._tried: dict[Move, Trial] = {}
+        self._tried: dict[Move, tuple[Trial, StateSpace | None]] = {}
         self.leader: Trial | None = None
         """The best start so far, while their race is on."""
 
@@ -47,7 +54,7 @@ class Search:
         needed = max(_SAMPLES_PER_PARAMETER * model.parameter_count / model.loop.outputs, self._shortest)
         length = _SEGMENT * 2 ** round(np.log2(needed / _SEGMENT))
         if length not in self._segments:
-            self._segments[length] = self._scorer.segment(length)
+            self._segments[length] = self._scorer.part(length, model.order)
         return self._segments[length]
 
     def is_complete(self, trial: Trial) -> bool:
@@ -62,16 +69,23 @@ class Search:
     def from_starts(self, linear: Trial, sources: Sequence[Iterable[StateSpace]]) -> Trial | None:
         """Race a few starts from each source, and return the winner's fit to all samples."""
         segment, count = self.segment(linear.model), max(round(_STARTS * self._effort), 1)
-        entrants: list[Trial | None] = []
-        for model in (model for source in sources for model in islice(source, count)):
-            entrants.append(fit(segment, model, _FIRST_STEPS))
-            self.leader = segment.best(*entrants)
+        budget, entrants = self._scorer.budget, list[Trial | None]()
+        limit = budget.spent + _STARTS_SHARE * self._work
+        for models in islice(zip_longest(*sources), count):
+            for model in filter(None, models):
+                entrants.append(segment.descend(model, _FIRST_STEPS))
+                self.leader = segment.best(*entrants)
+            if budget.spent > limit:
+                break
+        limit = budget.spent + _STARTS_SHARE * self._work
         for trial in segment.ranked(entrants)[: max(round(_FINALISTS * self._effort), 1)]:
-            self.leader = segment.best(self.leader, fit(segment, trial.model, _LATER_STEPS))
-        winner, self.leader = self.leader and fit(self._scorer, self.leader.model), None
+            self.leader = segment.best(self.leader, segment.descend(trial.model, _LATER_STEPS))
+            if budget.spent > limit:
+                break
+        winner, self.leader = self.leader and self._scorer.descend(self.leader.model), None
         return winner
 
-    def improved(self, best: Trial, work: float) -> Trial:
+    def improved(self, best: Trial) -> Trial:
         """Apply the moves until none helps, or the work is spent. Cheap and often needed ones come first, and twice."""
         moves = self._moves
         grow, shrink = partial(partial, self._winner, True), partial(partial, self._winner, False)
@@ -81,7 +95,7 @@ class Search:
             *(grow(moves.add_nonlinearity), state, curve, grow(moves.add_mode), curve, shrink(moves.simplify_curve)),
             *(shrink(moves.drop_states), shrink(moves.lengthen_delay)),
         ]
-        return local_search(self._scorer, self._pruned(best, best), order, work, self._pruned)
+        return local_search(self._scorer, self._pruned(best, best), order, self._work, self._pruned)
 
     def grown(self, best: Trial) -> Trial | None:
         """Return a fit with the sizes that were given, reached by the best steps whether or not they help."""
@@ -97,7 +111,7 @@ class Search:
             move, segment = next((move for move in needs if needs[move]), None), self.segment(model)
             local = move and segment.fit(model, steps=0)
             leader = move and local and _race(segment, move(local), _FIRST_STEPS)
-            if not leader or not (found := fit(self._scorer, leader.model)):
+            if not leader or not (found := self._scorer.descend(leader.model)):
                 return None
             trial = found
         return trial
@@ -113,33 +127,32 @@ class Search:
         return None if best.converged else search_form(best.model, self._scorer.records)
 
     def _winner(self, adds: bool, move: Move, best: Trial, steps: int = _FIRST_STEPS) -> StateSpace | None:
-        if self._tried.get(move) is best or (adds and self.is_complete(best)):
+        """Return the winner of a move's race if it is promising. A move that fails waits for a much better model."""
+        scorer, segment = self._scorer, self.segment(best.model)
+        before, proposed = self._tried.get(move, (None, None))
+        has_failed = before is not None and (proposed is None or before is best)
+        if has_failed and scorer.score(before) - scorer.score(best) < _WORTH_RETRYING:
             return None
-        self._tried[move], segment = best, self.segment(best.model)
+        if adds and self.is_complete(best):
+            return None
         if self._local[0] is not best:
-            self._local = best, fit(segment, best.model, _FIRST_STEPS)
+            self._local = best, segment.descend(best.model, _FIRST_STEPS)
         local = self._local[1]
         leader = local and _race(segment, move(local), steps, local)
         if leader is None or local is None:
             return None
-        gain = segment.score(local) - segment.score(leader)
-        log.debug("%s: %s gains %.3f on a segment", move.__name__, self._space.describe(leader.model), gain)
         # On the segment an addition gains by chance too, and on all samples a smaller gain pays for it.
-        allowance = self._scorer.penalty * max(prunable(leader.model) - prunable(local.model), 0)
-        if all(judge.score(leader) - allowance >= judge.score(local) for judge in (segment, self._scorer)):
-            return None
-        return search_form(leader.model, self._scorer.records)
-
-
-def fit(scorer: Scorer, model: StateSpace, steps: int = 30, incumbent: Trial | None = None) -> Trial | None:
-    """Descend from a model, in the coordinates of the search."""
-    start = search_form(model, scorer.records) if model.is_stable else None
-    return None if start is None else scorer.fit(start, steps, incumbent, prunable(start) // 2)
+        gain = max(judge.score(local) - judge.score(leader) for judge in (segment, scorer))
+        log.debug("%s: %s gains %.3f on a segment", move.__name__, self._space.describe(leader.model), gain)
+        allowance = scorer.penalty * max(prunable(leader.model) - prunable(local.model), 0)
+        model = search_form(leader.model, scorer.records) if gain + allowance > 0 else None
+        self._tried[move] = best, model
+        return model
 
 
 def _race(segment: Scorer, models: Iterable[StateSpace], steps: int, incumbent: Trial | None = None) -> Trial | None:
     """Descend a little from each model, and further from the best."""
-    leader = segment.best(*(fit(segment, model, steps, incumbent) for model in models))
+    leader = segment.best(*(segment.descend(model, steps, incumbent) for model in models))
     if leader is None or leader.converged:
         return leader
-    return fit(segment, leader.model, _LATER_STEPS, incumbent) or leader
+    return segment.descend(leader.model, _LATER_STEPS, incumbent) or leader

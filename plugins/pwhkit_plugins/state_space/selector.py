@@ -18,12 +18,12 @@ from pwhkit_plugins.state_space.graphs import as_state_space
 from pwhkit_plugins.state_space.linear import estimates
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.plan import make_plan, ringing
-from pwhkit_plugins.state_space.search import Search, fit
-from pwhkit_plugins.state_space.space import Scorer, Space, Trial, diverges
+from pwhkit_plugins.state_space.scorer import Scorer, stretch
+from pwhkit_plugins.state_space.search import Search
+from pwhkit_plugins.state_space.space import Space, Trial, diverges
 
 log = logging.getLogger("pwhkit")
 
-_WORK = 4e6  # of the local search, in the units of `WorkBudget`
 _POLISH_SHARE = 0.2  # of a time budget
 _OF_BRANCHES = ("branches", "memory", "order", "estimator", "weights")  # what only the default family has
 _REFINING = ("refiner", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
@@ -92,12 +92,12 @@ class _Selection:
         search, stopped = None, True
         with suppress(OutOfTimeError):
             linear = self._linear()
-            search = Search(self._scorer, self._space, self._rng, self._options.effort, ringing(linear.model))
+            search = Search(self._scorer, self._space, linear, self._rng, self._options.effort)
             self._search(search, linear)
             stopped = False
         self._budget.expired = lambda: False
         if search and search.leader:
-            fit(self._scorer, search.leader.model)
+            self._scorer.descend(search.leader.model)
         found = self._polish()
         return found.replace(search=found.search.replace(stopped_by="time budget")) if stopped else found
 
@@ -111,7 +111,7 @@ class _Selection:
             )
         grown = self._scorer.best(*(trial and search.grown(trial) for trial in dict.fromkeys((best, linear))))
         if grown is not None:
-            search.improved(grown, self._options.effort * _WORK)
+            search.improved(grown)
 
     def _linear(self) -> Trial:
         """Set up the scorer for the memory that the subspace estimates show, and fit the best of them."""
@@ -121,10 +121,10 @@ class _Selection:
         if not found:
             raise PwhkitError(_TOO_FEW)
         longer = max(self._options.samples, _RINGINGS * ringing(found[0]))
-        records = scored_stretch(self._units.records, objective, longer)
+        records = stretch(self._units.records, objective, longer, found[0].order)
         skip = self._plan.skip(records, found[0])
         self._scorer = Scorer(self._space, records, objective, skip, self._budget, self._table.add)
-        if (best := self._scorer.best(*(fit(self._scorer, model) for model in found))) is None:
+        if (best := self._scorer.best(*(self._scorer.descend(model) for model in found))) is None:
             raise PwhkitError(_TOO_FEW)
         return best
 
@@ -147,7 +147,7 @@ class _Selection:
         """Fit the chosen form to all samples, unless that makes it diverge, and then with the user's refiner."""
         model, request, records = self._best(), self._request, self._units.records
         log.info("Polishing %d parameters on all samples", model.parameter_count)
-        trial = self._scorer.refit(model, records)
+        trial = self._scorer.polished(model, records)
         if trial is not None and not diverges(trial.model, records):
             model = trial.model
         found = self._fit(model, converged=trial is not None and trial.converged, final=True)
