@@ -20,6 +20,8 @@ from pwhkit._schema.traces import geometric_mean
 from pwhkit._schema.verdict import Behaviour, Finding
 
 _LOOSE = 0.3  # the relative standard error beyond which a filter is called poorly determined
+_SLOW_RESIDUAL = 2.0  # samples that count as one; white noise stays far below
+_SAMPLES_PER_PARAMETER = 2.0  # independent ones, under which a model can follow whatever the output does
 
 
 class Sums(NamedTuple):
@@ -76,7 +78,7 @@ class Judge:
                 findings += system.findings(Surplus(self._model, self._covariance.rank, self._total, self._level))
             findings += [*self._search(), *self._ringing(), *self._ambiguity()]
         if behaviour == "nonlinear":
-            findings += self._loose_filters()
+            findings += [*self._few_motions(), *self._loose_filters()]
         return behaviour, findings
 
     def _beyond_chance(self, gain: float, parameters: int) -> bool:
@@ -173,6 +175,24 @@ class Judge:
                 doubtful=samples <= rank + 2 or not self._exact,
                 reason=f"{self._facts.samples} scored samples are too few to check a model of {rank} parameters.",
                 advice="Record more, or validate on other data.",
+            )
+
+    def _few_motions(self) -> Iterator[Finding]:
+        """A slow residual beside a slow output may be the model's own error, and the tests have no power to say so."""
+        system, rank, samples = self._model.system, self._covariance.rank, self._facts.samples
+        if self._exact or self._linear_left or self._nonlinear_left or not system.ports.is_single:
+            return
+        if correlation_time(self._model.residuals) < _SLOW_RESIDUAL or system.integrators(self._u):
+            return
+        independent = samples / correlation_time([system.simulate(self._u, initial="steady")])
+        if independent < _SAMPLES_PER_PARAMETER * rank:
+            yield Finding(
+                check="samples",
+                doubtful=True,
+                reason=f"The output is so slow that its {samples} samples count as about {independent:.0f}, for {rank} "
+                "parameters. The residual is slow too, and the tests cannot tell noise from an error of the model.",
+                advice="On other inputs the error may be several times as large. Validate on other data, or record "
+                "for longer.",
             )
 
     def _loss(self) -> Iterator[Finding]:

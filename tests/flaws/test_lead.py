@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 
 import pwhkit
 from flaws.cases import SAMPLES, SIZES, SPOILT, TRUTH, clean, error, finding, flaws, identified
@@ -30,6 +30,16 @@ def test_given_sizes_get_the_exact_lead(lead, kind):
 def test_a_device_without_a_linear_part(lead):
     truth = Family(filters="dense", **SIZES | {"degrees": (2,)}).system(4)
     assert identified(*early(*clean(truth=truth), lead), degrees=(2,)).system.delay == -lead
+
+
+def test_a_short_lead_is_found_under_an_input_in_steps():
+    rng = np.random.default_rng(0)
+    u = SPOILT["INPUTS"]["steps"](rng, SAMPLES)
+    y = lfilter(*butter(2, 0.15), u)
+    y += rng.normal(0, 0.03, SAMPLES)
+    result = pwhkit.identify(*early(u, y, 1), branches=1, degrees=(1,), order=(2, 0))
+    assert result.system.delay < 0
+    assert result.verdict.good
 
 
 def test_an_open_search_takes_back_the_spare_look_ahead():

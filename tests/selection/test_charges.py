@@ -68,3 +68,15 @@ def test_a_curve_that_would_run_wild_just_beyond_the_records_is_charged_for_it()
         trace = np.trace(np.linalg.solve(fitted.T @ fitted / len(fitted), probed.T @ probed / len(probed)))
         assert held_out[top] == pytest.approx(1 + trace / effective_samples(trial.errors), rel=0.02)
     assert held_out[2] < 1.05 < 2 < held_out[8]
+
+
+@pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
+@pytest.mark.parametrize(("noise_pole", "good"), [(0.0, True), (0.9, False)])
+def test_a_slow_residual_beside_a_few_motions_cannot_be_called_noise(noise_pole, good):
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 1, 12), 60)
+    v = signal.lfilter([0.03], [1, -0.97], u)
+    y = v + 0.5 * v**2 + signal.lfilter([0.003], [1, -noise_pole], rng.normal(size=len(u)))
+    result = pwhkit.identify(u, y, branches=1, order=(2, 1), degrees=(1, 2, 3), screens="none")
+    assert result.verdict.good is good
+    assert any("count as about" in finding.reason for finding in result.verdict.findings) is not good

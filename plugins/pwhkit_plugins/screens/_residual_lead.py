@@ -21,8 +21,11 @@ _FAR, _BEYOND_FAR = 2 * NEAR + 5, 1.7  # a lag at which to measure chance, and b
 _CLIP = 2.0  # deviations: the heavy tails of a nonlinear device would hide a correlation in the bulk
 
 
-def further_lead(signals: Signals) -> int:
-    """Return how far ahead lie the inputs on which the residual depends; 0 if there are none."""
+def further_lead(signals: Signals, *, on_trial: bool = False) -> int:
+    """Return how far ahead lie the inputs on which the residual depends; 0 if there are none.
+
+    A lead that is only `on_trial`, for a fit to confirm, need not explain much of the residual.
+    """
     if len(signals.u) < FEWEST_SAMPLES:
         return 0
     error, parts = clipped(innovation(signals.residual), _CLIP), [clipped(term, _CLIP) for term in terms(signals.u)]
@@ -34,7 +37,7 @@ def further_lead(signals: Signals) -> int:
     seen = scores > np.maximum(_SUSPECT, _BEYOND_FAR * far)
     if not seen.any():
         return 0
-    is_certain = scores.max() > _CERTAIN and is_white(innovation(signals.u))
+    is_certain = scores.max() > _CERTAIN and (on_trial or is_white(innovation(signals.u)))
     if not is_certain and _later_share(signals) < _LEAST_SHARE:
         return 0
     return int(np.flatnonzero(seen.any(axis=0))[-1]) + 1

@@ -15,7 +15,7 @@ from pwhkit_plugins.screens._later_inputs import (
     nearest_peak,
     signals_of,
 )
-from pwhkit_plugins.screens._loop import follows_control_law, may_be_controlled
+from pwhkit_plugins.screens._loop import follows_control_law, is_held, may_be_controlled
 from pwhkit_plugins.screens._residual_lead import further_lead
 from pwhkit_plugins.screens._wording import count
 
@@ -64,6 +64,9 @@ class Lead(Screen):
         more = 0 if trial.is_exact else further_lead(signals)
         if more and trial.given.delay is not None:
             return None if may_be_controlled(signals.u, signals.modelled + signals.residual) else _unrepaired(more)
+        if not (lead or more or trial.is_exact) and trial.given.delay is None and is_held(signals.u):
+            faint = further_lead(signals, on_trial=True)
+            more = faint if faint and trial.tests().depends_on_input else 0
         if not lead and not (more and _could_lead(trial)):
             return None
         best, found = _best_fit(trial, lead, more)
@@ -122,7 +125,11 @@ def _is_explained(causal: TrialFit, ahead: TrialFit) -> bool:
     left, y = ahead.variance / causal.variance, modelled + residual
     if is_white(innovation(u)):
         return left < _MOSTLY or ahead.variance < _NEARLY_ALL * y.var() or not may_be_controlled(u, y)
-    return left < (_NEARLY_ALL if may_be_controlled(u, y) else _MOSTLY)
+    if may_be_controlled(u, y):
+        return left < _NEARLY_ALL
+    # Under an input in steps a short lead costs little, but only the look-ahead leaves noise alone.
+    is_faint = is_held(u) and left < 1 and causal.tests().depends_on_input
+    return left < _MOSTLY or (is_faint and not ahead.tests().depends_on_input)
 
 
 def _is_poor(fit: TrialFit) -> bool:
