@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from pwhkit import Array, Record, TrialFit
 from pwhkit.numerics import EXACT, spans_of
 from pwhkit_plugins.screens._exclusion import Masks
-from pwhkit_plugins.screens._stuck import MOST_RUNS, runs_of_one_value
+from pwhkit_plugins.screens._stuck import MOST_RUNS, exceeds_noise, runs_of_one_value
 
 LONGEST_SPIKE = 5  # samples
 
 _FAR = 2.3  # times the 99th percentile of the distances from the median: 6 deviations of a Gaussian input
 _RESPONSE = 32  # samples after a suspect in which its response is looked for
 _MOVING = 0.5  # of the output's usual change from sample to sample: less may be noise or ringing
-_DEVIATIONS = 3  # of the noise, as the root mean square of the error that a false input leaves
 
 
 def suspect_inputs(record: Record, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -49,7 +48,6 @@ def confirmed_inputs(bridged: Masks, certain: Masks, trial: TrialFit, residuals:
             errors, delay = residuals[index] - change, trial.model.delay
             for _, start, stop in spans_of([doubted]):
                 after = errors[max(start + delay, 0) : max(stop + delay + _RESPONSE, 0)]
-                known = after[~np.isnan(after)].clip(-1e100, 1e100)
-                mask[start:stop] = len(known) and np.sqrt(np.mean(np.square(known))) > _DEVIATIONS * scale
+                mask[start:stop] = exceeds_noise(after, scale)
         confirmed.append(mask)
     return confirmed

@@ -42,8 +42,11 @@ def stuck_in_fit(record: Record, residual: Array, scale: float) -> NDArray[np.bo
     """Return the long runs in which the model moves on. The residual is NaN where it is not known."""
     stuck = np.zeros(len(record), dtype=bool)
     for run in runs_of_one_value(record.y):
-        known = residual[run][~np.isnan(residual[run])]
-        stuck[run] = (
-            len(known) >= _SHORTEST and np.sqrt(np.mean(np.square(known.clip(-1e100, 1e100)))) > _DEVIATIONS * scale
-        )
+        stuck[run] = exceeds_noise(residual[run], scale, _SHORTEST)
     return stuck
+
+
+def exceeds_noise(errors: Array, scale: float, fewest: int = 1) -> bool:
+    """Return whether at least so many errors are known, and are together too large for noise of this deviation."""
+    known = errors[~np.isnan(errors)].clip(-1e100, 1e100)  # a filler's square would overflow
+    return len(known) >= fewest and bool(np.sqrt(np.mean(np.square(known))) > _DEVIATIONS * scale)
