@@ -6,6 +6,7 @@ from math import log
 from pwhkit._assess.assessed import Assessed
 from pwhkit._assess.text import bullet, table_lines
 from pwhkit._assess.validation import score_lines
+from pwhkit._display.parameter_table import parameter_lines
 from pwhkit._display.subject import channels_label
 from pwhkit._fitting.refinement import Candidate, FamilyScore, Search
 from pwhkit._model.model import Model
@@ -26,6 +27,7 @@ def result_text(result: Assessed) -> str:
             *score_lines(facts, result.system.output_units, result.system.output_names),
         ],
         [system_text(result.system)],
+        parameter_lines(result),
         _families(facts.search.families),
         _candidates(facts.search.candidates),
         [*(f"Data: {source_text(source)}" for source in result.recipe.data), *_search(facts.search)],

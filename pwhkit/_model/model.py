@@ -242,9 +242,8 @@ class Model(Stored, Labelled):
 
     def table(self) -> list[tuple[str, ...]]:
         """Return a heading and rows, for summaries."""
-        if (graph := self.graph()) is None:
-            return [("parameter", "value"), *((name, f"{value:.6g}") for name, value in self.parameters().items())]
-        rows = [(node.name, node.block.describe(), " + ".join(node.inputs)) for node in graph.nodes]
+        nodes = graph.nodes if (graph := self.graph()) else ()
+        rows = [(node.name, node.block.describe(), " + ".join(node.inputs)) for node in nodes]
         return [("block", "form", "driven by"), *rows]
 
     def findings(self, evidence: Evidence) -> Iterator[Finding]:

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import PrivateAttr
 
 from pwhkit._assess.assessed import Assessed
+from pwhkit._assess.estimates import estimates
 from pwhkit._assess.ranges import excursions, rate_warnings, rest_warnings, unit_warnings
 from pwhkit._assess.storage import save
 from pwhkit._disk.atomic import PathLike
@@ -19,6 +20,9 @@ from pwhkit._schema.channel import Channel
 from pwhkit._schema.labels import Labelled
 from pwhkit._schema.ports import as_input, missing
 from pwhkit._schema.verdict import Verdict
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Result(Assessed):
@@ -50,8 +54,18 @@ class Result(Assessed):
         """Write the model as readable JSON, whole or not at all, and only if `load` would read it."""
         save(self, path)
 
+    def parameter_table(self) -> "pandas.DataFrame":
+        """Return each fitted number's `value` and `standard_error`, by the name under which `system` holds it.
+
+        The error is 0 for a number that the fit held, and NaN where it is unknown.
+        """
+        import pandas
+
+        rows = estimates(self.system, self.uncertainty)
+        return pandas.DataFrame(rows, columns=["parameter", "value", "standard_error"]).set_index("parameter")
+
     def summary(self) -> str:
-        """Return the verdict, the fit, the model and the search as plain text."""
+        """Return the verdict, the fit, the model, its parameters and the search as plain text."""
         return result_text(self)
 
     def __str__(self) -> str:

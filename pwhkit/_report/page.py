@@ -10,6 +10,8 @@ from pwhkit._assess.validation import Validation
 from pwhkit._disk.atomic import PathLike, as_path, require_writable, write_text
 from pwhkit._display.diagram import block_diagram
 from pwhkit._display.html import render
+from pwhkit._display.parameter_table import parameter_table
+from pwhkit._display.poles import filters_with_roots, poles_and_zeros
 from pwhkit._display.responses import block_sections, blocks_figure
 from pwhkit._display.subject import channels_label, has_unit_energy
 from pwhkit._display.summary import family_notes, family_rows, repaired, source_text
@@ -62,6 +64,7 @@ def write_report(
     figures = {
         "diagram": block_diagram(model),
         "sections": [blocks_figure(model, section.titles, index) for index, section in enumerate(sections)],
+        "poles": poles_and_zeros(model) if filters_with_roots(system) else None,
         "kernels": kernels(model) if branched and sections else None,
         "outputs": validation and [fit.output_figure(model, records, validation, k) for k in outputs],
         "spectra": validation and [fit.spectrum_figure(model, records, validation, k) for k in outputs],
@@ -84,6 +87,7 @@ def write_report(
         unit_energy=graph and graph.filters and all(map(has_unit_energy, graph.filters.values())),
         channels_label=channels_label,
         exhibits=exhibits,
+        parameters=parameter_table(model),
         own_diagram=system._defines("diagram"),
         family_rows=family_rows,
         family_notes=family_notes,

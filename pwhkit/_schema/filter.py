@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, model_validator
 
 from pwhkit._schema.base import Array, Schema, Vector
@@ -62,6 +63,16 @@ class Filter(Schema):
     def is_stable(self) -> bool:
         """Whether every pole lies inside the unit circle."""
         return not self.integrators and pole_radius(self.a) < 1
+
+    @property
+    def poles(self) -> NDArray[np.complex128]:
+        """The roots of `a` in the z-plane. An integrator's is exactly 1. A delay's poles at the origin are left out."""
+        return np.sort(np.append(np.roots(self.without_integrators().a), np.ones(self.integrators)).astype(complex))
+
+    @property
+    def zeros(self) -> NDArray[np.complex128]:
+        """The roots of `taps` in the z-plane."""
+        return np.sort(np.roots(self.taps).astype(complex))
 
     @property
     def integrators(self) -> int:

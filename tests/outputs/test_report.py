@@ -50,13 +50,15 @@ def test_command_writes_every_section_in_order_and_names_stay_text(cli, tmp_path
     printed, page = json.loads(done.stdout), Page((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert printed["validation"]["rmse"] == pytest.approx(pwhkit.validate(result, record[500:]).rmse)
     assert page.is_inert
-    assert len(page.pictures) == 6
+    assert len(page.pictures) == 7
     wanted = [
         HOSTILE,
         "<b>.json",
         "Verdict",
         "Block diagram",
         "Branch 1",
+        "Poles and zeros",
+        "standard error",
         "<script>.csv",
         "Whiteness",
         "Kernels",
