@@ -26,9 +26,10 @@ from pwhkit._schema.record import Record
 log = logging.getLogger("pwhkit")
 
 _ROUNDS = ((4_000, 3e6), (12_000, 15e6))  # samples, and each family's work in the units of `WorkBudget`
+_FAR_SMALLER = 2  # times fewer parameters, in a model that is yet to grow
 _TIME_SHARE = 0.5  # of what is left of a time budget, for one round
 # By how much a family may trail in score and go on, as the log of a ratio of mean square errors.
-_BEHIND_UNFINISHED = ln(4**2)  # more work may still find the part that it lacks
+_BEHIND_UNFINISHED = ln(10**2)  # more work may still find the part that it lacks
 _BEHIND_FINISHED = ln(1.5**2)  # only more samples could help it
 
 
@@ -99,8 +100,8 @@ def _in_contention(entries: dict[type[Model], _Entry]) -> list[type[Model]]:
     best, size = entries[leader].judged, entries[leader].fit.system.parameter_count
 
     def may_overtake(entry: _Entry) -> bool:
-        # A leader that leaves only noise can be beaten only by an unfinished model that is still smaller.
-        if best.leaves_only_noise and (entry.finished or entry.fit.system.parameter_count >= size):
+        # A leader that leaves only noise can be beaten only by a smaller model, which is worth the wait if far smaller.
+        if best.leaves_only_noise and (entry.finished or _FAR_SMALLER * entry.fit.system.parameter_count > size):
             return False
         return entry.judged.hope - best.score < (_BEHIND_FINISHED if entry.finished else _BEHIND_UNFINISHED)
 

@@ -21,7 +21,7 @@ from pwhkit._pwh.model.constraint import Constraint, structure_memory
 from pwhkit._pwh.model.structure import Blocks, Shape, Structure
 from pwhkit._pwh.model.system import System, signed_norm
 from pwhkit._pwh.model.volterra import kernels_of_branches
-from pwhkit._resources import require_memory
+from pwhkit._resources import require_memory, spend
 from pwhkit._schema.base import Array, Schema
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set
@@ -30,6 +30,7 @@ from pwhkit._schema.sizes import Pair
 if TYPE_CHECKING:
     import xarray
 
+_STEP_WORK, _ENTRY_WORK = 200, 4e-5  # rough microseconds of a step: fixed, and for each parameter and kernel entry
 _EXPANSION_FLOOR = 1e-7  # below this the expanded cost has too few digits left, and the residual is formed
 
 
@@ -121,6 +122,7 @@ class Problem:
 
     def cost(self, x: Array) -> float:
         """Return half the squared misfit, relative to the kernels' energy."""
+        spend(_STEP_WORK + _ENTRY_WORK * self.size * sum(target.size for target in self.targets.values()))
         at = self._products(x)
         cost = self._gram.cost(at)
         # Large branches that cancel cost the expansion digits, just as a small residual does.
