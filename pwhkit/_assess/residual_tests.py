@@ -10,8 +10,10 @@ from functools import cache, partial
 import numpy as np
 
 from pwhkit._assess.channel_tests import LEVEL, Lags, ResidualTests, tests_of_channel
+from pwhkit._assess.envelope_test import envelope_chance
 from pwhkit._assess.validation import ResidualTest
 from pwhkit._model.model import Model
+from pwhkit._numerics.precision import EXACT
 from pwhkit._schema.base import Array
 from pwhkit._schema.ports import real_channels
 from pwhkit._schema.record import Record
@@ -36,7 +38,22 @@ def residual_tests(
     names, inputs = records[0].output_names, _tested_inputs(records[0])
     whiteness, linear, nonlinear, shares = zip(*found, strict=True)
     share = float(np.reshape(shares, (-1, inputs)).max(axis=1).mean())
-    return ResidualTests(_worst(whiteness[::inputs], names), _worst(linear, names), _worst(nonlinear, names), share)
+    worst = _worst(nonlinear, names)
+    if worst is not None and records[0].ports[1:] == (1, True) and not feedback:
+        worst = _with_envelope(worst, records, residuals, next(filter(None, versions), residuals))
+    return ResidualTests(_worst(whiteness[::inputs], names), _worst(linear, names), worst, share)
+
+
+def _with_envelope(
+    test: ResidualTest, records: Sequence[Record], residuals: Sequence[Array], version: Sequence[Array]
+) -> ResidualTest:
+    """Return the nonlinear test of one complex output, joined with that of its envelope."""
+    raw, errors = ([i + 1j * q for i, q in zip(own[::2], own[1::2], strict=True)] for own in (residuals, version))
+    modelled = [(r.y[-len(e) :] - e)[-len(kept) :] for r, e, kept in zip(records, raw, errors, strict=True)]
+    if np.var(np.concatenate(raw)) <= EXACT * np.var(np.concatenate(modelled)):
+        return test
+    p_value = min(2 * min(test.p_value, envelope_chance(modelled, errors)), 1.0)
+    return test.replace(passed=p_value >= LEVEL, p_value=p_value)
 
 
 def depends_on_input(model: Model, records: Sequence[Record], residuals: Sequence[Array], feedback: bool) -> bool:

@@ -33,6 +33,7 @@ def test_an_amplifier_is_found_and_beats_the_memory_polynomial(result):
     error, rival = (nmse_db(m.simulate(FRESH), saleh(FRESH)) for m in (result.system, result.diagnostics.linear_model))
     assert error < min(-60, rival - 6)
     assert result.system.parameter_count < 60
+    assert not result.diagnostics.search.notes
     assert "memory polynomial" in result.summary()
     assert "linear model" not in result.summary()
 
@@ -81,9 +82,9 @@ def test_the_model_stays_tame_outside_the_band_of_its_input():
     assert np.std(system.simulate(u + white) - system.simulate(u)) < 5 * white.std()
 
 
-@pytest.mark.filterwarnings("ignore:The fit is doubtful")
-def test_sizes_that_are_given_are_bounds(record):
-    system = pwhkit.identify(record, branches=1, memory=(0, 2), degrees=(1, 3), delay=0, selector=QUICK).system
+def test_sizes_that_are_given_are_bounds_and_too_low_an_order_is_doubted(record):
+    with pytest.warns(pwhkit.PwhkitWarning, match="nonlinear terms of the input"):
+        system = pwhkit.identify(record, branches=1, memory=(0, 2), degrees=(1, 3), delay=0, selector=QUICK).system
     (branch,) = system.branches
     assert system.delay >= 0
     assert (list(branch.front.terms()), branch.envelope.terms()) == ([0], [(0, 0), (0, 2)])
@@ -101,6 +102,16 @@ def test_sizes_that_are_given_are_bounds(record):
 def test_what_does_not_apply_is_refused(record, samples, options, message):
     with pytest.raises(pwhkit.PwhkitError, match=message):
         pwhkit.identify(record[:samples], **options)
+
+
+@pytest.mark.filterwarnings("ignore:The fit is doubtful")
+def test_captures_that_cannot_serve_are_named(record):
+    u, rng, small = record.u[:800], np.random.default_rng(5), {"degrees": (1,), "selector": QUICK, "screens": "none"}
+    assert pwhkit.identify(u, noise(rng, 800), **small).verdict.behaviour == "noise"
+    turning = u * np.exp(1j * np.radians(np.linspace(0, 10, 800)))
+    assert "frequency offset" in pwhkit.identify(u, turning, **small).summary()
+    steady = u / abs(u)
+    assert "hardly varies" in pwhkit.identify(steady, steady + 0.01 * noise(rng, 800), **small).summary()
 
 
 def test_the_polynomials_recover_their_own_kind():

@@ -35,6 +35,7 @@ _ECHO_HEIGHT = 4.0  # medians of that correlation. Noise passes this at one lag 
 _SHIFTS = (-2, -1, 0, 1, 2, 4)  # of a new branch against the main path
 _RANDOM_FRONTS = 6
 _TIME_CONSTANTS = (6.0, 25.0, 100.0, 400.0)  # samples; the fit finds those in between
+_PROMPT = 0.3  # samples. A fit that ends at a shorter time constant has found a gain that follows at once.
 _GROWING = 8  # steps
 _SLOWEST = 30  # time constants that the records must hold
 
@@ -51,7 +52,8 @@ class Moves:
 
     def resized(self, model: Baseband, echoes: Sequence[int] = ()) -> Baseband | None:
         """Return the best model that stepwise selection finds around this one, if it differs."""
-        model = model.canonical()
+        prompt = [b if (b.time_constant or 0) > _PROMPT else b.replace(time_constant=None) for b in model.branches]
+        model = model.replace(branches=prompt).canonical()
         terms = _Terms(widened(model, self._space, self._scorer.records[0].u, echoes), self._scorer)
         found = []
         for ridge, from_all in _STEPWISE:

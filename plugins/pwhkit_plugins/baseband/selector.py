@@ -23,6 +23,7 @@ from pwhkit_plugins.baseband.dither import dithered
 from pwhkit_plugins.baseband.envelope import HIGHEST_POWER
 from pwhkit_plugins.baseband.model import Baseband
 from pwhkit_plugins.baseband.moves import Moves
+from pwhkit_plugins.baseband.remarks import remarks
 from pwhkit_plugins.baseband.space import Space
 from pwhkit_plugins.baseband.starts import memory_polynomial, one_branch
 
@@ -39,8 +40,9 @@ _STEPS, _LONG_STEPS, _LONG = (
     40_000,
 )  # of a descent; beyond so many real values, steps are dear and starts are good
 _DITHER = 0.01  # of the error, which costs a model 0.04 dB at the most if it is as tame outside the band as within
-_FAR_BETTER, _MOST_LEVELS = 0.03, 4  # a model with this share of the error is held back by the dither, which is lowered
-_CLOSE = 1.02  # of the leader's error
+_FAR_BETTER, _MOST_LEVELS = 0.3, 4  # a model with this share of the error is held back by the dither, which is lowered
+_PRECISE = 1e-8  # an error of −80 dB, which no receiver resolves. On computed records, terms would go on being added.
+_CLOSE = 1.03  # of the leader's error
 _POLISH_SHARE = 0.2  # of a time budget
 _UNUSED = ("order", "estimator", "weights", "starts", "integrators")
 
@@ -115,10 +117,19 @@ class _Selection:
         if self._table.best is None:
             raise PwhkitError("Too few samples for a baseband model. Record more, or exclude fewer.")
         self._budget.expired, self._space.fits_states = lambda: False, True
-        best, objective = self._table.best, self._request.objective
-        records = self._dithered(self._units.records, best.error)
-        fit = self._fit(_ShortDescents(self._space, records, objective, best.model.span, self._budget).fit(best.model))
+        fit = self._fit(self._polished(self._table.best.model, self._table.best.error))
         return fit if finished else fit.replace(search=fit.search.replace(stopped_by="time budget"))
+
+    def _polished(self, model: Baseband, error: float) -> Trial[Baseband] | None:
+        """Fit the chosen terms to all samples, and again for as long as that allows far less dither."""
+        best = None
+        for _ in range(_MOST_LEVELS):
+            records = self._dithered(self._units.records, error)
+            trial = _ShortDescents(self._space, records, self._request.objective, model.span, self._budget).fit(model)
+            if trial is None or trial.error >= _FAR_BETTER * error:
+                return trial or best
+            best, model, error = trial, trial.model, trial.error
+        return best
 
     def _dithered(self, records: Sequence[Record], error: float) -> list[Record]:
         return dithered(records, self._main, _DITHER * error, self._rng)
@@ -145,16 +156,18 @@ class _Selection:
             for count in (samples, max(_TUNING_SAMPLES, samples))
         )
         polynomial = memory_polynomial(short, space, self._main)
-        error = float(np.mean([np.var((polynomial.simulate(r.u) - r.y)[space.skip :]) for r in short]))
+        rough = _ShortDescents(space, short, self._request.objective, space.skip, self._budget).fit(polynomial)
+        error = rough.error if rough else 1.0
         scorer = self._scorer(short, error)
         self._grown(scorer, scorer.fit(one_branch(short, space, self._main)), _SEARCH_WORK)
         polynomial = memory_polynomial(scorer.records, space, self._main)
         leader, rival = table.best, scorer.fit(polynomial) if space.allows(polynomial) else None
         # With its many branches, the memory polynomial is worth a search only if it is about as accurate already.
-        if rival is not None and (leader is None or rival.held_out <= _CLOSE * leader.held_out):
+        is_close = rival is not None and (leader is None or rival.held_out <= _CLOSE * leader.held_out)
+        if is_close:
             self._grown(scorer, rival, _SEARCH_WORK / 2)
         for _ in range(_MOST_LEVELS):
-            if table.best is None or table.best.is_exact or table.best.error > _FAR_BETTER * error:
+            if table.best is None or not _PRECISE < table.best.error < _FAR_BETTER * error:
                 break
             scorer = self._scorer(short, error := table.best.error)
             self._grown(scorer, scorer.fit(table.best.model), _SEARCH_WORK / 4)
@@ -162,14 +175,25 @@ class _Selection:
             log.info("Tuning on %d samples", sum(map(len, long)))
             scorer = self._scorer(long, table.best.error)
             self._grown(scorer, scorer.fit(table.best.model), _TUNING_WORK, branches=False)
+        if is_close:
+            self._prefer(scorer, polynomial)
+
+    def _prefer(self, scorer: Scorer[Baseband], polynomial: Baseband) -> None:
+        """Choose the memory polynomial, unless the leader is ahead by more than picking its terms would explain."""
+        leader, rival = self._table.best, scorer.fit(polynomial)
+        if leader is not None and rival is not None:
+            optimism = scorer.penalty * leader.model.parameter_count
+            if rival.held_out <= leader.held_out * np.exp(optimism):
+                self._table.choose(scorer, rival)
 
     def _fit(self, polished: Trial[Baseband] | None = None) -> Fit:
         best = polished or self._table.best
         assert best is not None
         model = best.model.canonical().bounded([record.u for record in self._units.records])
+        notes = tuple(remarks(model, self._units.records)) if polished else ()
         return Fit(
             system=self._units.restore(model).delayed(self._delay),
             converged=best.converged,
             objective=self._request.objective,
-            search=Search(candidates=self._table.candidates(self._units.output_scale)),
+            search=Search(candidates=self._table.candidates(self._units.output_scale), notes=notes),
         )
