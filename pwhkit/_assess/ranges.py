@@ -8,7 +8,8 @@ import numpy as np
 from pwhkit._assess.assessed import Diagnostics, Range
 from pwhkit._model.model import Model
 from pwhkit._schema.base import Array
-from pwhkit._schema.labels import SIDES, Labelled
+from pwhkit._schema.labels import SIDES, Labelled, Side
+from pwhkit._signals.one_side import Given
 
 _FAR_FROM_REST = 0.25  # of the input's range: nearer than that, a start from rest is like any step in fitting
 
@@ -89,13 +90,21 @@ def rate_warnings(system: Model, rate: float | None) -> list[str]:
     ]
 
 
+def label_warnings(system: Model, given: Given, side: Side = "input") -> list[str]:
+    """Return the warnings of the rate and the units that came with one side's samples."""
+    return rate_warnings(system, given.sample_rate) + _unlike_units(system, [(side, given.units)])
+
+
 def unit_warnings(system: Model, records: Sequence[Labelled]) -> list[str]:
     """Return a warning for each unit that the data and the model both state, and state differently."""
+    return _unlike_units(system, [(side, record._each(side, "unit")) for side in SIDES for record in records])
+
+
+def _unlike_units(system: Model, stated: Sequence[tuple[Side, Sequence[str | None]]]) -> list[str]:
     pairs = [
         pair
-        for side in SIDES
-        for record in records
-        for pair in zip(system._spoken(side), system._each(side, "unit"), record._each(side, "unit"), strict=False)
+        for side, units in stated
+        for pair in zip(system._spoken(side), system._each(side, "unit"), units, strict=False)
     ]
     return [
         f"The data's {signal} is in {given}, but the model's is in {fitted}. Nothing was converted: rescale the data "

@@ -15,7 +15,8 @@ from pwhkit._model.parameters import Layout
 from pwhkit._model.running import Initial
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, Schema, Vector
-from pwhkit._schema.ports import Ports, as_input
+from pwhkit._schema.labels import Labelled
+from pwhkit._signals.one_side import model_input
 
 Side = Literal["front", "back"]
 
@@ -102,7 +103,7 @@ class Uncertainty(Schema):
 
     def simulate(self, u: Any, *, initial: Initial = "rest", level: float = 0.95) -> Band:
         """Return the band of the noise-free output for an input, from the start that `Model.simulate` takes."""
-        signal = as_input(u, self._system.ports if self._system else Ports())
+        signal = model_input(u, self._system or Labelled())
         return self.band(lambda model: model.simulate(signal, initial=initial), level=level)
 
     def impulse_response(self, branch: int, side: Side, length: int | None = None, *, level: float = 0.95) -> Band:

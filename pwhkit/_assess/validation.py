@@ -8,6 +8,7 @@ from pydantic import Field, FiniteFloat, NonNegativeInt
 
 from pwhkit import _defaults
 from pwhkit._assess.text import bullet, table_lines
+from pwhkit._schema import markup
 from pwhkit._schema.base import Array, Schema, optional
 from pwhkit._schema.labels import Units
 from pwhkit._schema.ports import Signals
@@ -16,6 +17,7 @@ from pwhkit._schema.verdict import Verdict
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
+_SCORE_HEADER = ("", "RMSE", "fit", "NMSE")
 _TESTS = {
     "whiteness": ("Whiteness", "white", "coloured"),
     "input_correlation": ("Input correlation", "none found", "structure is left"),
@@ -108,7 +110,13 @@ class Validation(Assessment):
         findings = self.verdict.findings if self.verdict else ()
         lines = [self.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in findings), ""]
         lines = [*lines * bool(self.headline), f"Free run on {self.samples} samples, after {self.skip} unscored"]
-        rows = []
+        for header, rows in self._tables():
+            lines += [*table_lines(header, rows), ""]
+        return "\n".join([*lines, *(bullet(message, "!") for message in self._other_warnings())]).rstrip()
+
+    def _tables(self) -> list[tuple[tuple[str, ...], list[tuple[str, ...]]]]:
+        """Return the header and the rows of the scores, of any figures, and of the residual tests."""
+        rows: list[tuple[str, ...]] = []
         for name, (title, passed, failed) in _TESTS.items():
             test = getattr(self, name)
             outcome = (
@@ -116,13 +124,25 @@ class Validation(Assessment):
             )
             where = f" in {', '.join(test.failed_outputs)}" if test and test.failed_outputs else ""
             rows.append((title, outcome[0] + where, outcome[1]))
-        lines += score_lines(self, self.output_unit, self.output_names)
-        if self.figures:
-            lines += ["", *table_lines(("figure", "value"), [(name, f"{v:.4g}") for name, v in self.figures.items()])]
-        lines += ["", *table_lines(("residual test", "outcome", "p"), rows)]
-        if others := [message for message in self.warnings if message not in map(str, findings)]:
-            lines += ["", *(bullet(message, "!") for message in others)]
-        return "\n".join(lines)
+        scores = _SCORE_HEADER, score_rows(self, self.output_unit, self.output_names)
+        figures: list[tuple[str, ...]] = [(name, f"{value:.4g}") for name, value in self.figures.items()]
+        return [
+            scores,
+            *([(("figure", "value"), figures)] if figures else []),
+            (("residual test", "outcome", "p"), rows),
+        ]
+
+    def _other_warnings(self) -> list[str]:
+        findings = self.verdict.findings if self.verdict else ()
+        return [message for message in self.warnings if message not in map(str, findings)]
+
+    def _repr_html_(self) -> str:
+        return markup.fragment(
+            self.verdict._html(self.headline) if self.verdict else "",
+            markup.paragraph(f"Free run on {self.samples:,} samples, after {self.skip:,} unscored."),
+            *(markup.table(*table) for table in self._tables()),
+            markup.bullets(self._other_warnings()),
+        )
 
     def __str__(self) -> str:
         return self.summary()
@@ -159,4 +179,4 @@ def score_rows(facts: Assessment, unit: Units, names: Sequence[str] = ()) -> lis
 
 def score_lines(facts: Assessment, unit: Units, names: Sequence[str] = ()) -> list[str]:
     """Return `score_rows` as a table."""
-    return table_lines(("", "RMSE", "fit", "NMSE"), score_rows(facts, unit, names))
+    return table_lines(_SCORE_HEADER, score_rows(facts, unit, names))

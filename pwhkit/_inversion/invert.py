@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwhkit._assess.assessed import Assessed, Subject, as_subject, system_of
-from pwhkit._assess.ranges import excursions, rate_warnings, unit_warnings
+from pwhkit._assess.ranges import excursions, label_warnings
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._inversion.limits import Limits, Peak, allowed_limits, fitted_limits
 from pwhkit._inversion.linear_inverse import LinearInverse
@@ -17,10 +17,9 @@ from pwhkit._model.model import Model
 from pwhkit._model.running import Initial
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import Array
-from pwhkit._schema.channel import Channel
-from pwhkit._schema.labels import Labelled
 from pwhkit._schema.ports import as_signal
 from pwhkit._schema.verdict import Finding
+from pwhkit._signals.one_side import one_side
 
 _CREST = 3.0  # the peak of a typical input, in standard deviations
 
@@ -43,12 +42,9 @@ def invert(model: Subject, wanted: Any, *, peak: Peak | None = None, initial: In
     """
     subject = as_subject(model)
     system = system_of(subject)
-    found = inversion(subject, checked_signal(system, wanted, "wanted"), peak, initial)
-    messages = [str(finding) for finding in found.findings]
-    if isinstance(wanted, Channel):
-        messages += rate_warnings(system, wanted.sample_rate)
-        messages += unit_warnings(system, [Labelled(output_unit=wanted.unit)])
-    for message in messages:
+    given = one_side(wanted, system, "output")
+    found = inversion(subject, checked_signal(system, given.values, "wanted"), peak, initial)
+    for message in [*map(str, found.findings), *label_warnings(system, given, "output")]:
         warnings.warn(message, PwhkitWarning, stacklevel=2)
     return as_samples(found.inverse.z)
 
@@ -57,7 +53,7 @@ def checked_signal(system: Model, signal: Any, name: str) -> Any:
     """Return a signal as the vector that the model takes."""
     if system.ports[:2] != (1, 1):
         raise PwhkitError(f"The model has {system.ports}, and only one with one of each can be inverted.")
-    values = as_signal(signal.values if isinstance(signal, Channel) else signal, name)
+    values = as_signal(signal, name)
     if values.ndim > 1 or np.iscomplexobj(values) > system.ports.is_complex:
         raise PwhkitError(f"The model has {system.ports}, so {name} must be one such signal.")
     if len(values) < abs(system.delay) + 2:

@@ -22,6 +22,7 @@ from pwhkit._schema.channel import Channel
 from pwhkit._schema.record import Record
 from pwhkit._schema.sizes import generator, whole_number
 from pwhkit._schema.verdict import Finding, verdict_of
+from pwhkit._signals.one_side import one_side
 
 _FEWEST_SAMPLES = 200
 _LONGEST_LOOKAHEAD, _LOOKAHEAD_SHARE = 64, 1 / 20  # beyond the model's delay: in samples, and of the signal
@@ -45,7 +46,9 @@ def predistort(
     The verdict says how linear the pair is in simulation, and why, if the wanted output cannot be reached.
     """
     subject = as_subject(model)
-    device, signal = system_of(subject), checked_signal(system_of(subject), u, "u")
+    device = system_of(subject)
+    given = one_side(u, device)
+    signal = checked_signal(device, given.values, "u")
     _check(device, signal, gain, options)
     gain = gain if device.ports.is_complex else gain.real
     latency = None if latency is None else whole_number(latency, "latency")
@@ -67,8 +70,7 @@ def predistort(
         limited = plugin(Model.role, _defaults.LIMITED, inner=result.system, **limits, **result.system.labels())
         result = result.replace(system=limited)
     findings = [*_findings(subject, result.system, signal, gain, found, lead, latency)]
-    if isinstance(u, Channel):
-        findings += [Finding(check="rate", doubtful=True, reason=why) for why in rate_warnings(device, u.sample_rate)]
+    findings += [Finding(check="rate", doubtful=True, reason=why) for why in rate_warnings(device, given.sample_rate)]
     result = result.replace(verdict=verdict_of(findings, result.verdict.behaviour))
     if doubts := result.verdict.doubts:
         warnings.warn(" ".join(["The predistorter is doubtful.", *map(str, doubts)]), PwhkitWarning, stacklevel=2)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import wraps
 from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol, Self, TypeAlias
 
 import numpy as np
 from pydantic import ConfigDict
@@ -18,15 +18,18 @@ from pwhkit._model.graph import OUTPUT, Graph, Wiring
 from pwhkit._model.parameters import Layout, leaves, map_leaves
 from pwhkit._model.probing import central_differences, forgetting_time, integrations, settling_input
 from pwhkit._model.running import Initial, checked_output, checked_state, initial_level, through_delay, typical_input
+from pwhkit._model.view import model_html
 from pwhkit._plugin.base import blame
 from pwhkit._plugin.stored import Stored
 from pwhkit._resources import require_memory
+from pwhkit._schema import markup
 from pwhkit._schema.base import Array, as_vector, optional
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.labels import Labelled
-from pwhkit._schema.ports import Ports, as_input, from_real_channels, real_channels
+from pwhkit._schema.ports import Ports, from_real_channels, real_channels
 from pwhkit._schema.record import Record
 from pwhkit._schema.verdict import Finding
+from pwhkit._signals.one_side import model_input
 
 
 class Tie(Protocol):
@@ -98,11 +101,11 @@ class Model(Stored, Labelled):
         return None if self._defines("simulate") or self._defines("run") else self._wired()
 
     def simulate(self, u: Any, *, initial: Initial = "rest") -> Array:
-        """Return the output for an input, in the data's own units.
+        """Return the output for an input, in the data's own units. Of a record or a data frame, it takes the input.
 
         The run starts from "rest", from the "steady" state at the first input, or from that at a given input level.
         """
-        u = as_input(u, self.ports)
+        u = model_input(u, self)
         if (level := initial_level(initial, u)) is not None:
             return self._from_state(u, self.steady_state(level), level)
         if self._defines("run"):
@@ -262,6 +265,14 @@ class Model(Stored, Labelled):
         """Yield the family's own sections of the report. There may be no `Result`, and no records and `Validation`."""
         yield from ()
 
+    def _repr_html_(self) -> str:
+        header, *rows = self.table()
+        return model_html(self, self.describe(), markup.table(header, rows))
+
+    def validate(self, *data: Any, **options: Any) -> NoReturn:  # type: ignore[override]
+        """Stand in the way of pydantic's method of this name, which is not what a user means."""
+        raise PwhkitError("To score a model on data, call pwhkit.validate(model, record), or result.validate(record).")
+
     # For the core
 
     @property
@@ -319,7 +330,7 @@ def _guarded(simulate: Callable[[Any, Array], Any]) -> Callable[..., Array]:
 
     @wraps(simulate, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
     def guarded(self: Model, u: Any, *, initial: Initial = "rest") -> Array:
-        u = as_input(u, self.ports)
+        u = model_input(u, self)
         if len(u) and not (isinstance(initial, str) and initial == "rest"):
             return Model.simulate(self, u, initial=initial)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pwhkit import _defaults
+from pwhkit._display.live import notebook_progress
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._model.model import Model
 from pwhkit._pipeline.conclude import conclude
@@ -89,7 +90,7 @@ def identify(
     def keep(state: FitState) -> None:
         kept[:] = [state]
 
-    with time_limit(request.time_budget):
+    with notebook_progress(), time_limit(request.time_budget):
         try:
             state = screened_fit(records, request, keep)
             stopped_by = "time budget" if time_left() <= 0 else state.fit.search.stopped_by
@@ -105,7 +106,8 @@ def identify(
         warnings.warn(_STOPPED[stopped_by], PwhkitWarning, 2)
     complete, repairs = state.complete, [repair for repair in state.repairs.values() if repair]
     del state, kept[:]  # their signals are as long as the records
-    result = conclude(fit, complete, request, repairs)
+    with notebook_progress():
+        result = conclude(fit, complete, request, repairs)
     result = result.replace(diagnostics=with_fingerprints(result, records))
     if doubts := result.verdict.doubts:
         warnings.warn(" ".join(["The fit is doubtful.", *map(str, doubts)]), PwhkitWarning, stacklevel=2)

@@ -20,12 +20,14 @@ from pwhkit._numerics.interpolation import PASSBAND, band_limited, reach
 from pwhkit._numerics.stretch import excited_stretch
 from pwhkit._pipeline.refine import refine
 from pwhkit._pipeline.result import Result
+from pwhkit._schema import markup
 from pwhkit._schema.base import Array, Schema
 from pwhkit._schema.filter import Filter
 from pwhkit._schema.ports import as_input, padded
 from pwhkit._schema.record import Record
 from pwhkit._schema.sizes import whole_number
 from pwhkit._schema.verdict import Finding, verdict_of
+from pwhkit._signals.one_side import one_side
 
 _FITTED_SHARE = 2 / 3  # of the input; the error is measured on the rest
 _MOST_SAMPLES, _FEWEST_SAMPLES = 12_000, 300  # at the lower rate; the output holds no noise, so few suffice
@@ -59,6 +61,9 @@ class Conversion(Schema):
             f"Converted to {self.system.sample_rate:.10g} Hz. Up to {self.band:.4g} Hz, its output differs from the "
             f"original's by {self.error_percent:.2g} % RMS. Another {self.lost_percent:.2g} % lay above that."
         )
+
+    def _repr_html_(self) -> str:
+        return markup.fragment(markup.paragraph(str(self)), self.system._repr_html_())
 
 
 class _Reference(NamedTuple):
@@ -117,9 +122,10 @@ def _ratio(system: Model, sample_rate: Any) -> float:
 
 def _input(system: Model, u: Any, ratio: float) -> Array:
     """Return a part of the input, after a constant stretch on which both models start settled."""
-    if isinstance(u, Record) and (messages := rate_warnings(system, u.sample_rate)):
+    values, rate, _ = one_side(u, system)
+    if messages := rate_warnings(system, rate):
         raise PwhkitError(messages[0])
-    given, lower = as_input(u.u if isinstance(u, Record) else u, system.ports), min(ratio, 1)
+    given, lower = as_input(values, system.ports), min(ratio, 1)
     if len(given) * lower < _FEWEST_SAMPLES or not np.ptp(given.real, axis=0).all():
         raise PwhkitError(f"Converting needs an input that moves, of {ceil(_FEWEST_SAMPLES / lower)} samples or more.")
     (excited,) = excited_stretch([Record(u=given, y=given)], round(_MOST_SAMPLES / lower))

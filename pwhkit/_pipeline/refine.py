@@ -9,6 +9,7 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._assess.assessed import system_of
+from pwhkit._display.live import notebook_progress
 from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._fitting.refinement import Fit, Refinement
 from pwhkit._fitting.standardize import Standardized, can_standardize
@@ -21,8 +22,9 @@ from pwhkit._plugin.base import blame, require_consent
 from pwhkit._plugin.choice import Choice
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.ports import sample
-from pwhkit._schema.record import Record, Records, as_records
+from pwhkit._schema.record import Record, Records
 from pwhkit._schema.sizes import generator
+from pwhkit._signals.measured import records_for
 
 log = logging.getLogger("pwhkit")
 
@@ -46,9 +48,10 @@ def refine(
     """Fit a model to records, starting from its present values and keeping its sizes, kinds and delay."""
     arguments = {name: value for name, value in locals().items() if name not in ("model", "records")}
     rng = generator(seed)
-    request, given = Request.from_arguments(model=system_of(model), **arguments), as_records(records, any_ports=True)
+    request = Request.from_arguments(model=system_of(model), **arguments)
+    given = records_for(system_of(model), records, gaps=False)
     require_ports(system_of(model), given[0].ports)
-    with single_threaded_blas():
+    with notebook_progress(), single_threaded_blas():
         found = run_refiner(request, system_of(model), given, rng)
     refined = Refined(**dict(found) | {"system": reported(found.system, request)})
     return refined._concluded_by(partial(_concluded, given, request))

@@ -9,17 +9,17 @@ from pydantic import PrivateAttr
 
 from pwhkit._assess.assessed import Assessed
 from pwhkit._assess.estimates import estimates
-from pwhkit._assess.ranges import excursions, rate_warnings, rest_warnings, unit_warnings
+from pwhkit._assess.ranges import excursions, label_warnings, rest_warnings
 from pwhkit._assess.storage import save
+from pwhkit._assess.validation import Validation
 from pwhkit._disk.atomic import PathLike
 from pwhkit._display.summary import result_text
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._model.running import Initial
 from pwhkit._schema.base import Array, Schema
-from pwhkit._schema.channel import Channel
-from pwhkit._schema.labels import Labelled
 from pwhkit._schema.ports import as_input, missing
 from pwhkit._schema.verdict import Verdict
+from pwhkit._signals.one_side import one_side
 
 if TYPE_CHECKING:
     import pandas
@@ -31,12 +31,10 @@ class Result(Assessed):
     def simulate(self, u: Any, *, initial: Initial = "rest") -> Array:
         """Return `system.simulate`, with a warning where the run leaves what was seen in fitting.
 
-        The input may be a `Channel`, whose rate and unit are then checked too.
+        The rate and the units of a record, a `Channel` or a data frame are checked too.
         """
-        system, messages = self.system, []
-        if isinstance(u, Channel):
-            messages += rate_warnings(system, u.sample_rate) + unit_warnings(system, [Labelled(input_unit=u.unit)])
-        u = as_input(u.values if isinstance(u, Channel) else u, system.ports)
+        system, given = self.system, one_side(u, self.system)
+        u, messages = as_input(given.values, system.ports), label_warnings(system, given)
         with np.errstate(all="ignore"):
             y: Array = system.simulate(u, initial=initial)
         if not np.isfinite(y).all():
@@ -49,6 +47,12 @@ class Result(Assessed):
         for message in messages:
             warnings.warn(message, PwhkitWarning, stacklevel=2)
         return y
+
+    def validate(self, u: Any, y: Any = None, **options: Any) -> Validation:  # type: ignore[override]
+        """Return `pwhkit.validate(result, u, y, ...)`: the score and the verdict on other data."""
+        from pwhkit._pipeline.validate import validate  # which needs this class
+
+        return validate(self, u, y, **options)
 
     def save(self, path: PathLike) -> None:
         """Write the model as readable JSON, whole or not at all, and only if `load` would read it."""
@@ -106,6 +110,13 @@ class Concluded(Schema):
     def save(self, path: PathLike) -> None:
         """Write the model file of `result`."""
         self.result.save(path)
+
+    def validate(self, u: Any, y: Any = None, **options: Any) -> Validation:  # type: ignore[override]
+        """Return the score and the verdict of `result` on other data."""
+        return self.result.validate(u, y, **options)
+
+    def _repr_html_(self) -> str | None:
+        return self.result._repr_html_() if self._conclude else None
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed."""

@@ -12,7 +12,9 @@ from pwhkit._model.model import Model
 from pwhkit._model.running import Initial, initial_level
 from pwhkit._pipeline.result import Result
 from pwhkit._schema.base import Array
-from pwhkit._schema.ports import as_input, held, sample, zeros
+from pwhkit._schema.ports import as_input, as_numbers, held, sample, zeros
+from pwhkit._signals.frames import is_frame
+from pwhkit._signals.one_side import model_input, one_side
 
 
 class Simulator:
@@ -40,7 +42,7 @@ class Simulator:
 
     def simulate(self, u: Any) -> Array:
         """Return the output for the next block of input, of any length."""
-        u = as_input(u, self.system.ports)
+        u = model_input(u, self.system)
         if not len(u):
             return zeros(0, *self.system.ports[1:])
         waiting, state = self._held or self._start(u)
@@ -59,6 +61,8 @@ class Simulator:
 
     def step(self, u: Any) -> Any:
         """Return the output for the next sample: a number, or an array with one for each channel."""
+        is_row = is_frame(u) and hasattr(u, "to_frame")  # of a DataFrame, so that its index holds the names
+        u = as_numbers(one_side(u.to_frame().T if is_row else u, self.system).values, "u")
         if np.size(u) != (inputs := self.system.ports.inputs):
             each = f" of {inputs} inputs" if inputs > 1 else ""
             raise PwhkitError(f"step takes one sample{each}, but got {np.size(u)}. Pass a block to simulate.")

@@ -35,12 +35,11 @@ from pwhkit._plugin.choice import resolve
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import Array
 from pwhkit._schema.ports import chosen, missing, padded
-from pwhkit._schema.record import Record, as_records, placed
+from pwhkit._schema.record import Record, placed
 from pwhkit._schema.spans import Span, spans_of
 from pwhkit._schema.traces import traces_of
 from pwhkit._schema.verdict import Finding, verdict_of
-from pwhkit._signals.measured import from_frames
-from pwhkit._signals.picking import Wish
+from pwhkit._signals.measured import records_for
 
 
 def validate(
@@ -56,8 +55,7 @@ def validate(
     """
     subject = as_subject(model)
     system, result = system_of(subject), subject if isinstance(subject, Assessed) else None
-    u, y = from_frames(u, y, (Wish("input", None, system.input_names), Wish("output", None, system.output_names)))
-    given, fitted = as_records(u, y, gaps=True, any_ports=True), result.diagnostics if result else None
+    given, fitted = records_for(system, u, y), result.diagnostics if result else None
     require_ports(system, given[0].ports)
     if not system.is_stable_but_for_integrators:
         raise PwhkitError("The model has an unstable filter, so it has no free run to score. Refit it.")

@@ -18,7 +18,8 @@ from pwhkit._pipeline.validate import validate
 from pwhkit._report.flaw_marks import flaw_masks, keep_scale, shade
 from pwhkit._schema.base import Array
 from pwhkit._schema.ports import from_real_channels, real_channels
-from pwhkit._schema.record import Record, Records, as_records
+from pwhkit._schema.record import Record, Records
+from pwhkit._signals.measured import records_for
 
 _CLOSE_UP, _COLUMNS, _LONGEST_RUN_UP = 200, 1500, 20_000
 _MEASURED, _MODELLED, _RESIDUAL = style.FAINT, style.colour(0), style.colour(1)
@@ -29,20 +30,20 @@ def output(model: Subject, data: Records, output: int | str = 0) -> Figure:
 
     `output` is the name of one of several, or its number from 0. Of a complex output, the real part is shown.
     """
-    records = as_records(data, gaps=True, any_ports=True)
+    records = records_for(system_of(model), data)
     return output_figure(model, records, validate(model, records), _number(records[0], output))
 
 
 def residual_spectrum(model: Subject, data: Records, output: int | str = 0) -> Figure:
     """Plot the power spectral density of the residual beside that of the measured output."""
-    records = as_records(data, gaps=True, any_ports=True)
+    records = records_for(system_of(model), data)
     return spectrum_figure(model, records, validate(model, records), _number(records[0], output))
 
 
 def residual_tests(model: Subject, data: Records | None = None) -> Figure:
     """Plot the residual's correlation with its own past and with the input; without data, as it was in fitting."""
     if data is not None:
-        return correlation_figure(validate(model, as_records(data, gaps=True, any_ports=True)))
+        return correlation_figure(validate(model, records_for(system_of(model), data)))
     if not isinstance(model, Assessed):
         raise PwhkitError(f"A {type(model).__name__} holds no residual. Pass a Result, or a model and data.")
     return correlation_figure(model.diagnostics)

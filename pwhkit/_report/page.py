@@ -24,7 +24,8 @@ from pwhkit._pwh.figures.kernel_maps import is_polynomial, kernels
 from pwhkit._pwh.model.system import System
 from pwhkit._report import fit
 from pwhkit._report.recipe_text import settings
-from pwhkit._schema.record import Records, as_records
+from pwhkit._schema.record import Records
+from pwhkit._signals.measured import records_for
 
 
 def report(
@@ -48,7 +49,8 @@ def write_report(
 ) -> Validation | None:
     """Write the page, under the name of the model's file if it has one, and return the scores on the data."""
     model = as_subject(model)
-    system, records = system_of(model), () if data is None else as_records(data, gaps=True, any_ports=True)
+    system = system_of(model)
+    records = () if data is None else records_for(system, data)
     sources = [record.source for record in records if record.source]
     require_writable(path, *data_files(model), *(file for source in sources for file in source.paths))
     result = model if isinstance(model, Assessed) else None

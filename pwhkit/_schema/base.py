@@ -23,6 +23,9 @@ Array: TypeAlias = NDArray[np.float64]
 
 def as_array(values: Any, name: str, *, gaps: bool = False) -> Array:
     """Return a read-only float copy of real numbers of any shape. They must be finite, unless `gaps` are allowed."""
+    if isinstance(values, BaseModel):
+        remedy = "its u or its y" if hasattr(values, "u") else "its values" if hasattr(values, "values") else "numbers"
+        raise PwhkitError(f"{name} must be an array here, not a {type(values).__name__}. Pass {remedy}.")
     if np.ma.is_masked(values):
         values = np.ma.filled(values.astype(float), np.nan)
     try:

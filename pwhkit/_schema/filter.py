@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, model_validator
 
+from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Array, Schema, Vector
 from pwhkit._schema.integrators import count_integrators, divided, multiplied
+from pwhkit._schema.ports import as_signal
 from pwhkit._schema.sizes import whole_number
 
 LONGEST_RESPONSE = 200_000
@@ -112,8 +114,12 @@ class Filter(Schema):
         ringing = int(np.ceil(np.log(tolerance) / np.log(radius))) + len(self.a) if radius else 0
         return len(self.b) - 1 + min(ringing, LONGEST_RESPONSE)
 
-    def apply(self, signal: Array) -> Array:
+    def apply(self, signal: Any) -> Array:
         """Filter a signal, from rest."""
+        if not isinstance(signal, np.ndarray):
+            signal = as_signal(signal, "signal", gaps=True)
+            if signal.ndim > 1:
+                raise PwhkitError(f"A filter takes one signal, but got the shape {signal.shape}. Pass one column.")
         return lfilter(self.b, self.a, signal)
 
     @property

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import BaseModel, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Array, as_array, as_vector
@@ -136,7 +136,7 @@ def _sample_shape(channels: int) -> tuple[int, ...]:
 
 def _is_complex(values: Any) -> bool:
     try:
-        return np.iscomplexobj(np.asarray(values))
+        return not isinstance(values, BaseModel) and np.iscomplexobj(np.asarray(values))
     except (TypeError, ValueError):  # `as_array` says what is wrong
         return False
 

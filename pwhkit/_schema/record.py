@@ -1,7 +1,7 @@
 """A measured input and output."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import JsonValue, PrivateAttr, model_validator
@@ -10,7 +10,7 @@ from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Schema, optional
 from pwhkit._schema.labels import SIDES, Labelled, Side
-from pwhkit._schema.ports import Ports, Signals, as_numbers, width
+from pwhkit._schema.ports import Ports, Signals, as_numbers, as_signal, width
 from pwhkit._schema.record_file import record_fields, write_record
 from pwhkit._schema.units import conversion
 
@@ -61,7 +61,7 @@ class Record(Labelled):
     """An input `u` and an output `y`, sampled together at even steps. It need not start from rest.
 
     Each is (samples,) for one channel and (samples, channels) for several. If one is complex, both are. NaN marks a
-    missing sample.
+    missing sample. pandas' and xarray's objects bring their names, units and times, unless those are given.
     """
 
     u: Signals
@@ -72,6 +72,16 @@ class Record(Labelled):
     _place: Place | None = PrivateAttr(default=None)
     _first_gap: str | None = PrivateAttr(default=None)
     """Where the file lacks a sample, and the way round it."""
+
+    _with_series_labels: ClassVar[Callable[[dict[str, Any]], dict[str, Any]]] = dict
+    """Set by the layer that understands times, from which the package exports this class."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_labels(cls, fields: Any) -> Any:
+        is_pair = isinstance(fields, dict) and {"u", "y"} <= fields.keys()
+        is_plain = is_pair and all(isinstance(fields[name], np.ndarray) for name in "uy")
+        return Record._with_series_labels(fields) if is_pair and not is_plain else fields
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
@@ -111,8 +121,9 @@ class Record(Labelled):
         return self._part(start, u=self.u[samples], y=self.y[samples], source=source)
 
     def replace(self, **changes: Any) -> Self:
-        """Return a validated copy with some fields changed."""
-        changed = super().replace(**changes)
+        """Return a validated copy with some fields changed. Of a series, it takes only the numbers."""
+        series = (name for name in "uy" if not isinstance(changes.get(name, self.u), np.ndarray))
+        changed = super().replace(**changes | {name: as_signal(changes[name], name, gaps=True) for name in series})
         changed._place = self._place if len(changed) == len(self) else None
         return changed
 

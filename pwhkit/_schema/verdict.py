@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal
 
+from pwhkit._schema import markup
 from pwhkit._schema.base import Schema, optional
 from pwhkit._schema.spans import Spans
 
@@ -56,6 +57,14 @@ class Verdict(Schema):
 
     def __str__(self) -> str:
         return "\n".join([self.headline, *(f"  {'!' if item.doubtful else '-'} {item}" for item in self.findings)])
+
+    def _repr_html_(self) -> str:
+        return markup.fragment(self._html(self.headline))
+
+    def _html(self, headline: str) -> str:
+        others = markup.bullets(item for item in self.findings if not item.doubtful)
+        rest = markup.folded("Checks that raised no doubt", others) if self.doubts else others
+        return markup.heading(headline, self.status) + markup.bullets(self.doubts) + rest
 
 
 def verdict_of(findings: Iterable[Finding], behaviour: Behaviour = "nonlinear") -> Verdict:

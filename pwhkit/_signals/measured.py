@@ -7,13 +7,16 @@ import numpy as np
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._schema.channel import Channel
-from pwhkit._schema.labels import SIDES, Side
-from pwhkit._schema.record import Record
+from pwhkit._schema.labels import SIDES, Labelled, Side
+from pwhkit._schema.ports import as_signal
+from pwhkit._schema.record import Record as Record
+from pwhkit._schema.record import as_records
 from pwhkit._signals.alignment import Sampled
 from pwhkit._signals.assembly import assembled
 from pwhkit._signals.contents import Contents
 from pwhkit._signals.frames import frame_axes, frame_channels, frame_columns, is_frame
 from pwhkit._signals.naming import labelled
+from pwhkit._signals.one_side import rate_of_rows
 from pwhkit._signals.picking import Wish
 
 UNNAMED = Wish("input"), Wish("output")
@@ -32,26 +35,47 @@ def from_frames(u: Any, y: Any = None, wishes: tuple[Wish, Wish] = UNNAMED) -> t
     return (_from_series(u, y), None) if y is not None and (is_frame(u) or is_frame(y)) else (u, y)
 
 
+def records_for(model: Labelled, u: Any, y: Any = None, *, gaps: bool = True) -> tuple[Record, ...]:
+    """Return data of any form as records. A frame's columns are found by the model's names."""
+    wishes = Wish("input", None, model.input_names), Wish("output", None, model.output_names)
+    return as_records(*from_frames(u, y, wishes), gaps=gaps, any_ports=True)
+
+
+def _series_fields(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a record with the names, units and times of its series. What is stated is kept."""
+    u, y = fields["u"], fields["y"]
+    if not (is_frame(u) or is_frame(y)):
+        return fields
+    stated = {name: value for name, value in fields.items() if name not in ("u", "y") and value is not None}
+    return dict(_from_series(u, y, stated.get("sample_rate"))) | stated
+
+
+Record._with_series_labels = _series_fields
+
+
 def _from_frame(frame: Any, wishes: tuple[Wish, Wish]) -> Record:
     wanted = [name for wish in wishes for name in wish.pieces()]
     return assembled([Contents(frame_channels(frame), f"The {type(frame).__name__}", wanted)], wishes, Sampled())
 
 
-def _from_series(u: Any, y: Any) -> Record:
-    """Return all columns of each side. An index that does not run evenly is ignored, as it is for plain arrays."""
-    plain, given = Record(u=u, y=y), {"input": u, "output": y}
+def _from_series(u: Any, y: Any, rate: float | None = None) -> Record:
+    """Return all columns of each side. The index is ignored if it does not run evenly, or if a rate is given."""
+    plain = Record(u=as_signal(u, "u", gaps=True), y=as_signal(y, "y", gaps=True), sample_rate=rate)
+    given = {"input": u, "output": y}
     columns = {side: _columns(side, given[side], getattr(plain, SIDES[side])) for side in SIDES}
     if [channel.name for channel in columns["input"]] == [channel.name for channel in columns["output"]]:
         columns = {side: _numbered(side, columns[side], keep_names=False) for side in SIDES}
     indexed = u if is_frame(u) else y
     axes = {side: frame_axes(given[side] if is_frame(given[side]) else indexed) for side in SIDES}
     names = {side: [label for label, _ in labelled(columns[side])] for side in SIDES}
+    if rate is not None:
+        rate_of_rows(columns["input"], axes["input"])  # for its warning
     try:
         files = [Contents([*columns[side], *axes[side]], f"The {side}") for side in SIDES]
         input, output = (
             Wish(side, [signal.name for signal in file.signals]) for side, file in zip(SIDES, files, strict=True)
         )
-        if [len(file.signals) for file in files] == [len(names[side]) for side in SIDES]:
+        if rate is None and [len(file.signals) for file in files] == [len(names[side]) for side in SIDES]:
             return assembled(files, (input, output), Sampled())
     except PwhkitError as error:
         if any(axis.kind == "time" for side in SIDES for axis in axes[side]):

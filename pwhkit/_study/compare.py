@@ -26,6 +26,7 @@ from pwhkit._study.schedule import Schedule
 from pwhkit._study.store import Store
 from pwhkit._study.study_file import read_study
 from pwhkit._study.user_code import Parcel
+from pwhkit._study.view import show_ranking
 from pwhkit.synthetic import Family
 
 if TYPE_CHECKING:
@@ -56,8 +57,12 @@ def compare(
     of records, a pair (u, y), or kernels. The folder `out` gets each run as it ends, and then the tables and the
     report; the same call resumes it. Runs go to `workers` local processes (by default one a core), or to the Dask
     `scheduler`, which is an address or a client. The results do not depend on where they ran.
+
+    A notebook shows the progress, and then the ranking.
     """
-    return run_study(study, data, out, workers, scheduler, fields)[0]
+    results, ranking = run_study(study, data, out, workers, scheduler, fields)
+    show_ranking(ranking)
+    return results
 
 
 def run_study(

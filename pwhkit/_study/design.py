@@ -22,6 +22,7 @@ from pydantic import (
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
 from pwhkit._plugin.base import Plugin
+from pwhkit._schema import markup
 from pwhkit._schema.base import Schema
 from pwhkit._schema.sizes import Degrees, Pair
 from pwhkit.synthetic import Family
@@ -56,6 +57,16 @@ def _stored(choice: Any) -> Any:
     if isinstance(choice, list | tuple):
         return [_stored(link) for link in choice]
     return choice.spec() if isinstance(choice, Plugin) else choice
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, list):
+        return (
+            ", ".join(f"({_in_words(item)})" if isinstance(item, list) else _in_words(item) for item in value) or "any"
+        )
+    if isinstance(value, dict):
+        return " ".join(str(item) if key == "name" else f"{key}={item}" for key, item in value.items())
+    return "none" if value is None else str(value)
 
 
 _Choice: TypeAlias = Annotated[Any, PlainSerializer(_stored), WithJsonSchema({"type": ["string", "object", "array"]})]
@@ -117,6 +128,13 @@ class Study(Schema):
             raise ValueError(f"the sweeps cross to {count} settings, and the limit is {_MOST_SETTINGS}. Sweep fewer")
         self.families()
         return self
+
+    def _repr_html_(self) -> str:
+        settings = self.model_dump(mode="json", fallback=repr)
+        rows = [(name, _in_words(value)) for name, value in settings.items()]
+        count = len(self.families())
+        title = f"Study of {self.systems} system{'s' * (self.systems > 1)} in {count} setting{'s' * (count > 1)}"
+        return markup.fragment(markup.heading(title), markup.table(("field", "value"), rows))
 
     def families(self) -> list[Family]:
         """Return the family of each setting: the sweeps crossed, with `branches` varying fastest."""

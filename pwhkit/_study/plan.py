@@ -13,6 +13,7 @@ from pwhkit._pwh.model.structure import Shape
 from pwhkit._resources import require_memory
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set, require_kernel_memory
 from pwhkit._schema.record import Record, as_records
+from pwhkit._signals.measured import from_frames
 from pwhkit._study.contenders import Contenders, labels
 from pwhkit._study.design import Study
 from pwhkit._study.records import ITERATIONS, Labels, Manifest, OwnData
@@ -84,7 +85,7 @@ def _as_data(data: Any) -> tuple[Record, ...] | KernelSet:
     if isinstance(data, KernelSet) or hasattr(data, "data_vars"):
         return as_kernel_set(data)
     pair = isinstance(data, tuple | list) and len(data) == 2 and not isinstance(data[0], Record)
-    records = as_records(*data) if pair else as_records(data)
+    records = as_records(*(from_frames(*data) if pair else from_frames(data)))
     require_excitation(records)
     return records
 

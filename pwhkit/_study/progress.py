@@ -1,10 +1,11 @@
-"""How far a study has come: a bar on a terminal, and else a log line for every tenth of the runs."""
+"""How far a study has come: a bar on a terminal or in a notebook, and else a log line for every tenth of the runs."""
 
 import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pwhkit._display.live import in_notebook, notebook_progress
 from pwhkit._study.store import Store
 
 log = logging.getLogger("pwhkit")
@@ -15,6 +16,16 @@ def showing_progress(store: Store) -> Iterator[Callable[[], None]]:
     """Yield a function that brings the display up to date."""
     if store.done:
         log.info("Resuming: %d of %d runs are stored", store.done, store.total)
+    if in_notebook():
+        with notebook_progress() as line:
+
+            def redraw() -> None:
+                line.message = f"{store.done} of {store.total} runs done, {store.failed} failed"
+                line.share = store.done / store.total
+
+            redraw()
+            yield redraw
+        return
     if not (sys.stderr and sys.stderr.isatty()):
         shown = -1
 

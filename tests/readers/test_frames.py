@@ -50,6 +50,7 @@ def test_a_frame_or_its_series_keep_names_units_and_times(index):
         pwhkit.read(table.convert_dtypes().reset_index(names=table.index.name or "time"), input="drive", output="speed")
     )
     assert_is_the_record(from_frames(table["drive [V]"], table.speed)[0])
+    assert_is_the_record(pwhkit.Record(u=table["drive [V]"], y=table.speed))
 
 
 def test_xarray():

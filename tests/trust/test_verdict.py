@@ -154,6 +154,16 @@ def test_the_summary_leads_with_the_verdict_and_shows_the_search():
     assert "good" in result._repr_html_().lower()
 
 
+def test_long_candidates_wrap_so_that_a_terminal_cuts_no_number():
+    branches = " + ".join(f"[delay {number}, IIR 12/12, spline 24, IIR 12/12]" for number in range(4))
+    tried = pwhkit.Candidate(description=branches, parameter_count=284, rmse=1.234e-5, score=-12.3456, samples=123456)
+    lines = refitted(TRUTH, RECORD, search=Search(candidates=(tried,))).summary().splitlines()
+    assert max(map(len, lines)) <= 100
+    figures = ["284", "123456", "1.234e-05", "-12.3456"]
+    (first,) = [number for number, line in enumerate(lines) if line.split()[-4:] == figures]
+    assert [word for line in lines[first:] for word in line.split() if word not in figures] == branches.split()
+
+
 def test_an_fir_fit_is_assessed_without_the_slow_imports():
     code = (
         "import sys, pwhkit\n"

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pwhkit import _defaults
+from pwhkit._display.live import notebook_progress
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning
 from pwhkit._pipeline.conclude import reported
 from pwhkit._pipeline.request import Request
@@ -53,7 +54,7 @@ def decompose(
     """
     rng, starts = generator(seed), None if starts is None else whole_number(starts, "starts", 1)
     chosen, chain = resolve(Initializer, initializer), resolve_chain(backend)
-    with single_threaded_blas():
+    with notebook_progress(), single_threaded_blas():
         problem = Problem(kernels, branches=branches, memory=memory, structure=structure, weights=weights)
         found = solve_problem(problem, chosen, chain, starts, rng)
     request = Request.from_arguments(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import NonNegativeInt
 
 from pwhkit import _defaults
+from pwhkit._display.live import notebook_progress
 from pwhkit._errors import DeclinedError, PwhkitError, PwhkitWarning
 from pwhkit._fitting.standardize import require_excitation
 from pwhkit._numerics.signals import input_statistics
@@ -53,7 +54,8 @@ def estimate_kernels(
         warnings.warn(f"{conflict} Convert them to one unit.", PwhkitWarning, stacklevel=2)
     choices = _defaults.ACCURATE_ESTIMATORS if estimator is None else [estimator]
     willing = first_willing(choices, records, sizes.memory, sizes.degrees)
-    return run_estimator(willing, records, sizes.memory, sizes.degrees).to_dataset()
+    with notebook_progress():
+        return run_estimator(willing, records, sizes.memory, sizes.degrees).to_dataset()
 
 
 def first_willing(
