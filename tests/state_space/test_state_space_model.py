@@ -1,5 +1,8 @@
 """The state-space model against plain loops, finite differences and scipy."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -214,3 +217,17 @@ def test_a_linear_model_in_blocks_has_exact_sensitivities():
     model = dense.replace(a=dense.a * (groups == groups[:, None]))
     u = noise(model, 50)
     np.testing.assert_allclose(jacobian(model, u), next(pwhkit.Model.sensitivities(model, u, None)), atol=1e-5)
+
+
+def test_the_loop_compiles_where_no_cache_can_be_written(monkeypatch):
+    from numba.core.caching import CacheImpl
+
+    from pwhkit_plugins.state_space._kernels import _compiled
+
+    monkeypatch.setattr(CacheImpl, "_locator_classes", [])
+    assert _compiled(lambda v: 2 * v)(3.0) == 6.0
+
+
+def test_listing_the_plugins_does_not_load_numba():
+    script = "import sys, pwhkit; pwhkit.registry().find('model', 'state-space'); assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -7,7 +7,10 @@ from scipy import signal
 import pwhkit
 from pwhkit_plugins.starters import FromSystem
 from pwhkit_plugins.state_space import StateSpace, StateSpaceSearch, as_state_space
+from pwhkit_plugins.state_space.plan import telling_length
 from pwhkit_plugins.state_space.space import diverges
+
+CUBE = pwhkit.plugin("nonlinearity", "polynomial", degrees=(3,), coefficients=(1.0,))
 
 
 def spring(u, force=lambda y: 0.1 * np.arctan(2 * y)):
@@ -174,9 +177,6 @@ def test_a_curve_that_runs_away_on_a_louder_input_is_not_chosen():
     assert np.std(model.simulate(u) - record.y) < 0.03
 
 
-CUBE = pwhkit.plugin("nonlinearity", "polynomial", degrees=(3,), coefficients=(1.0,))
-
-
 def test_an_interrupt_and_a_time_budget_return_the_best_so_far():
     class Impatient(pwhkit.Starter):
         family = "state-space"
@@ -206,3 +206,18 @@ def test_an_interrupt_and_a_time_budget_return_the_best_so_far():
 def test_what_cannot_be_done_is_refused(samples, arguments, message):
     with pytest.raises(pwhkit.PwhkitError, match=message):
         pwhkit.identify(measured(spring, samples), model="state-space", screens=["none"], **arguments)
+
+
+def test_a_refit_of_a_slow_device_does_not_pass_through_a_fit_from_rest():
+    truth = StateSpace(a=[[0.99]], b=[[0.1]])
+    u = np.random.default_rng(7).normal(size=400)
+    y = truth.run(u, np.array([20.0]))[0] + 1e-3 * np.random.default_rng(8).normal(size=len(u))
+    refined = pwhkit.refine(truth, pwhkit.Record(u=u, y=y), refiner="output-error:max_iterations=2")
+    assert refined.system.a[0, 0] == pytest.approx(0.99, abs=1e-5)
+
+
+def test_a_slow_output_calls_for_a_longer_stretch():
+    u = np.random.default_rng(9).normal(size=20_000)
+    models = [StateSpace(a=[[pole]]) for pole in (0.5, 0.995)]
+    fast, slow = (telling_length([pwhkit.Record(u=u, y=model.simulate(u))], model) for model in models)
+    assert fast < 200 < 4_000 < slow

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from pwhkit import Baseline, Model, Ports, Record, Request
+from pwhkit.numerics import excited_stretch
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.selector import StateSpaceSearch
 
+_SAMPLES = 20_000  # more would hardly change a linear model's error
 _EFFORT = 0.1  # the subspace estimates are near the best already
 
 
@@ -22,5 +24,6 @@ class LinearStateSpace(Baseline):
         if isinstance(beside, StateSpace) and not beside.nonlinearities:
             return beside
         search = StateSpaceSearch(nonlinearities=0, effort=_EFFORT)
-        found: Model = search.select(records, Request.from_arguments(model=StateSpace), lambda fit: None).system
+        request = Request.from_arguments(model=StateSpace)
+        found: Model = search.select(excited_stretch(records, _SAMPLES), request, lambda fit: None).system
         return found

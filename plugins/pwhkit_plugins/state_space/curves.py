@@ -17,6 +17,7 @@ _HIGHEST_DEGREE = 7  # higher powers swing between the samples at the edge of th
 _KNOTS = (7, 10, 14, 20, 28)  # each about √2 times the last
 _MOST_SIZES = 8  # of a kind that brings its own
 _POINTS = 400  # of a signal, which are plenty for one curve
+_OUTER = _POINTS // 20  # of those, at either end
 _ALIKE = 0.999  # the correlation above which two first shapes are one
 
 
@@ -80,8 +81,8 @@ def matched(kind: Nonlinearity, z: Array, w: Array) -> tuple[Nonlinearity, float
 
     if kind.pieces() is not None:  # it has a line of its own, and the core stays as it is
         return kind.fitted(points, w), 0.0
-    outer = np.diff(w[[0, _POINTS // 20, -_POINTS // 20, -1]])[::2].sum()
-    outer /= np.diff(points[[0, _POINTS // 20, -_POINTS // 20, -1]])[::2].sum() or 1.0
+    rise, run = (part[_OUTER] - part[0] + part[-1] - part[-_OUTER] for part in (w, points))
+    outer = rise / (run or 1.0)  # without its slope at the two ends, the curve may level off
     function = min((kind.fitted(points, w - slope * points) for slope in (0.0, outer)), key=lambda f: misfit(f).std())
     if len(start := np.asarray(function.parameters(), dtype=float)):
         moved = function.with_parameters

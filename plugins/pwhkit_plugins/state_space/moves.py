@@ -24,6 +24,8 @@ class Moves:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
+        self.growing = (self.add_nonlinearity, self.add_state, self.add_mode, self.enlarge_curve)
+        """The moves that add parameters."""
 
     def add_nonlinearity(self, trial: Trial) -> Iterator[StateSpace]:
         if len(trial.model.nonlinearities) < self._space.nonlinearities[-1]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import PwhkitError, Record, Standardized
-from pwhkit.numerics import excited_stretch, real_channels
+from pwhkit.numerics import effective_samples, excited_stretch, real_channels
 from pwhkit_plugins.selectors.lags import response_window
 from pwhkit_plugins.state_space.model import StateSpace
 
@@ -18,7 +18,9 @@ _MARGIN = 2  # on the memory, since a nonlinear model may ring for longer than t
 _USUAL_SKIP = 100
 _SPARED = 8  # the part of a record that may go unscored. A longer transient is estimated instead.
 _OSCILLATING = 0.2  # the damping below which a mode rings
-_LONGEST_RINGING = 8_000  # bounds the stretches, for a mode that hardly decays
+_LONGEST_RINGING = 5_000  # bounds the stretches, for a mode that hardly decays
+_INDEPENDENT = 40  # samples of the output; on fewer, any addition fits the few movements that there are
+_MOST_VALUES = 5e4  # of the linear model's Jacobian, which bounds the length that a slow output calls for
 _DELAYS_TRIED = 5  # by the subspace estimates; single steps from the best follow
 
 
@@ -39,10 +41,12 @@ class Plan(NamedTuple):
         )
 
 
-def ringing(linear: StateSpace) -> int:
-    """Return the samples in which the slowest oscillation falls to 1 %. A shorter stretch cannot resolve it."""
+def telling_length(records: Sequence[Record], linear: StateSpace) -> int:
+    """Return the fewest samples that show a device: its slowest oscillation dies, and its output moves many times."""
     slowest = max((mode.time_constant for mode in linear.modes() if mode.damping < _OSCILLATING), default=0.0)
-    return int(min(np.log(100) * slowest, _LONGEST_RINGING))
+    outputs = [y - y.mean() for record in records for y in real_channels(record.y)]
+    moving = _INDEPENDENT * sum(map(len, outputs)) / effective_samples(outputs)
+    return int(max(min(np.log(100) * slowest, _LONGEST_RINGING), min(moving, _MOST_VALUES / linear.parameter_count)))
 
 
 def make_plan(records: Sequence[Record], find_delay: bool) -> Plan:

@@ -41,7 +41,7 @@ class Scorer(selection.Scorer[StateSpace]):
 
     def descend(self, model: StateSpace, steps: int = 30, incumbent: Trial | None = None) -> Trial | None:
         """Bring a model into the form of the search, and fit it. Where its polynomials run away, try splines."""
-        start = search_form(model, self.records) if model.is_stable else None
+        start = search_form(model, self.records) if model.is_stable and model.delay >= 0 else None
         trial = None if start is None else self.fit(start, steps, incumbent, prunable(start) // 2)
         if trial is None or not has_diverged(trial) or not (tamed := self.space.tamed(trial.model, self.records)):
             return trial

@@ -13,7 +13,7 @@ from pwhkit.selection import local_search
 from pwhkit_plugins.state_space.forms import search_form
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.moves import Moves
-from pwhkit_plugins.state_space.plan import ringing
+from pwhkit_plugins.state_space.plan import telling_length
 from pwhkit_plugins.state_space.pruning import prunable, pruned
 from pwhkit_plugins.state_space.scorer import Scorer
 from pwhkit_plugins.state_space.space import Space, Trial
@@ -21,13 +21,12 @@ from pwhkit_plugins.state_space.space import Space, Trial
 log = logging.getLogger("pwhkit")
 Move: TypeAlias = Callable[[Trial], Iterator[StateSpace]]
 
-_WORK = (4e6, 15e6)  # the least and the most for the local search, in the units of `WorkBudget`
+_WORK = (6e6, 12e6)  # the least and the most for the local search, in the units of `WorkBudget`
 _WORK_PER_VALUE = 12  # of the linear model's Jacobian: some hundreds of steps of a model twice its size
-_STARTS_SHARE = 0.4  # of that work, for each of the two rounds among the starts
+_STARTS_SHARE = 0.3  # of that work, for each of the two rounds among the starts
 _SEGMENT = 2_000  # samples on which candidates race, at the least
 _SAMPLES_PER_PARAMETER = 40  # with fewer, a race is won by fitting the noise
 _SKIPS = 6  # the length of a segment, at the least, in units of its unscored start
-_RINGINGS = 2  # and in units of the time for which a mode rings
 _STARTS = 5  # from each starter
 _FIRST_STEPS, _LATER_STEPS = 8, 25  # of every entrant, and of the leaders
 _CURVE_STEPS = 3  # a change of one curve is nearly linear in what it adds
@@ -42,7 +41,7 @@ class Search:
     def __init__(self, scorer: Scorer, space: Space, linear: Trial, rng: np.random.Generator, effort: float) -> None:
         self._scorer, self._space, self._effort, self._moves = scorer, space, effort, Moves(space, rng)
         self._work = effort * float(np.clip(_WORK_PER_VALUE * linear.model.parameter_count * scorer.samples, *_WORK))
-        self._shortest = max(_SKIPS * scorer.skip, _RINGINGS * ringing(linear.model), _SEGMENT)
+        self._shortest = max(_SKIPS * scorer.skip, telling_length(scorer.records, linear.model), _SEGMENT)
         self._segments: dict[int, Scorer] = {}
         self._local: tuple[Trial | None, Trial | None] = None, None
         self._tried: dict[Move, tuple[Trial, StateSpace | None]] = {}
@@ -57,7 +56,7 @@ class Search:
             self._segments[length] = self._scorer.part(length, model.order)
         return self._segments[length]
 
-    def is_complete(self, trial: Trial) -> bool:
+    def _is_complete(self, trial: Trial) -> bool:
         """Whether a model is allowed, and leaves nothing for a larger one to explain.
 
         The tests of a residual miss much if it is slow, or if it comes from products of several inputs.
@@ -88,14 +87,21 @@ class Search:
     def improved(self, best: Trial) -> Trial:
         """Apply the moves until none helps, or the work is spent. Cheap and often needed ones come first, and twice."""
         moves = self._moves
-        grow, shrink = partial(partial, self._winner, True), partial(partial, self._winner, False)
-        state, curve = grow(moves.add_state), grow(moves.enlarge_curve, steps=_CURVE_STEPS)
-        order: list[Callable[[Trial], StateSpace | None]] = [
-            *(self._resumed, shrink(moves.shorten_delay), state, shrink(moves.drop_nonlinearity)),
-            *(grow(moves.add_nonlinearity), state, curve, grow(moves.add_mode), curve, shrink(moves.simplify_curve)),
-            *(shrink(moves.drop_states), shrink(moves.lengthen_delay)),
+        order = [
+            moves.shorten_delay,
+            moves.add_state,
+            moves.drop_nonlinearity,
+            moves.enlarge_curve,
+            moves.add_nonlinearity,
+            moves.add_state,
+            moves.drop_states,
+            moves.enlarge_curve,
+            moves.add_mode,
+            moves.simplify_curve,
+            moves.lengthen_delay,
         ]
-        return local_search(self._scorer, self._pruned(best, best), order, self._work, self._pruned)
+        raced = [partial(self._winner, move) for move in order]
+        return local_search(self._scorer, self._pruned(best, best), [self._resumed, *raced], self._work, self._pruned)
 
     def grown(self, best: Trial) -> Trial | None:
         """Return a fit with the sizes that were given, reached by the best steps whether or not they help."""
@@ -126,18 +132,18 @@ class Search:
     def _resumed(self, best: Trial) -> StateSpace | None:
         return None if best.converged else search_form(best.model, self._scorer.records)
 
-    def _winner(self, adds: bool, move: Move, best: Trial, steps: int = _FIRST_STEPS) -> StateSpace | None:
+    def _winner(self, move: Move, best: Trial) -> StateSpace | None:
         """Return the winner of a move's race if it is promising. A move that fails waits for a much better model."""
         scorer, segment = self._scorer, self.segment(best.model)
         before, proposed = self._tried.get(move, (None, None))
         has_failed = before is not None and (proposed is None or before is best)
         if has_failed and scorer.score(before) - scorer.score(best) < _WORTH_RETRYING:
             return None
-        if adds and self.is_complete(best):
+        if move in self._moves.growing and self._is_complete(best):
             return None
         if self._local[0] is not best:
             self._local = best, segment.descend(best.model, _FIRST_STEPS)
-        local = self._local[1]
+        local, steps = self._local[1], _CURVE_STEPS if move == self._moves.enlarge_curve else _FIRST_STEPS
         leader = local and _race(segment, move(local), steps, local)
         if leader is None or local is None:
             return None

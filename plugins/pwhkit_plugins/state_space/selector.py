@@ -17,7 +17,7 @@ from pwhkit_plugins.state_space.curves import Curves
 from pwhkit_plugins.state_space.graphs import as_state_space
 from pwhkit_plugins.state_space.linear import estimates
 from pwhkit_plugins.state_space.model import StateSpace
-from pwhkit_plugins.state_space.plan import make_plan, ringing
+from pwhkit_plugins.state_space.plan import make_plan, telling_length
 from pwhkit_plugins.state_space.scorer import Scorer, stretch
 from pwhkit_plugins.state_space.search import Search
 from pwhkit_plugins.state_space.space import Space, Trial, diverges
@@ -27,7 +27,7 @@ log = logging.getLogger("pwhkit")
 _POLISH_SHARE = 0.2  # of a time budget
 _OF_BRANCHES = ("branches", "memory", "order", "estimator", "weights")  # what only the default family has
 _REFINING = ("refiner", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
-_RINGINGS = 4  # the length of the stretch, at the least, in units of the time for which a mode rings
+_LENGTHS = 3  # of the stretch, at the least, in units of the fewest samples that show the device
 _TOO_FEW = "Too few samples for a model of the sizes given. Record more, or ask for a smaller one."
 _DIVERGES = (
     "Every model of the sizes and kinds given runs away on inputs a little larger than these. Leave the nonlinearity "
@@ -103,12 +103,12 @@ class _Selection:
 
     def _search(self, search: Search, linear: Trial) -> None:
         best: Trial | None = linear
-        if self._space.nonlinearities[-1] and not search.is_complete(linear):
+        if self._space.nonlinearities[-1] and not (linear.is_exact and self._space.allows(linear.model)):
             records, given = search.segment(linear.model).records, self._request.model
             sources = self._starts(StartTask(records, linear.model, self._space.curves.shapes, self._convert))
-            best = search.from_starts(
-                linear, [[self._convert(given)], *sources] if isinstance(given, Model) else sources
-            )
+            if isinstance(given, Model):
+                sources.insert(0, iter([self._convert(given)]))
+            best = search.from_starts(linear, sources)
         grown = self._scorer.best(*(trial and search.grown(trial) for trial in dict.fromkeys((best, linear))))
         if grown is not None:
             search.improved(grown)
@@ -120,7 +120,7 @@ class _Selection:
         found = estimates(records, self._space.states, self._plan.first_delays)
         if not found:
             raise PwhkitError(_TOO_FEW)
-        longer = max(self._options.samples, _RINGINGS * ringing(found[0]))
+        longer = max(self._options.samples, _LENGTHS * telling_length(records, found[0]))
         records = stretch(self._units.records, objective, longer, found[0].order)
         skip = self._plan.skip(records, found[0])
         self._scorer = Scorer(self._space, records, objective, skip, self._budget, self._table.add)
@@ -145,7 +145,12 @@ class _Selection:
 
     def _polish(self) -> Fit:
         """Fit the chosen form to all samples, unless that makes it diverge, and then with the user's refiner."""
-        model, request, records = self._best(), self._request, self._units.records
+        request, records = self._request, self._units.records
+        if diverges(self._best(), records):  # the records may hold louder parts than the stretch
+            safe = self._table.best_of(lambda model: not diverges(model, records))
+            if safe is not None:
+                self._table.choose(self._scorer, safe)
+        model = self._best()
         log.info("Polishing %d parameters on all samples", model.parameter_count)
         trial = self._scorer.polished(model, records)
         if trial is not None and not diverges(trial.model, records):
@@ -161,8 +166,8 @@ class _Selection:
         """Return a model in the data's units."""
         units, notes = self._units, []
         if final:
-            model = edits.as_reported(model, units.records, -units.input_shift / units.input_scale)
             notes = [_DIVERGES] if diverges(model, units.records) else []
+            model = edits.as_reported(model, units.records, -units.input_shift / units.input_scale)
         search = pwhkit.Search(candidates=self._table.candidates(units.output_scale), notes=notes)
         system = units.restore(model).delayed(self._plan.delay)
         return Fit(system=system, converged=converged, objective=self._request.objective, search=search)
