@@ -22,7 +22,7 @@ def result():
 
 @pytest.fixture(scope="module")
 def benchmark_script():
-    return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage.py"))
+    return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "band_coverage.py"))
 
 
 class Bump(pwhkit.Nonlinearity):
