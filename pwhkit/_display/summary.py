@@ -5,6 +5,7 @@ from math import log
 
 from pwhkit._assess.assessed import Assessed
 from pwhkit._assess.text import bullet, table_lines
+from pwhkit._assess.uncertainty import Uncertainty
 from pwhkit._assess.validation import score_lines
 from pwhkit._display.parameter_table import parameter_lines
 from pwhkit._display.subject import channels_label
@@ -26,7 +27,7 @@ def result_text(result: Assessed) -> str:
             f"Fit on {facts.samples} training samples" if facts.samples else "Fit to the kernels",
             *score_lines(facts, result.system.output_units, result.system.output_names),
         ],
-        [system_text(result.system)],
+        [system_text(result.system, result.uncertainty)],
         parameter_lines(result),
         _families(facts.search.families),
         _candidates(facts.search.candidates),
@@ -42,7 +43,7 @@ def repaired(result: Assessed) -> list[Finding]:
     return [finding for finding in result.verdict.findings if finding.check in checks and not finding.doubtful]
 
 
-def system_text(system: Model) -> str:
+def system_text(system: Model, uncertainty: Uncertainty | None = None) -> str:
     """Return a line on the whole model, and a table of its parts."""
     rate, count = f" at {system.sample_rate:g} Hz" if system.sample_rate else "", system.parameter_count
     source, target = map(channels_label, (system.input_names, system.output_names))
@@ -51,7 +52,7 @@ def system_text(system: Model) -> str:
         facts.append(f"offset {graph.offset:.4g}")
     if system._shift:
         facts.append(f"delay {system.delay}")
-    header, *rows = system.table()
+    header, *rows = system.table_with_errors(uncertainty) if uncertainty else system.table()
     return "\n".join(
         [f"Model from {source} to {target}{rate}: {', '.join(facts)}", *(table_lines(header, rows) if rows else [])]
     )

@@ -249,6 +249,10 @@ class Model(Stored, Labelled):
         rows = [(node.name, node.block.describe(), " + ".join(node.inputs)) for node in nodes]
         return [("block", "form", "driven by"), *rows]
 
+    def table_with_errors(self, uncertainty: Any) -> list[tuple[str, ...]]:
+        """Return the `table` for the summary of a fit, which may add what follows from its `Uncertainty`."""
+        return self.table()
+
     def findings(self, evidence: Evidence) -> Iterator[Finding]:
         """Yield what the verdict should say of the model's own parts."""
         yield from ()

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pwhkit import Model
 from pwhkit_plugins.exporters.formula import PLAIN
-from pwhkit_plugins.exporters.portable import CodeExporter, beside, generate, identifier, program
+from pwhkit_plugins.exporters.portable import CodeExporter, beside, generate, identifier, program, text_labels
 
-_SPELLING = {**PLAIN, "**": "pow({}, {})", "abs": "fabs({})", "min": "fmin({}, {})", "max": "fmax({}, {})"}
+SPELLING = {**PLAIN, "**": "pow({}, {})", "abs": "fabs({})", "min": "fmin({}, {})", "max": "fmax({}, {})"}
 
 
 class C(CodeExporter):
@@ -22,7 +22,7 @@ class C(CodeExporter):
 
     def export(self, system: Model, path: Path) -> dict[Path, str]:
         name, header, labels = c_names(system, path)
-        shared = {"name": name, **program(system, _SPELLING)}
+        shared = {"name": name, **program(system, SPELLING)}
         return {
             beside(path, ".c"): generate("source.c", header=header.name, **shared),
             header: generate("header.h", labels=labels, **shared),
@@ -30,11 +30,15 @@ class C(CodeExporter):
 
 
 def c_names(model: Model, path: Path) -> tuple[str, Path, dict[str, str]]:
-    """Return the prefix of the identifiers, the header's path, and the signals' names and units as literals."""
+    """Return the prefix of the identifiers, the header's path, and the names and units as literals or lists of them."""
     name = identifier(path.stem)
     # C has no way to escape a quote, a backslash or a trigraph in the name of an included file.
     header = beside(path, ".h") if re.fullmatch(r"[\w .,+()-]+", path.stem) else path.with_name(f"{name}.h")
-    return name, header, {key: _quoted(text or "") for key, text in model.labels().items() if key != "sample_rate"}
+    return name, header, {key: _literal(text) for key, text in text_labels(model).items()}
+
+
+def _literal(text: str | list[str]) -> str:
+    return _quoted(text) if isinstance(text, str) else "{" + ", ".join(map(_quoted, text)) + "}"
 
 
 def _quoted(text: str) -> str:

@@ -21,13 +21,14 @@ from pwhkit_plugins.exporters.portable import (
     identifier,
     latency,
     program,
+    text_labels,
     whole_graph,
 )
 
-_SPELLING = {**PLAIN, "*": "({} .* {})", "/": "({} ./ {})", "**": "({} .^ {})"}
+SPELLING = {**PLAIN, "*": "({} .* {})", "/": "({} ./ {})", "**": "({} .^ {})"}
 _LONGEST_NAME = 63
 _HEADER = b"MATLAB 5.0 MAT-file, written by pwhkit"
-_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _CHARACTER_CLASS = 1, 5, 6, 14, 17, 4  # codes of the MAT-file format
+_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _CELL_CLASS, _CHARACTER_CLASS = 1, 5, 6, 14, 17, 1, 4  # the format's codes
 # A function of one of these names could not be called, or would hide a function that it needs.
 _TAKEN = re.compile(
     "break|case|catch|classdef|continue|do|else|elseif|end|end(for|function|if|switch|while)|for|function|global|if|"
@@ -46,7 +47,7 @@ class Matlab(CodeExporter):
 
     def export(self, system: Model, path: Path) -> dict[Path, str | bytes]:
         variables, places = _variables(system)
-        template = partial(generate, "function.m", places=places, **program(system, _SPELLING))
+        template = partial(generate, "function.m", places=places, **program(system, SPELLING))
         return matlab_files(system, path, variables, template)
 
 
@@ -77,17 +78,18 @@ def _variables(model: Model) -> tuple[dict[str, Any], list[str]]:
         "sample_rate": model.sample_rate or [],
     }
     if isinstance(model, System):
-        branches = [{part: _struct(block) for part, block in branch} for branch in model.branches]
+        branches = [{part: block_struct(block) for part, block in branch} for branch in model.branches]
         places = [f"branches{{{number}}}.{part}" for number, branch in enumerate(branches, start=1) for part in branch]
-        return {"branches": _cell(branches), **numbers}, places
-    blocks = [{"name": node.name, **_struct(node.block)} for node in graph.nodes]
-    return {"blocks": _cell(blocks), **numbers}, [f"blocks{{{index + 1}}}" for index in range(len(blocks))]
+        return {"branches": cell_row(branches), **numbers}, places
+    blocks = [{"name": node.name, **block_struct(node.block)} for node in graph.nodes]
+    return {"blocks": cell_row(blocks), **numbers}, [f"blocks{{{index + 1}}}" for index in range(len(blocks))]
 
 
-def _struct(block: Filter | Nonlinearity) -> dict[str, Any]:
+def block_struct(block: Filter | Nonlinearity) -> dict[str, Any]:
+    """Return the fields under which a .mat file holds a block."""
     if isinstance(block, Filter):
         return {"b": block.b, "a": block.a}
-    form = curve(block, _SPELLING)
+    form = curve(block, SPELLING)
     return {
         "kind": block.kind,
         "formula": form.expression or "",
@@ -96,33 +98,37 @@ def _struct(block: Filter | Nonlinearity) -> dict[str, Any]:
     }
 
 
-def _cell(structs: list[dict[str, Any]]) -> Any:
+def cell_row(structs: list[dict[str, Any]]) -> Any:
+    """Return what `savemat` writes as a row of cells."""
     return np.array(structs, dtype=object).reshape(1, -1)
 
 
 def _mat_file(model: Model, numbers: dict[str, Any]) -> bytes:
     from scipy.io import savemat
 
-    labels = {key: text for key, text in model.labels().items() if key != "sample_rate"}
     content = io.BytesIO()
     savemat(content, numbers, oned_as="row")
     content.seek(0, io.SEEK_END)
-    content.writelines(_text_variable(key, text or "") for key, text in labels.items())
+    content.writelines(_text_variable(key, text) for key, text in text_labels(model).items())
     # The first 116 bytes are free text, where scipy puts the time. Without it, the same model gives the same file.
     return _HEADER.ljust(116) + content.getvalue()[116:]
 
 
-def _text_variable(name: str, text: str) -> bytes:
-    """Return a row of characters in UTF-16, as MATLAB stores it. Octave cuts scipy's UTF-8 short: µV becomes µ."""
+def _text_variable(name: str, text: str | list[str]) -> bytes:
+    """Return a text, or a row of cells of texts, in UTF-16. Octave cuts scipy's UTF-8 short: µV becomes µ."""
 
     def element(kind: int, data: bytes) -> bytes:
         return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
 
+    def row(kind: int, length: int, content: bytes) -> bytes:
+        flags = element(_UINT32, struct.pack("=II", kind, 0))
+        shape = element(_INT32, struct.pack("=ii", bool(length), length))
+        return element(_MATRIX, flags + shape + element(_INT8, name.encode()) + content)
+
+    if not isinstance(text, str):
+        return row(_CELL_CLASS, len(text), b"".join(_text_variable("", each) for each in text))
     codes = [ord(letter) if ord(letter) <= 0xFFFF else 0xFFFD for letter in text]
-    flags = element(_UINT32, struct.pack("=II", _CHARACTER_CLASS, 0))
-    shape = element(_INT32, struct.pack("=ii", bool(codes), len(codes)))
-    letters = element(_UTF16, struct.pack(f"={len(codes)}H", *codes))
-    return element(_MATRIX, flags + shape + element(_INT8, name.encode()) + letters)
+    return row(_CHARACTER_CLASS, len(codes), element(_UTF16, struct.pack(f"={len(codes)}H", *codes)))
 
 
 def _quoted(name: str) -> str:

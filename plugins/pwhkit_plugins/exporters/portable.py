@@ -113,12 +113,25 @@ class CodeExporter(Exporter):
             functions = whole_graph(system).nonlinearities
         except DeclinedError as error:
             return str(error).replace("The", "the", 1)
-        for path, function in functions.items():
-            try:
-                curve(function, PLAIN)
-            except ValueError as error:
-                return f"{system.label(path)} is of the kind {function.kind!r}, and {error}"
-        return None
+        return unportable(system, functions)
+
+
+def unportable(model: Model, functions: Mapping[str, Nonlinearity]) -> str | None:
+    """Return why one of a model's nonlinearities, given by their paths, cannot be written as code, or None."""
+    for path, function in functions.items():
+        try:
+            curve(function, PLAIN)
+        except ValueError as error:
+            return f"{model.label(path)} is of the kind {function.kind!r}, and {error}"
+    return None
+
+
+def text_labels(model: Model) -> dict[str, str | list[str]]:
+    """Return `input_name` and its like or, for several channels, the lists `input_names` and so on."""
+    keys = [key for key in model.labels() if key != "sample_rate"]
+    if model.ports.inputs == model.ports.outputs == 1:
+        return {key: getattr(model, key) or "" for key in keys}
+    return {f"{key}s": [text or "" for text in getattr(model, f"{key}s")] for key in keys}
 
 
 def identifier(stem: str) -> str:
@@ -134,11 +147,14 @@ def beside(path: Path, suffix: str) -> Path:
 
 
 def generate(template: str, package: str = "pwhkit_plugins.exporters", /, **values: Any) -> str:
-    """Fill a file of a package's `templates/`. Users' text must come already quoted for the language."""
+    """Fill a file of a package's `templates/`, which may import the exporters' own.
+
+    Users' text must come already quoted for the language.
+    """
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(package),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in (package, "pwhkit_plugins.exporters")]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

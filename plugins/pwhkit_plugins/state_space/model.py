@@ -1,22 +1,39 @@
 """The state-space model with static nonlinearities around it."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat, NonNegativeInt, model_validator
 
-from pwhkit import Array, Filter, Model, Nonlinearity, Ports, PwhkitError, PwhkitWarning, Tensor
+from pwhkit import (
+    Array,
+    Exhibit,
+    Exporter,
+    Filter,
+    Model,
+    Nonlinearity,
+    Ports,
+    PwhkitError,
+    PwhkitWarning,
+    Record,
+    Tensor,
+    Uncertainty,
+)
 from pwhkit_plugins.state_space.ambiguities import pivots, redundant_directions
 from pwhkit_plugins.state_space.loop import Loop
 from pwhkit_plugins.state_space.modes import Matrices, Mode, pole_radius
 from pwhkit_plugins.state_space.runs import as_rows, beside, divergence, running_sums, settled_state
+from pwhkit_plugins.state_space.tables import parts_table
 from pwhkit_plugins.state_space.values import Values, completed, curve_path
 
 if TYPE_CHECKING:
+    from pwhkit_plugins.state_space.realization import Realization
+
     Level: TypeAlias = Any
 else:
     Level = FiniteFloat | Tensor
@@ -130,8 +147,13 @@ class StateSpace(Model):
         return self.loop.run(self._centred(u), self._split(state)[0]).z
 
     def steady_state(self, level: Any) -> Array:
-        x = settled_state(self.loop, np.ravel(level - self.input_offset), self._ringing(1e-3))
+        x = settled_state(self.loop, np.ravel(level - self.input_offset), self.settling_block)
         return np.pad(x, (0, self.integrations * self.loop.outputs))
+
+    @property
+    def settling_block(self) -> int:
+        """The samples over which `steady_state` moves the input to its level, and for which it then waits at a time."""
+        return self._ringing(1e-3)
 
     def sensitivities(self, u: Array, state: Array | None) -> Iterator[Array]:
         values, outputs = self.values, self.loop.outputs
@@ -205,7 +227,20 @@ class StateSpace(Model):
         held = {"rate": np.flatnonzero(np.ravel(self.offset) == 0).tolist(), "offset": range(self.loop.outputs)}
         return self.replace(integrations=count, rate=self.offset, offset=0.0, held_entries=self.held_entries | held)
 
-    # Words
+    # Exports
+
+    def export_files(self, exporter: Exporter, path: Path) -> Mapping[Path, str | bytes] | None:
+        from pwhkit_plugins.state_space.code import exported
+
+        return exported(self, exporter, path)
+
+    def realization(self) -> "Realization":
+        """Return the model as one difference equation, delay and integrators included, as python-control takes it."""
+        from pwhkit_plugins.state_space.code import realization
+
+        return realization(self)
+
+    # Words and pictures
 
     def describe(self) -> str:
         kinds = [function.name for function in self.nonlinearities]
@@ -218,17 +253,29 @@ class StateSpace(Model):
         return labels.get(path) or super().label(path)
 
     def table(self) -> list[tuple[str, ...]]:
-        unit = "Hz" if self.sample_rate else "cycles per sample"
-        rows: list[tuple[str, ...]] = [("part", "form")]
-        for number, (frequency, damping, pole) in enumerate(self.modes(), 1):
-            kind = f"damping {100 * damping:.3g} %" if pole.imag else f"real pole at {pole.real:.4g}"
-            rows.append((f"mode {number}", f"{frequency:.5g} {unit}, {kind}"))
-        return rows + [(self.label(curve_path(r)), f.describe()) for r, f in enumerate(self.nonlinearities)]
+        return parts_table(self, None)
+
+    def table_with_errors(self, uncertainty: Uncertainty) -> list[tuple[str, ...]]:
+        return parts_table(self, uncertainty)
+
+    def diagram(self) -> Any:
+        from pwhkit_plugins.state_space.diagram import block_diagram
+
+        return block_diagram(self)
+
+    def exhibits(self, result: Any, records: Sequence[Record], validation: Any) -> Iterator[Exhibit]:
+        from pwhkit_plugins.state_space.pictures import exhibits
+
+        return exhibits(self, result.uncertainty if result else None)
+
+    @property
+    def curve_ranges(self) -> Sequence[tuple[float, float]]:
+        """The `ranges`, or usual ones for a model that was never fitted."""
+        return self.ranges or [_USUAL_RANGE] * len(self.nonlinearities)
 
     @cached_property
     def _redundant(self) -> Array:
-        ranges = self.ranges or [_USUAL_RANGE] * len(self.nonlinearities)
-        return redundant_directions(self.loop, self.values.free_in_loop(), ranges)
+        return redundant_directions(self.loop, self.values.free_in_loop(), self.curve_ranges)
 
     @cached_property
     def _radius(self) -> float:
