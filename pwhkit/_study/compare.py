@@ -59,6 +59,8 @@ def compare(
     `scheduler`, which is an address or a client. The results do not depend on where they ran.
 
     A notebook shows the progress, and then the ranking.
+
+    `compare(data=records, starters=["linear", "opened-loop"])` ranks the starts of a family's search in the same way.
     """
     results, ranking = run_study(study, data, out, workers, scheduler, fields)
     show_ranking(ranking)

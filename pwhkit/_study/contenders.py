@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pwhkit._pipeline.request import Selector
+from pwhkit._pipeline.starter import Starter
 from pwhkit._plugin.base import Plugin
 from pwhkit._plugin.choice import resolve, resolve_chain
 from pwhkit._pwh.kernels.roles import Backend, Estimator, Initializer
@@ -22,6 +24,8 @@ class Contenders(NamedTuple):
     initializers: tuple[Initializer, ...]
     backends: tuple[tuple[Backend, ...], ...]
     structure: Structure
+    starters: tuple[Starter, ...] = ()
+    selectors: tuple[Selector, ...] = ()
 
     @classmethod
     def of(cls, study: Study) -> "Contenders":
@@ -31,10 +35,14 @@ class Contenders(NamedTuple):
             tuple(resolve(Initializer, choice) for choice in study.initializers),
             tuple(resolve_chain(chain) for chain in study.backends),
             resolve(Structure, study.structure),
+            tuple(resolve(Starter, choice) for choice in study.starters),
+            tuple(resolve(Selector, choice) for choice in study.selectors),
         )
 
     def plugins(self) -> list[Plugin]:
-        """Return every plugin."""
+        """Return every plugin that takes part."""
+        if self.starters:
+            return [*self.starters, *self.selectors]
         links = (link for chain in self.backends for link in chain)
         return [*self.estimators, *self.initializers, *links, self.structure]
 

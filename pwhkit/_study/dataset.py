@@ -11,7 +11,7 @@ import numpy as np
 from pwhkit._pwh.model.matching import Yardstick
 from pwhkit._pwh.model.structure import Blocks
 from pwhkit._study.design import SWEEPS
-from pwhkit._study.records import ITERATIONS, STUDY_FORMAT_VERSION, Manifest, Run
+from pwhkit._study.records import ITERATIONS, Manifest, Run
 from pwhkit._study.success import succeeded, success_rate
 from pwhkit._study.tables import AXES, MEASURES, sweep_values
 
@@ -48,9 +48,12 @@ def gather(manifest: Manifest, runs: Runs) -> dict[str, Any]:
                 arrays[name][index] = sys.intern(value) if isinstance(value, str) else value
         if run.curve:
             arrays["curve"][index] = np.minimum(run.curve + [run.cost] * (len(ITERATIONS) - len(run.curve)), 1e38)
-    if manifest.data:
+    if manifest.of_starters:
+        arrays["reference_cost"][arrays["status"] != ""] = np.fmin.reduce(arrays["cost"], axis=None)
+    elif manifest.data:
         _refer_to_the_best(arrays, runs, manifest)
-    success = succeeded(arrays["cost"], arrays["reference_cost"], 0.0 if manifest.data else arrays["output_error"])
+    output_error = 0.0 if manifest.data else arrays["output_error"]
+    success = succeeded(arrays["cost"], arrays["reference_cost"], output_error, manifest.of_starters)
     arrays["success"] = np.where(arrays["status"] == "", np.nan, success)
     arrays["counted"] = np.where(arrays["repeated"], np.nan, arrays["success"])
     return arrays
@@ -96,8 +99,9 @@ def as_dataset(manifest: Manifest, arrays: dict[str, Any]) -> xarray.Dataset:
     coordinates |= {role: list(labels) for role, labels in manifest.labels}
     coordinates |= {"system": np.arange(shape[1]), "start": np.arange(shape[-1]), "iteration": list(ITERATIONS)}
     attrs = {
-        "format_version": STUDY_FORMAT_VERSION,
+        "format_version": manifest.format_version,
         "study": manifest.study.model_dump_json(),
         "missing_runs": int(arrays["missing"].sum()),
     }
-    return xarray.Dataset(variables, coordinates, attrs)
+    titles = {name: manifest.title(name) for name in (*AXES, *MEASURES) if manifest.title(name) != name}
+    return xarray.Dataset(variables, coordinates, attrs).rename(titles)

@@ -23,11 +23,13 @@ from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
 from pwhkit._plugin.base import Plugin
 from pwhkit._schema import markup
-from pwhkit._schema.base import Schema
+from pwhkit._schema.base import Schema, optional
 from pwhkit._schema.sizes import Degrees, Pair
 from pwhkit.synthetic import Family
 
 SWEEPS = ("snr_db", "samples", "memory", "branches")
+STARTER_FIELDS = ("starters", "selectors", "starts", "seed", "timeout")
+"""All that a study of starters has."""
 _PAPER = Family()
 _MOST_SETTINGS = 10_000
 _NEXT_CONTENDER = re.compile(r"\s*,\s*(?=[A-Za-z][\w.-]*\s*(?:$|[:+,]))")
@@ -79,7 +81,8 @@ class Study(Schema):
     """Estimators, initializers and backends, crossed over random systems. The defaults are the paper's experiment.
 
     `snr_db`, `samples`, `memory` and `branches` take one value, or several to sweep. Passing `family=`, a
-    `pwhkit.synthetic.Family`, sets all the fields that it has and that are not given beside it.
+    `pwhkit.synthetic.Family`, sets all the fields that it has and that are not given beside it. With `starters`, the
+    study ranks those on your own records instead.
     """
 
     estimators: _Contenders = ()
@@ -110,6 +113,11 @@ class Study(Schema):
     weakest: float = _PAPER.weakest
     excitation: str = _PAPER.excitation
     input_mean: float = _PAPER.input_mean
+
+    starters: _Contenders = optional(())
+    """The starts of a family's search, which compete in place of initializers."""
+    selectors: _Contenders = optional(())
+    """The searches that follow each start, in place of backends. Empty for the family's own, at the least effort."""
 
     @model_validator(mode="before")
     @classmethod

@@ -17,6 +17,7 @@ from pwhkit._signals.measured import from_frames
 from pwhkit._study.contenders import Contenders, labels
 from pwhkit._study.design import Study
 from pwhkit._study.records import ITERATIONS, Labels, Manifest, OwnData
+from pwhkit._study.starter_plan import STARTS, selectors_for, starter_records
 from pwhkit._study.user_code import code_digest, without_addresses
 from pwhkit._version import __version__
 from pwhkit.synthetic import Family
@@ -35,13 +36,44 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, study: Study, data: Any) -> "Plan":
         """Check a study, so that no mistake of the user's waits for a worker to find it."""
+        plan = cls._of_starters(study, data) if study.starters else cls._of_initializers(study, data)
+        size = min(math.prod(plan.manifest.shape()), 1e30)
+        require_memory(size * (40 + 2 * len(ITERATIONS)), f"The results of {size:.3g} runs", "Split the study")
+        for family in plan.families:
+            plan._check(family)
+        return plan
+
+    @classmethod
+    def _of_starters(cls, study: Study, data: Any) -> "Plan":
+        records, contenders = starter_records(study, data), Contenders.of(study)
+        contenders = contenders._replace(selectors=selectors_for(study, contenders.starters, records))
+        manifest = Manifest(
+            format_version=2,
+            study=_as_stored(study.replace(systems=1), contenders),
+            data=_described(records),
+            labels=Labels(
+                estimator=("none",),
+                initializer=labels([[plugin] for plugin in contenders.starters]),
+                backend=labels([[plugin] for plugin in contenders.selectors]),
+            ),
+            starts=(study.starts or STARTS,) * len(contenders.starters),
+            code=_code(contenders),
+        )
+        return cls(manifest, [], contenders, records)
+
+    @classmethod
+    def _of_initializers(cls, study: Study, data: Any) -> "Plan":
+        if study.selectors:
+            raise PwhkitError(
+                "Selectors are compared in a study of starters. Name the starters too, or leave them out."
+            )
         own = None if data is None else _as_data(data)
         if own is not None:
             study = _for_own_data(study, own)
         contenders = Contenders.of(study)
         unnamed = "given" if isinstance(own, KernelSet) else "auto"
         manifest = Manifest(
-            study=Study.model_validate_json(without_addresses(study.replace(**contenders._asdict()).model_dump_json())),
+            study=_as_stored(study, contenders),
             data=None if own is None else _described(own),
             labels=Labels(
                 estimator=labels([[plugin] for plugin in contenders.estimators]) or (unnamed,),
@@ -51,12 +83,7 @@ class Plan(NamedTuple):
             starts=tuple(study.starts or initializer.default_starts for initializer in contenders.initializers),
             code=_code(contenders),
         )
-        size = min(math.prod(manifest.shape()), 1e30)
-        require_memory(size * (40 + 2 * len(ITERATIONS)), f"The results of {size:.3g} runs", "Split the study")
-        plan = cls(manifest, study.families(), contenders, own)
-        for family in plan.families:
-            plan._check(family)
-        return plan
+        return cls(manifest, study.families(), contenders, own)
 
     def problem(self, family: Family, kernels: KernelSet) -> Problem:
         """Return the problem that contenders get."""
@@ -79,6 +106,11 @@ class Plan(NamedTuple):
         if self.data is None:
             require_memory(8 * samples, f"A record of {samples} samples", "Ask for fewer")
             family.system()
+
+
+def _as_stored(study: Study, contenders: Contenders) -> Study:
+    """Return the study with each plugin as a table of its name and options."""
+    return Study.model_validate_json(without_addresses(study.replace(**contenders._asdict()).model_dump_json()))
 
 
 def _as_data(data: Any) -> tuple[Record, ...] | KernelSet:
@@ -116,7 +148,8 @@ def _described(data: tuple[Record, ...] | KernelSet) -> OwnData:
         arrays = [signal for record in data for signal in (record.u, record.y)]
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(f"{np.shape(array)}".encode() + np.asarray(array, dtype="<f8").tobytes())
+        kind = "<c16" if np.iscomplexobj(array) else "<f8"
+        digest.update(f"{np.shape(array)}".encode() + np.asarray(array, dtype=kind).tobytes())
     if isinstance(data, KernelSet):
         return OwnData(kind="kernels", sha256=digest.hexdigest(), samples=data.samples)
     return OwnData(kind="records", sha256=digest.hexdigest(), samples=sum(map(len, data)))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from math import inf, isfinite, isnan
 from typing import Any, NamedTuple
 
@@ -100,7 +101,9 @@ class Ranking:
         def merit(item: tuple[Contender, Standing]) -> tuple[float, ...]:
             row = item[1]
             seconds = inf if isnan(row.seconds) else row.seconds
-            return row.declined == row.runs, -row.success_rate, row.failed == row.runs, seconds
+            # A poor start also ends soon, so among starters that never succeed the error counts first.
+            error = np.nan_to_num(row.output_error, nan=inf) if self.manifest.of_starters and not row.solved else 0.0
+            return row.declined == row.runs, -row.success_rate, row.failed == row.runs, error, seconds
 
         return dict(sorted(standings.items(), key=merit))
 
@@ -168,6 +171,8 @@ class Ranking:
         branches = f"{listed('branches')} branch{'es' * (study.branches != (1,))}"
         model = f"{branches}, memory {listed('memory')}, degrees {_joined(list(map(str, study.degrees)), 'and')}"
         runs = f"{sum(row.runs for row in self.overall.values()):,} runs"
+        if data is not None and self.manifest.of_starters:
+            return f"{runs} of starters on your own records, of {data.samples:,} samples."
         if data is not None:
             return f"{runs} on your own {data.kind}: {model}."
         return (
@@ -180,13 +185,15 @@ class Ranking:
         roles = ["estimator"] * (len(self.manifest.labels.estimator) > 1) + ["initializer", "backend"]
         faults = [name for name in ("failed", "declined") if any(getattr(row, name) for row in self.overall.values())]
         figures = ["success", "95 % CI", "solved", "s/start", "s/success", "param. error", "output error"]
-        shown = len(figures) - ("estimator" not in roles)  # on the same kernels, it says little more than the cost
+        shown = [True] * len(figures)
+        # On the same kernels, the output error says little more than the cost. Starters' models have no common form.
+        shown[-2:] = not self.manifest.of_starters, self.manifest.of_starters or "estimator" in roles
         rows = [
-            [str(rank), *(getattr(row, role) for role in roles), str(row.runs), *_figures(row)[:shown]]
+            [str(rank), *(getattr(row, role) for role in roles), str(row.runs), *compress(_figures(row), shown)]
             + [str(getattr(row, name)) for name in faults]
             for rank, row in enumerate(self.overall.values(), start=1)
         ]
-        return ["#", *roles, "runs", *figures[:shown], *faults], rows
+        return ["#", *map(self.manifest.title, roles), "runs", *compress(figures, shown), *faults], rows
 
     def sweep_table(self, sweep: str) -> tuple[list[str], list[list[str]]]:
         """Return the success per start along one sweep, as text."""

@@ -1,17 +1,20 @@
 """What a study stores: its manifest, the kernels of each case, and a line for each run."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, PositiveInt
 
 from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Schema
 from pwhkit._schema.kernel_set import KernelSet
-from pwhkit._study.design import Study
+from pwhkit._study.design import STARTER_FIELDS, Study
 
-STUDY_FORMAT_VERSION = 1
+STUDY_FORMAT_VERSION = 2
+"""The newest. Only a study of starters needs it, and any other is written as version 1."""
 ITERATIONS = (0, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 """The iterations at which a run's cost is kept, so that every run takes the same room."""
+
+_STARTER_TITLES = {"initializer": "starter", "backend": "selector", "initializer_seconds": "starter_seconds"}
 
 Status = Literal["converged", "stopped", "failed", "declined", "absent"]
 
@@ -25,7 +28,7 @@ class Case(NamedTuple):
 
 
 class Labels(Schema):
-    """The names under which the contenders are reported."""
+    """The names under which the contenders are reported. Starters stand as initializers, selectors as backends."""
 
     estimator: tuple[str, ...]
     initializer: tuple[str, ...]
@@ -43,7 +46,7 @@ class OwnData(Schema):
 class Manifest(Schema):
     """All that decides a study's results. A folder is resumed only by a study with an equal manifest."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     study: Study
     """With each plugin as a table of its name and options."""
     data: OwnData | None
@@ -52,6 +55,19 @@ class Manifest(Schema):
     """For each initializer."""
     code: dict[str, str]
     """A version or a digest for pwhkit and for each plugin."""
+
+    @property
+    def of_starters(self) -> bool:
+        """Whether starters compete, and not initializers."""
+        return bool(self.study.starters)
+
+    def title(self, name: str) -> str:
+        """Return what an axis or a column is called in this study's results."""
+        return _STARTER_TITLES.get(name, name) if self.of_starters else name
+
+    def settings(self) -> dict[str, Any]:
+        """Return the study's fields that apply, as JSON data."""
+        return self.study.model_dump(mode="json", include=set(STARTER_FIELDS) if self.of_starters else None)
 
     def shape(self) -> tuple[int, ...]:
         """Return the numbers of settings, systems, estimators, initializers, backends and starts."""
@@ -62,7 +78,8 @@ class Manifest(Schema):
 class Prepared(Schema):
     """A case's kernels, which every contender gets, and what is known of the truth."""
 
-    kernels: KernelSet
+    kernels: KernelSet | None
+    """None for starters, which work on the records."""
     truth: System | None = None
     reference_cost: float | None = None
     seconds: float = 0.0

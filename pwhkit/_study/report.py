@@ -26,7 +26,7 @@ def write_results(store: files.Store, ranking: Ranking, results: xarray.Dataset)
     store.write_runs(ranking.arrays)
     with replacing(store.folder / files.SUMMARY) as scratch, files.text_file(scratch, "w") as file:
         table = csv.writer(file)
-        table.writerow((*SWEEPS, *Standing._fields))
+        table.writerow(map(store.manifest.title, (*SWEEPS, *Standing._fields)))
         table.writerows(map(cell, (*setting, *row)) for setting, row in ranking.each())
     with replacing(store.folder / files.RESULTS) as scratch:
         results.to_netcdf(scratch, engine="h5netcdf")
@@ -46,6 +46,7 @@ def _content(ranking: Ranking) -> dict[str, Any]:
         "description": ranking.description(),
         "undrawn": max(len(ranking.overall) - MOST_DRAWN, 0),
         "data": ranking.manifest.data,
+        "of_starters": ranking.manifest.of_starters,
         "headline": (finding, f"{evidence} {ranking.caveat()}".rstrip()),
         "table": ranking.table(),
         "sweeps": {sweep: ranking.sweep_table(sweep) for sweep in ranking.sweeps},
@@ -54,7 +55,7 @@ def _content(ranking: Ranking) -> dict[str, Any]:
         "several_systems": ranking.manifest.study.systems > 1,
         "measure": proxy_measure(ranking).replace("_", " "),
         "correlation": _rank_correlation(ranking),
-        "study": {name: json.dumps(value) for name, value in ranking.manifest.study.model_dump(mode="json").items()},
+        "study": {name: json.dumps(value) for name, value in ranking.manifest.settings().items()},
         "code": ranking.manifest.code,
     }
 

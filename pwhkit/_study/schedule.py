@@ -162,11 +162,12 @@ class Schedule:
         labels, (initializer, backend) = self._plan.manifest.labels, task.contender
         who = f"The run of {labels.initializer[initializer]!r} with {labels.backend[backend]!r} failed"
         if lost.stage == "replay":
-            who = f"The initializer {labels.initializer[initializer]!r} failed on an earlier start"
+            role = self._plan.manifest.title("initializer")
+            who = f"The {role} {labels.initializer[initializer]!r} failed on an earlier start"
         return Run("failed", f"{who}: {lost.why}.", lost.seconds)
 
     def _record(self, task: Task, start: int, run: Run) -> None:
-        if prepared := task.prepared:
+        if (prepared := task.prepared) and prepared.kernels is not None:
             run = run._replace(
                 reference_cost=prepared.reference_cost,
                 estimator_used=prepared.kernels.estimator or "",

@@ -18,6 +18,7 @@ class Scorer:
     """Scores solutions of one problem. Outputs are compared on `records`, once the memory has filled."""
 
     def __init__(self, problem: Problem, prepared: Prepared, records: Sequence[Record]) -> None:
+        assert prepared.kernels is not None
         self._problem, self._kernels = problem, prepared.kernels
         degrees, like = self._kernels.degrees, problem.blocks(np.zeros(problem.size))
         self._truth = prepared.truth and Yardstick(as_blocks(prepared.truth, degrees), like, degrees)

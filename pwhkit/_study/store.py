@@ -18,6 +18,7 @@ from pydantic import TypeAdapter
 from pwhkit._disk.atomic import PathLike, as_path, replacing, require_writable, write_text
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._study.dataset import as_dataset, gather, planned
+from pwhkit._study.design import Study
 from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run
 from pwhkit._study.success import succeeded
 from pwhkit._study.tables import RUN_COLUMNS, run_row, settings, stored_runs
@@ -105,13 +106,13 @@ class Store:
         """Write the table of runs anew, in order."""
         with replacing(self.folder / RUNS) as scratch, text_file(scratch, "w") as file:
             table = csv.writer(file)
-            table.writerow(RUN_COLUMNS)
+            table.writerow(map(self.manifest.title, RUN_COLUMNS))
             if arrays:
                 table.writerows(run_row(self.manifest, self._settings, *run) for run in stored_runs(arrays))
 
     def keep_kernels(self, case: Case, prepared: Prepared) -> None:
         """Keep a case's kernels until its last run is stored, so that a resumed study does not estimate again."""
-        if self.manifest.data is None or self.manifest.data.kind == "records":
+        if prepared.kernels is not None and (self.manifest.data is None or self.manifest.data.kind == "records"):
             (self.folder / KERNELS).mkdir(exist_ok=True)
             self._kernel_path(case).write_text(prepared.model_dump_json(), encoding="utf-8")
 
@@ -149,7 +150,9 @@ def _read_manifest(folder: Path) -> Manifest | None:
             return Manifest(**content)
     except (OSError, ValueError, TypeError, KeyError, RecursionError, PwhkitError) as error:
         raise PwhkitError(f"{path} is damaged or not a study's ({error}). Choose another folder.") from error
-    raise PwhkitError(f"{path} has format version {version}, and this pwhkit reads {STUDY_FORMAT_VERSION}. Upgrade it.")
+    raise PwhkitError(
+        f"{path} has format version {version}, and this pwhkit reads up to {STUDY_FORMAT_VERSION}. Upgrade it."
+    )
 
 
 def _read_runs(folder: Path, manifest: Manifest) -> Iterator[tuple[tuple[int, ...], Run]]:
@@ -185,13 +188,18 @@ def _require_own(folder: Path, manifest: Manifest) -> bool:
 def _differences(stored: Manifest, asked: Manifest) -> list[str]:
     theirs, ours = (json.loads(manifest.model_dump_json()) for manifest in (stored, asked))
     found = ["its data are not these"] if theirs["data"] != ours["data"] else []
-    for name, value in theirs["study"].items():
-        if value != ours["study"][name]:
-            there, here = (each["labels"].get(name[:-1]) for each in (theirs, ours))
-            there, here = (there, here) if there != here else (value, ours["study"][name])
+    for name in Study.model_fields:
+        values = [each["study"].get(name, []) for each in (theirs, ours)]
+        if values[0] != values[1]:
+            named = [_labels_of(manifest, name) for manifest in (stored, asked)]
+            there, here = named if named[0] != named[1] else values
             found.append(f"{name} is {json.dumps(there):.200} there and {json.dumps(here):.200} here")
     changed = [name for name, digest in asked.code.items() if stored.code.get(name) != digest]
     return found or [f"the code of {name} has changed" for name in changed]
+
+
+def _labels_of(manifest: Manifest, field: str) -> tuple[str, ...]:
+    return next((labels for role, labels in manifest.labels if f"{manifest.title(role)}s" == field), ())
 
 
 def _lock(journal: BinaryIO, folder: Path) -> None:

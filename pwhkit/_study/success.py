@@ -7,19 +7,21 @@ import numpy as np
 from pwhkit._schema.base import Array
 
 _COST_MARGIN = 1.001
+_STARTER_MARGIN = 1.1  # starts differ in their sizes and kinds of curve, so even good ones end at different minima
 _EXACT_COST = 5e-7  # kernels reproduced to 0.1 %, which is what counts when they hold no noise
 _WORST_OUTPUT_ERROR = 0.1
 _Z = 1.959964
 
 
-def succeeded(cost: Any, reference_cost: Any, output_error: Any) -> Any:
+def succeeded(cost: Any, reference_cost: Any, output_error: Any, of_starters: bool = False) -> Any:
     """Return whether runs come within 0.1 % of the reference cost, and give the true output to 10 % in power.
 
     The reference is the minimum next to the true system. The truth's own cost would not do: with noisy kernels,
     wrong minima lie below it. The second condition keeps a good fit to useless kernels from counting. On the
-    user's data the best cost is the reference, and `output_error` is given as 0.
+    user's data the best cost is the reference, and `output_error` is given as 0. Starters have a wider margin.
     """
-    return (cost <= _COST_MARGIN * reference_cost + _EXACT_COST) & (output_error <= _WORST_OUTPUT_ERROR)
+    margin = _STARTER_MARGIN if of_starters else _COST_MARGIN
+    return (cost <= margin * reference_cost + _EXACT_COST) & (output_error <= _WORST_OUTPUT_ERROR)
 
 
 def success_rate(success: Array) -> tuple[float, float, float]:

@@ -36,6 +36,8 @@ _text_cell = lru_cache(maxsize=256)(text_cell)  # most rows repeat a few labels
 def sweep_values(manifest: Manifest) -> dict[str, list[Any]]:
     """Return each sweep's values as they are reported: no noise is infinity, and what is unknown is NaN."""
     study, data = manifest.study, manifest.data
+    if data and manifest.of_starters:
+        return {"snr_db": [np.nan], "samples": [data.samples], "memory": [""], "branches": [np.nan]}
     return {
         "snr_db": [np.nan] if data else [inf if level is None else level for level in study.snr_db],
         "samples": [data.samples or np.nan] if data else list(study.samples),

@@ -26,11 +26,13 @@ Stage = Literal["estimate", "replay", "run", ""]
 """What a contender is about to be timed on, if anything. To replay is to draw a start before the one wanted."""
 
 _FRESH_SAMPLES = 4_000
-_INPUT_STREAM, _START_STREAM = 1, 2
+_INPUT_STREAM, START_STREAM = 1, 2
 
 
 def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepared | Run:
     """Return a case's kernels, or else the outcome that all its runs share."""
+    if plan.contenders.starters:
+        return Prepared(kernels=None)
     if isinstance(plan.data, KernelSet):
         return Prepared(kernels=plan.data)
     study, family = plan.manifest.study, plan.families[case.setting]
@@ -39,7 +41,7 @@ def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepar
         experiment = family.experiment([study.seed, case.system])
         truth, records = experiment.system, (experiment.record,)
     named, sizes = plan.contenders.estimators[case.estimator :][:1], (sum(family.memory), family.degrees)
-    _seed_globals(study.seed, case.system)
+    seed_globals(study.seed, case.system)
     announce("estimate")
     try:
         began = time.perf_counter()
@@ -53,7 +55,7 @@ def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepar
             from_truth = Drawn(problem.parameters(truth), 0.0)
             reference = solve_start(problem, from_truth, resolve_chain(_defaults.BACKEND))[0].cost
     except PwhkitError as error:
-        return _unable(error)
+        return unable(error)
     return Prepared(kernels=kernels, truth=truth, reference_cost=reference, seconds=seconds)
 
 
@@ -68,7 +70,7 @@ class Trial:
         self._plan, self._prepared, self._family = plan, prepared, plan.families[case.setting]
         self._seed = (plan.manifest.study.seed, case.system)
         self._chain = plan.contenders.backends[backend]
-        self._rng = np.random.default_rng([*self._seed, _START_STREAM])
+        self._rng = np.random.default_rng([*self._seed, START_STREAM])
         self._draws = self._draw_all(plan.contenders.initializers[initializer], plan.manifest.starts[initializer])
         self._position = 0
         self._seen: set[bytes] = set()
@@ -79,12 +81,12 @@ class Trial:
         assert start >= self._position
         while self._position <= start and self._refusal is None:
             announce("run" if self._position == start else "replay")
-            _seed_globals(*self._seed, self._position)
+            seed_globals(*self._seed, self._position)
             self._position += 1
             try:
                 drawn, repeated = next(self._draws, (None, False))
             except PwhkitError as error:
-                self._refusal = _unable(error)
+                self._refusal = unable(error)
         if self._refusal is not None:
             return self._refusal
         if drawn is None:
@@ -94,12 +96,13 @@ class Trial:
         try:
             solved, x = solve_start(self._problem, drawn, self._chain)
         except DeclinedError as error:
-            return _unable(error)
+            return unable(error)
         run = Run(solved.status, solved.message, solved.seconds, drawn.seconds, repeated=repeated)
         return run if x is None else self._scorer.scored(run, solved, x)
 
     def _draw_all(self, initializer: Initializer, count: int) -> Iterator[tuple[Drawn, bool]]:
         """Yield each start, and whether the very same one came before."""
+        assert self._prepared.kernels is not None
         self._problem = self._plan.problem(self._family, self._prepared.kernels)
         self._scorer = Scorer(self._problem, self._prepared, self._test_records())
         for backend in self._chain:
@@ -118,11 +121,12 @@ class Trial:
         return [Record(u=u, y=self._prepared.truth.simulate(u))]
 
 
-def _unable(error: PwhkitError) -> Run:
+def unable(error: PwhkitError) -> Run:
+    """Return the run that an error ends."""
     return Run("declined" if isinstance(error, DeclinedError) else "failed", str(error))
 
 
-def _seed_globals(*key: int) -> None:
+def seed_globals(*key: int) -> None:
     """Make even a plugin that draws from the global generators repeatable. The process is the study's own."""
     seed = zlib.crc32(repr(key).encode())
     random.seed(seed)

@@ -38,6 +38,7 @@ def main(parent: int) -> None:
 
 def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
     from pwhkit._study.sandbox import Request
+    from pwhkit._study.starter_trial import StarterTrial
     from pwhkit._study.trial import Trial, prepare
 
     def reply(message: Any) -> None:
@@ -53,7 +54,8 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         presumed = None
 
     _warm_up()
-    plan, trial = None, None
+    plan = None
+    trial: Trial | StarterTrial | None = None
     while True:
         request: Request = pickle.load(requests)
         presumed = request.presumed_stage()
@@ -64,7 +66,8 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
                 if prepared is None:
                     reply(prepare(plan, case, announce))
                     continue
-                trial = Trial(plan, case, prepared, *contender)
+                of_starters = plan.contenders.starters
+                trial = StarterTrial(plan, *contender) if of_starters else Trial(plan, case, prepared, *contender)
             assert trial is not None
             reply(trial.run(request.start, announce))
         except PwhkitError as error:

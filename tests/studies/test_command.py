@@ -132,8 +132,8 @@ def test_a_study_loads_without_its_plugins_and_despite_damaged_lines(place):
 
 def test_a_newer_format_and_a_wrong_folder_are_named(place):
     manifest = place / "study/study.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(pwhkit.PwhkitError, match="format version 2"):
+    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 3'))
+    with pytest.raises(pwhkit.PwhkitError, match="format version 3"):
         pwhkit.load_study(place / "study")
     with pytest.raises(pwhkit.PwhkitError, match="holds no study"):
         pwhkit.load_study(place)

@@ -41,6 +41,13 @@ def command(
         list[str] | None,
         _option("NAME,...", f"The backends. FIRST+SECOND runs two in turn. Default: {_defaults.BACKEND}."),
     ] = None,
+    starters: Annotated[
+        list[str] | None, _option("NAME,...", "Rank these starters on DATA, in place of initializers.")
+    ] = None,
+    selectors: Annotated[
+        list[str] | None,
+        _option("NAME,...", "The searches that follow the starters. Default: their family's, at the least effort."),
+    ] = None,
     structure: fit_options.Structure = None,
     weights: fit_options.Weights = None,
     systems: Annotated[int | None, _option("N", "The number of random systems. Default: 10.")] = None,
@@ -74,7 +81,7 @@ def command(
     ] = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
-    """Compare estimators, initializers and backends on random systems, or on your own data."""
+    """Compare estimators, initializers and backends on random systems, or these or starters on your own data."""
     options = fit_options.given(**locals())
     from pwhkit._study.compare import run_study
 
@@ -110,7 +117,7 @@ def _fields(options: dict[str, Any]) -> dict[str, Any]:
     fields = fit_options.as_arguments(options)
     if memory:
         fields["memory"] = [(lags, lags) if isinstance(lags, int) else lags for lags in memory]
-    for role in {"estimators", "initializers", "backends"} & fields.keys():
+    for role in {"estimators", "initializers", "backends", "starters", "selectors"} & fields.keys():
         fields[role] = ",".join(fields[role])
     for sweep in {"snr_db", "samples", "branches"} & fields.keys():
         words = (word.strip() for word in fields[sweep].split(","))
@@ -153,10 +160,11 @@ def _as_json(ranking: "Ranking") -> dict[str, Any]:
     from pwhkit._study.design import SWEEPS
 
     def plain(row: dict[str, Any]) -> dict[str, Any]:
-        return {key: None if isinstance(value, float) and not isfinite(value) else value for key, value in row.items()}
+        known = (None if isinstance(value, float) and not isfinite(value) else value for value in row.values())
+        return dict(zip(map(ranking.manifest.title, row), known, strict=True))
 
     return {
-        "study": ranking.manifest.study.model_dump(mode="json"),
+        "study": ranking.manifest.settings(),
         "ranking": [plain(row._asdict()) for row in ranking.overall.values()],
         "summary": [plain(dict(zip(SWEEPS, setting, strict=True)) | row._asdict()) for setting, row in ranking.each()],
     }
