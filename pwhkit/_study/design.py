@@ -138,10 +138,11 @@ class Study(Schema):
         return self
 
     def _repr_html_(self) -> str:
-        settings = self.model_dump(mode="json", fallback=repr)
+        settings = self.model_dump(mode="json", fallback=repr, include=set(STARTER_FIELDS) if self.starters else None)
         rows = [(name, _in_words(value)) for name, value in settings.items()]
         count = len(self.families())
         title = f"Study of {self.systems} system{'s' * (self.systems > 1)} in {count} setting{'s' * (count > 1)}"
+        title = "Study of starters" if self.starters else title
         return markup.fragment(markup.heading(title), markup.table(("field", "value"), rows))
 
     def families(self) -> list[Family]:

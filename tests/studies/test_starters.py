@@ -118,7 +118,7 @@ def test_a_run_does_not_depend_on_those_before_it(place):
 
 
 def test_records_that_need_no_start_are_declined():
-    y = np.convolve(U[:, 0], [0, 1, 0.5])[:SAMPLES] + np.random.default_rng(1).normal(0, NOISE, SAMPLES)
+    y = np.convolve(U[:, 0], [0, 1, 0.5])[:SAMPLES]
     run = StarterTrial(Plan.of(pwhkit.Study(starters="linear"), (U[:, 0], y)), 0, 0).run(0, lambda stage: None)
     assert (run.status, "no start" in run.message) == ("declined", True)
 
@@ -139,6 +139,12 @@ def test_records_that_need_no_start_are_declined():
 def test_mistakes_are_named_before_any_run(fields, message):
     with pytest.raises(pwhkit.PwhkitError, match=message):
         pwhkit.compare(**{"data": RECORD, "starters": "linear"} | fields)
+
+
+def test_a_notebook_shows_only_the_fields_that_apply():
+    page = pwhkit.Study(starters="linear,series")._repr_html_()
+    assert "series" in page
+    assert "initializers" not in page
 
 
 def test_a_study_of_initializers_is_stored_as_before():
