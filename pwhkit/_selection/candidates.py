@@ -49,10 +49,11 @@ class CandidateTable(Generic[M]):
         return None
 
     def charge(self, scorer: Scorer[M], factor: Callable[[M], float]) -> None:
-        """Multiply held-out errors by a factor of at least 1, which is computed only for fits that could still lead."""
+        """Raise each held-out error to at least a factor times the fit's own, as far as that could change the lead."""
         entries, charged = self._entries[scorer], set()
         while (name := min(entries, key=lambda name: scorer.score(entries[name]))) not in charged:
-            entries[name] = replace(entries[name], held_out=entries[name].held_out * factor(entries[name].model))
+            fit = entries[name]
+            entries[name] = replace(fit, held_out=max(fit.held_out, fit.error * factor(fit.model)))
             charged.add(name)
         self.best = entries[name]
         self._on_best()

@@ -27,7 +27,7 @@ _MOST_GROWTH = 1e12  # for a model that diverges on the probe
 
 
 def charge_for_extrapolation(scorer: Scorer[M], table: CandidateTable[M]) -> None:
-    """Add each leading candidate's variance on a probe to its held-out error, if the records are not informative."""
+    """Let no leading candidate's held-out error be below its error on a probe, if the records are not informative."""
     if scorer.is_informative or table.best is None or table.best.is_exact or not scorer.records[0].ports.is_single:
         return
     rough, probe = scorer.under(scorer.objective), _probe_record(scorer.records)

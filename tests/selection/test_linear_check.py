@@ -112,3 +112,12 @@ def test_a_model_that_is_far_better_may_lose_one_held_out_block(lost, stands):
     curved = linear * np.where(np.arange(500) < 100 * lost, 3.0, 0.3)
     assert advantage(curved, linear) < 0
     assert _is_mostly_far_better(curved, linear) is stands
+
+
+def test_a_line_that_a_rejected_curve_fitted_far_better_is_not_called_good():
+    rng = np.random.default_rng(0)
+    u = np.repeat([1.0, -1, 0.3, -0.4], 150)
+    y = signal.lfilter([0, 0.05], [1, -0.95], u + 0.1 * u**2) + rng.normal(0, 1e-3, len(u))
+    result = pwhkit.identify(u, y, selector=QUICK, screens="none")
+    assert is_linear(result)
+    assert any("could not be confirmed" in doubt.reason for doubt in result.verdict.doubts)
