@@ -9,6 +9,8 @@ from pwhkit._errors import PwhkitError, import_extra
 from pwhkit._pipeline.identify import identify
 from pwhkit._plugin.choice import Choice
 from pwhkit._schema.base import Array
+from pwhkit._signals.frames import frame_axes, frame_columns, is_frame
+from pwhkit._signals.one_side import rate_of_rows
 
 import_extra("sklearn", "sklearn")
 
@@ -26,6 +28,7 @@ class DynamicRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     The parameters are those of `identify`, and `options` holds any others. `predict` is a free run. With `initial`
     "steady" it starts settled on its first input, with "rest" from rest, and with "continue" where the training rows
     ended, which suits the folds of a `TimeSeriesSplit` without a gap. After `fit`, `result_` is the `Result`.
+    It has the names, units and times of any data frames.
     """
 
     def __init__(
@@ -63,7 +66,8 @@ class DynamicRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         arguments = {
             name: value for name, value in self.get_params(deep=False).items() if name not in ("options", "initial")
         }
-        self.result_ = identify(u, outputs, **arguments | dict(self.options or {}))
+        labelled = X if is_frame(X) else u, y if is_frame(y) else outputs
+        self.result_ = identify(*labelled, **arguments | dict(self.options or {}))
         self._past, self._output_shape = u.copy(), outputs.shape[1:]
         return self
 
@@ -71,6 +75,8 @@ class DynamicRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Return the model's output for these consecutive inputs."""
         check_is_fitted(self)
         u = validate_data(self, X, reset=False, dtype=float)
+        if is_frame(X):
+            rate_of_rows(frame_columns(X), frame_axes(X))  # for its warning
         whole = np.concatenate([self._past, u]) if self.initial == "continue" else u
         y = self.result_.simulate(whole, initial="rest" if self.initial == "rest" else "steady")
         return y[len(whole) - len(u) :].reshape(len(u), *self._output_shape)

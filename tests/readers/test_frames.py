@@ -97,3 +97,12 @@ def test_the_regressor_in_a_pipeline_and_a_search():
     )
     with pytest.raises(ValueError, match="not fitted"):
         clone(fitted).predict(X)
+
+
+def test_the_regressor_keeps_labels_and_notices_gaps():
+    table = frame()
+    fitted = DynamicRegressor(**SIZES).fit(table[["drive [V]"]], table.speed)
+    assert fitted.result_.system.labels() == LABELS
+    assert "gaps" in [finding.check for finding in fitted.result_.verdict.findings]
+    with pytest.warns(pwhkit.PwhkitWarning, match="skips 2 samples"):
+        assert len(fitted.predict(table[["drive [V]"]])) == len(table)
