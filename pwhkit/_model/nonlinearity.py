@@ -87,7 +87,8 @@ class Nonlinearity(Stored):
 
     def describe(self) -> str:
         """Return a short description for summaries."""
-        return f"{self.name} with {len(self.parameters())} parameters"
+        count = len(self.parameters())
+        return f"{self.name} with {count} parameter{'s' * (count != 1)}"
 
     @property
     def has_open_size(self) -> bool:

@@ -19,9 +19,11 @@ from pwhkit._disk.atomic import PathLike, as_path, replacing, require_writable, 
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._study.dataset import as_dataset, gather, planned
 from pwhkit._study.design import Study
+from pwhkit._study.ranking import Ranking
 from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run
 from pwhkit._study.success import succeeded
 from pwhkit._study.tables import RUN_COLUMNS, run_row, settings, stored_runs
+from pwhkit._study.view import show_ranking
 
 if TYPE_CHECKING:
     import xarray
@@ -38,9 +40,12 @@ def load_study(folder: PathLike) -> xarray.Dataset:
     manifest = _read_manifest(path)
     if manifest is None or not (path / JOURNAL).is_file():
         raise PwhkitError(f"{folder} holds no study: it needs {MANIFEST} and {JOURNAL}. Give a folder of `compare`.")
-    results = as_dataset(manifest, gather(manifest, lambda: _read_runs(path, manifest)))
+    ranking = Ranking(manifest, gather(manifest, lambda: _read_runs(path, manifest)))
+    results = as_dataset(manifest, ranking.arrays)
     if missing := results.attrs["missing_runs"]:
         warnings.warn(f"The study in {folder} lacks {missing} of its runs. Run it again to resume.", PwhkitWarning, 2)
+    else:
+        show_ranking(ranking)
     return results
 
 

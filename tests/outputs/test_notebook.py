@@ -35,7 +35,11 @@ record = pwhkit.Record(u=u, y=2 * np.tanh(u) + 0.01 * noise, input_name={MARKED!
     "verdict": f"result.verdict.replace(findings=[dict(check='mine', doubtful=True, reason={MARKED!r})])",
     "validation": "result.validate(record)",
     "study": f"pwhkit.Study(backends=[{MARKED!r}], memory=[(2, 2), (3, 3)])",
-    "compare": "_ = pwhkit.compare(initializers='random', systems=2, starts=1, branches=1, memory=(1, 1), workers=1)",
+    "compare": """
+sizes = dict(systems=2, starts=1, branches=1, memory=(1, 1))
+found = pwhkit.compare(initializers="random", workers=1, out="study", **sizes)
+""",
+    "load": "found = pwhkit.load_study('study')",
     "error": "try: pwhkit.identify(u, 0 * u)\nexcept pwhkit.PwhkitError: print(logging.getLogger('pwhkit').level)",
     "quiet": "logging.getLogger('pwhkit').setLevel('WARNING'); pwhkit.identify(record, model=Slow());",
 }
@@ -56,7 +60,7 @@ def cells(tmp_path_factory):
     manager.kernel_spec.argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("IPYTHONDIR", str(folder))
-        Watching(notebook, km=manager, timeout=300, startup_timeout=120).execute(cleanup_kc=True)
+        Watching(notebook, km=manager, timeout=300, startup_timeout=120).execute(cleanup_kc=True, cwd=folder)
     return dict(zip(CELLS, notebook.cells, strict=True))
 
 
@@ -93,5 +97,6 @@ def test_objects_are_readable_and_users_text_stays_text(cells, name, texts):
     assert "mathjax_ignore" in page.elements[0][1]["class"]
 
 
-def test_a_study_ends_with_its_ranking(cells):
-    assert all(text in shown(cells["compare"]).text for text in ("2 runs on 2 random systems", "success", "random"))
+@pytest.mark.parametrize("name", ["compare", "load"])
+def test_a_study_ends_with_its_ranking(cells, name):
+    assert all(text in shown(cells[name]).text for text in ("2 runs on 2 random systems", "success", "random"))
