@@ -109,7 +109,7 @@ class Model(Stored, Labelled):
         if (level := initial_level(initial, u)) is not None:
             return self._from_state(u, self.steady_state(level), level)
         if self._defines("run"):
-            return self._from_state(u, None)
+            return self._from_state(u, None, self.resting_input)
         graph = self._wired()
         return through_delay(lambda signal: graph.signals(signal).y, u, self._shift, 0.0, self.ports)
 
@@ -123,6 +123,11 @@ class Model(Stored, Labelled):
         history = np.append([] if state is None else state, real_channels(u).T)
         whole = from_real_channels(history.reshape(-1, self.ports.real_inputs).T, self.ports.is_complex)
         return self._undelayed().simulate(whole)[len(whole) - len(u) :], history
+
+    @property
+    def resting_input(self) -> Any:
+        """The input before a `run` from rest, with which a delay is filled."""
+        return 0.0
 
     def steady_state(self, level: Any) -> Array:
         """Return the state of `run` after a constant input, of which `level` is one sample."""

@@ -57,7 +57,7 @@ class Simulator:
             return held(level, delay), self.system.steady_state(level)
         for message in rest_warnings(self.system, u[0], self._fitted) if self._fitted else ():
             warnings.warn(message, PwhkitWarning, stacklevel=3)
-        return held(0 * u[0], delay), None
+        return held(0 * u[0] + self.system.resting_input, delay), None
 
     def step(self, u: Any) -> Any:
         """Return the output for the next sample: a number, or an array with one for each channel."""

@@ -231,3 +231,11 @@ def test_the_loop_compiles_where_no_cache_can_be_written(monkeypatch):
 def test_listing_the_plugins_does_not_load_numba():
     script = "import sys, pwhkit; pwhkit.registry().find('model', 'state-space'); assert 'numba' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("inputs", [1, 2])
+def test_a_delayed_model_stays_at_rest_under_its_resting_input(inputs):
+    model = drawn(inputs, delay=2)
+    u = np.full((5, inputs), model.input_offset).squeeze()
+    assert model.simulate(u) == pytest.approx(np.full(5, model.offset))
+    assert pwhkit.Simulator(model).simulate(u) == pytest.approx(np.full(5, model.offset))

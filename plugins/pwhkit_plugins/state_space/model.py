@@ -146,6 +146,10 @@ class StateSpace(Model):
         """Return the argument z + bias of each nonlinearity during `run`, as (samples, nonlinearities)."""
         return self.loop.run(self._centred(u), self._split(state)[0]).z
 
+    @property
+    def resting_input(self) -> Any:
+        return self.input_offset
+
     def steady_state(self, level: Any) -> Array:
         x = settled_state(self.loop, np.ravel(level - self.input_offset), self.settling_block)
         return np.pad(x, (0, self.integrations * self.loop.outputs))

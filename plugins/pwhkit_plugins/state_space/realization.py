@@ -45,8 +45,8 @@ class Realization:
         """Return the next state and the outputs, for one sample of each input."""
         inputs, outputs = len(self.input_offset), len(self.offset)
         x, sums, waiting = np.split(np.array(state, dtype=float), [self.order, self.size - self.delay * inputs])
-        queue = np.append(waiting, u)
-        x, y = self._core(x, queue[:inputs] - self.input_offset)
+        queue = np.append(waiting, u - self.input_offset)
+        x, y = self._core(x, queue[:inputs])
         y = y + self.rate
         for carried in sums.reshape(-1, outputs):
             carried += y
@@ -58,7 +58,7 @@ class Realization:
         level = np.broadcast_to(np.asarray(level, dtype=float), len(self.input_offset))
         centred = level - self.input_offset
         x = self._settled(centred) if self.nonlinearities else self.static_gain @ centred
-        return np.concatenate([x, np.zeros(self.integrations * len(self.offset)), np.tile(level, self.delay)])
+        return np.concatenate([x, np.zeros(self.integrations * len(self.offset)), np.tile(centred, self.delay)])
 
     def simulate(self, u: Any, initial: str = "rest") -> Any:
         """Return the output from "rest", or "steady" on the first input. Several channels are columns."""
