@@ -9,11 +9,11 @@ from pwhkit import _defaults
 from pwhkit._assess.assessed import Diagnostics
 from pwhkit._assess.channel_tests import ResidualTests
 from pwhkit._assess.covariance import Covariance
+from pwhkit._assess.few_motions import too_few_motions
 from pwhkit._assess.linearization import Linearization
 from pwhkit._assess.noise import correlation_time
 from pwhkit._assess.surplus import Surplus, chance_gain
 from pwhkit._assess.validation import failing_outputs
-from pwhkit._fitting.refinement import Candidate
 from pwhkit._numerics.precision import EXACT
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
@@ -21,9 +21,6 @@ from pwhkit._schema.traces import geometric_mean
 from pwhkit._schema.verdict import Behaviour, Finding
 
 _LOOSE = 0.3  # the relative standard error beyond which a filter is called poorly determined
-_SLOW_RESIDUAL = 2.0  # samples that count as one; white noise stays far below
-_SAMPLES_PER_PARAMETER = 2.0  # independent ones, under which a model can follow whatever the output does
-_FAR_CLOSER = 3.0  # a ratio of RMS errors that following slow noise seldom reaches
 
 
 class Sums(NamedTuple):
@@ -78,7 +75,10 @@ class Judge:
         if behaviour != "noise":
             with blame(system):
                 findings += system.findings(Surplus(self._model, self._covariance.rank, self._total, self._level))
-            findings += [*self._few_motions(behaviour), *self._search(), *self._ringing(), *self._ambiguity()]
+            if not (self._exact or self._linear_left or self._nonlinear_left):
+                size = self._covariance.rank if behaviour == "nonlinear" else 0
+                findings += too_few_motions(self._model, self._facts, size, self._u)
+            findings += [*self._search(), *self._ringing(), *self._ambiguity()]
         if behaviour == "nonlinear":
             findings += self._loose_filters()
         return behaviour, findings
@@ -178,35 +178,6 @@ class Judge:
                 reason=f"{self._facts.samples} scored samples are too few to check a model of {rank} parameters.",
                 advice="Record more, or validate on other data.",
             )
-
-    def _few_motions(self, behaviour: Behaviour) -> Iterator[Finding]:
-        """A slow residual beside a slow output may be the model's own error, and the tests have no power to say so."""
-        system, rank, samples = self._model.system, self._covariance.rank, self._facts.samples
-        if self._exact or self._linear_left or self._nonlinear_left or not system.ports.is_single:
-            return
-        if correlation_time(self._model.residuals) < _SLOW_RESIDUAL or system.integrators(self._u):
-            return
-        independent = samples / correlation_time([system.simulate(self._u, initial="steady")])
-        rival = self._closer_candidate()
-        size = max(rank if behaviour == "nonlinear" else 0, rival.parameter_count if rival else 0)
-        if independent < _SAMPLES_PER_PARAMETER * size:
-            closer = " A larger model fitted far more closely, and could not be confirmed." * bool(rival)
-            yield Finding(
-                check="samples",
-                doubtful=True,
-                reason=f"The output is so slow that its {samples} samples count as about {independent:.0f}, for {rank} "
-                "parameters. The residual is slow too, and the tests cannot tell noise from an error of the model."
-                + closer,
-                advice="On other inputs the error may be several times as large. Validate on other data, or record "
-                "for longer.",
-            )
-
-    def _closer_candidate(self) -> Candidate | None:
-        """Return the smallest model of the search that left a far smaller error than the chosen one."""
-        candidates = self._facts.search.candidates
-        chosen = next((candidate.rmse for candidate in candidates if candidate.chosen), 0.0)
-        closer = [candidate for candidate in candidates if _FAR_CLOSER * candidate.rmse < chosen]
-        return min(closer, key=lambda candidate: candidate.parameter_count, default=None)
 
     def _loss(self) -> Iterator[Finding]:
         loss, weights = (self._facts.objective or {}).get("loss"), self._model.weights
