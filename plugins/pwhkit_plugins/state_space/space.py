@@ -22,7 +22,6 @@ _DIVERGENCE = 20.0  # in the log of the error, so that any model that does not d
 _MOST_DRIFT = 0.5  # for one pole, so that a device that really is so slow can still win
 _MUCH_LOUDER, _WHITE_SHARE = 1.6, 0.1  # of an input that users may well try next
 _NO_MARGIN = 0.3  # for running away on that one. The device may do so too, so a much closer fit still wins.
-_PER_COEFFICIENT = 0.02  # of a polynomial: each higher power owes more to the few samples at the edge of the range
 _FIRST = 0.03  # for a nonlinearity: its input and its shape are picked among many, which cross-validation does not see
 _FURTHER = 0.15  # for each other one, 7 % of the RMS error: less comes from curves that cancel on these records
 
@@ -49,7 +48,6 @@ class Space(selection.SearchSpace[StateSpace]):
     def charge(self, model: StateSpace, records: Sequence[Record], penalty: float) -> float:
         count = len(model.nonlinearities)
         charge = _drift_charge(model, sum(map(len, records))) + _FIRST * min(count, 1) + _FURTHER * max(count - 1, 0)
-        charge += _PER_COEFFICIENT * sum(len(function.power_series() or ()) for function in model.nonlinearities)
         if diverges(model, records):
             return charge + _DIVERGENCE
         return charge + _NO_MARGIN * diverges(model, records, _beyond)
