@@ -1,7 +1,7 @@
 """Is a residual white, and is anything left in it that follows from the input?
 
-Each real output is set against each real input, and against their sum, whose powers hold the products of unlike inputs.
-The smallest p-value counts, times the number of tests, as Bonferroni's bound has it.
+Each real output is set against each real input, and against their sum and their difference, whose powers hold
+the products of unlike inputs. The smallest p-value counts, times the number of tests (Bonferroni's bound).
 """
 
 from collections.abc import Iterator, Sequence
@@ -64,7 +64,14 @@ def depends_on_input(model: Model, records: Sequence[Record], residuals: Sequenc
 
 
 def _tested_inputs(record: Record) -> int:
-    return record.ports.real_inputs + (record.ports.real_inputs > 1)
+    return record.ports.real_inputs + len(_signs(record))
+
+
+def _signs(record: Record) -> Array:
+    """Return a row of signs for each mix of the inputs. The envelope test covers the products of I and Q."""
+    count = record.ports.real_inputs
+    mixes = 0 if count == 1 else 1 if record.ports.inputs == 1 else 2
+    return np.array([np.ones(count), (-1.0) ** np.arange(count)])[:mixes]
 
 
 def _each_pair(
@@ -78,7 +85,7 @@ def _each_pair(
     inputs, outputs = ([real_channels(getattr(record, signal)) for record in records] for signal in "uy")
     if len(inputs[0]) > 1:
         spreads = np.hstack(inputs).std(axis=1).clip(np.finfo(float).tiny ** 0.5)
-        inputs = [np.vstack([rows, 1 / spreads @ rows]) for rows in inputs]
+        inputs = [np.vstack([rows, _signs(records[0]) / spreads @ rows]) for rows in inputs]
     for output in range(count):
         own = [version and version[output::count] for version in versions]
         for source in range(len(inputs[0])):

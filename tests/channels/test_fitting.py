@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import pwhkit
 from channels.devices import Amplifier, Mixer, Modes, detuned, measure
@@ -177,3 +178,12 @@ def test_the_report_shows_each_output_and_what_the_family_adds(mixer, amplifier,
     with pytest.raises(PwhkitError, match="Did you mean 'back_off'"):
         pwhkit.validate(shown, record, options={"backoff": 1})
     assert pwhkit.plots.residual_spectrum(shown, record).axes[0].lines[0].get_xdata()[0] < -0.4
+
+
+def test_a_curve_of_the_difference_of_two_slow_inputs_is_seen_in_the_residual():
+    rng = np.random.default_rng(0)
+    u = signal.lfilter(*signal.butter(2, 0.05), rng.normal(size=(3_000, 2)), axis=0)
+    u /= u.std(axis=0)
+    y = u.sum(axis=1) + 0.3 * np.tanh(u[:, 0] - u[:, 1]) + rng.normal(0, 0.01, len(u))
+    with pytest.warns(PwhkitWarning, match="nonlinear terms"):
+        pwhkit.identify(u, y, selector="state-space:nonlinearities=0:states=1:effort=0.1", screens="none")
