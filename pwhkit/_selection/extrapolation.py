@@ -11,7 +11,6 @@ the records hardly exercise.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._numerics.signals import effective_samples
@@ -42,6 +41,8 @@ def charge_for_extrapolation(scorer: Scorer[M], table: CandidateTable[M]) -> Non
 
 def _growth(model: M, trial: Trial[M], probe: Record, skip: int) -> float:
     """Return the factor by which the mean square error grows on the probe. `trial` is the model's, without a step."""
+    from scipy.signal import lfilter
+
     problem, other = trial.problem, OutputProblem(model, [probe], skip=skip, estimate_states=False, hold_delay=True)
     if not np.isfinite(other.cost(other.start)):
         return np.inf
