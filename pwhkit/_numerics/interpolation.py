@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
 
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array
@@ -26,6 +25,8 @@ def band_limited(values: NDArray[Any], positions: Array, ratio: float) -> NDArra
     all above that frequency. The sum is taken on a finer grid, and a spline goes through the results. Each end is
     continued by point reflection. `values` are finite, as (samples,) or (samples, channels).
     """
+    from scipy import ndimage, signal
+
     if values.ndim == 2:
         return np.column_stack([band_limited(column, positions, ratio) for column in values.T])
     up, taps = _filter(ratio)
@@ -46,6 +47,8 @@ def reach(ratio: float) -> int:
 
 def _filter(ratio: float) -> tuple[int, Array]:
     """Return by how much to oversample, and the low-pass filter at that rate."""
+    from scipy import signal
+
     band = min(ratio, 1.0)
     up = ceil(_OVERSAMPLING * band)
     count, beta = signal.kaiserord(_ATTENUATION, (1 - PASSBAND) * band / up)

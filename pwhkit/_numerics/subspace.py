@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Array
@@ -81,6 +80,8 @@ class Subspace:
         Each regressor is a signal times a direction among the outputs, so their Gram matrix is the elementwise
         product of two small ones. Each record's initial state is eliminated by a Schur complement.
         """
+        from scipy.signal import lfilter
+
         count, order = self._inputs[0].shape[1], len(poles)
         directions = np.hstack([np.repeat(shapes, count, 1), np.repeat(np.eye(self._width), count + 1, 1), shapes])
         shared = directions.shape[1] - order

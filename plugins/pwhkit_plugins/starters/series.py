@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import ss2tf
 
 from pwhkit import Filter, Graph, Node, Nonlinearity, Starter, StartTask
 from pwhkit_plugins.state_space.graphs import from_graph
@@ -28,6 +27,8 @@ class Series(Starter):
         return None
 
     def starts(self, task: StartTask, rng: np.random.Generator) -> Iterator[StateSpace]:
+        from scipy.signal import ss2tf
+
         linear, record = task.linear, max(task.records, key=len).aligned(task.linear.delay)
         numerator, denominator = ss2tf(linear.a, linear.b, linear.c, linear.d)
         curve = max(task.curves, key=_likeness_to_tanh)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from pwhkit import Array, Nonlinearity, Record
 from pwhkit.selection import LagrangeMultiplierTest
@@ -39,6 +38,8 @@ class Additions:
 
     def states(self) -> Iterator[StateSpace]:
         """Yield the model with one more state, the most promising first, with the best pole for each source."""
+        from scipy.signal import lfilter
+
         sources, found = self._v[:, self._model.order :].T, []
         for source, row in zip(sources, np.eye(len(sources)), strict=True):
             gains = self._gains([lfilter([0.0, 1.0], [1.0, -pole], source) for pole in _POLES])

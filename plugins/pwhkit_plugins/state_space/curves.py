@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.special import ndtri
 
 from pwhkit import Array, Nonlinearity, Request
@@ -73,6 +72,8 @@ class Curves:
 
 def matched(kind: Nonlinearity, z: Array, w: Array) -> tuple[Nonlinearity, float]:
     """Return a function of this kind and a slope, such that f(z) + slope · z is close to w."""
+    from scipy.optimize import least_squares
+
     chosen = np.argsort(z)[np.linspace(0, len(z) - 1, _POINTS).astype(int)]
     points, w, line = z[chosen], w[chosen], z[chosen] - z[chosen].mean()
 
