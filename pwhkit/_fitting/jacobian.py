@@ -15,6 +15,7 @@ Work: TypeAlias = Callable[[int, slice, Array], Value]
 """Takes a trace's index, a stretch of its scored samples, and the rows of the Jacobian there."""
 
 CHUNK = 2_500  # samples of the Jacobian held at a time; those of a usual model then fit in the cache
+_THREADED_VALUES = 1_000_000  # in a Jacobian; with fewer, starting threads and sharing the interpreter cost more
 
 
 class Jacobian(NamedTuple):
@@ -72,5 +73,6 @@ class Jacobian(NamedTuple):
         for record, scored in enumerate(weighting.scored[::channels]):
             edges = np.linspace(0, len(scored), -(-len(scored) // CHUNK) + 1).round().astype(int).tolist()
             chunks += [(record, *ends) for ends in pairwise(edges)]
-        mapped = parallel_map if parallel and not (order or self.in_order) else map
+        is_large = self.size * sum(map(len, weighting.scored)) > _THREADED_VALUES
+        mapped = parallel_map if parallel and is_large and not (order or self.in_order) else map
         return (value for values in mapped(every_output, chunks) for value in values)
