@@ -9,6 +9,7 @@ import typer
 
 import pwhkit
 from pwhkit import _defaults
+from pwhkit._cli import terminal
 
 
 def _plugin(role: str, default: str, more: str = "") -> Any:
@@ -118,3 +119,14 @@ def _weights(text: str) -> dict[int, float]:
         return {int(degree): float(weight) for degree, weight in (re.split("[=:]", item) for item in text.split(","))}
     except ValueError:
         raise pwhkit.PwhkitError(f"The weights must be DEGREE=WEIGHT pairs, as in 2=1,3=0.5, not {text!r}.") from None
+
+
+def save_and_print(result: "pwhkit.Result", out: Path | None, as_json: bool) -> None:
+    """End a command that has fitted a model."""
+    if out:
+        result.save(out)
+    if as_json:
+        terminal.print_json(result.model_dump(mode="json", exclude={"uncertainty"}))
+    else:
+        print(result.summary())
+    report_saving(out)

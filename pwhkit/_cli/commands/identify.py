@@ -83,13 +83,7 @@ def command(
         records = [data_options.load_record(*source.pop("paths"), **source) for source in sources]
         result = pwhkit.identify(records, **arguments)
     _warn_of_versions(asked.versions, result.recipe.versions)
-    if out:
-        result.save(out)
-    if as_json:
-        terminal.print_json(result.model_dump(mode="json", exclude={"uncertainty"}))
-    else:
-        print(result.summary())
-    fit_options.report_saving(out)
+    fit_options.save_and_print(result, out, as_json)
 
 
 def _overridden(arguments: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, inverse_options, suffixes, terminal
-from pwhkit._disk.atomic import replacing, require_writable
+from pwhkit._cli import data_options, inverse_options, signal_output, terminal
 
 
 def command(
@@ -24,24 +23,19 @@ def command(
     initial: Annotated[
         str, typer.Option(metavar="START", help="rest, or steady: settled on the first input.")
     ] = "rest",
-    out: Annotated[
-        Path | None,
-        typer.Option("-o", "--out", metavar="FILE", help="A .csv or .wav file, in place of standard output."),
-    ] = None,
+    out: signal_output.Out = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Find the input that makes a model give a wanted output, and write it as CSV or WAV."""
     from pwhkit._io.export import data_files
-    from pwhkit._io.signal_files import write_csv, write_wav
+    from pwhkit._io.signal_files import write_csv
 
-    is_wav, limit = out is not None and out.suffix.lower() == ".wav", inverse_options.peak(peak)
+    limit = inverse_options.peak(peak)
     with terminal.output_diverted():
         result = pwhkit.load(model)
         system = result.system
         if out:
-            require_writable(out, model, data, *data_files(result))
-            if not is_wav:
-                suffixes.require_format(out, "CSV")
+            signal_output.require_destination(out, model, data, *data_files(result))
         names = system.output_names, system.input_names
         wanted = data_options.load_input(data, output, samples, sample_rate, reader, resample=resample, defaults=names)
         for note in wanted.notes:
@@ -53,16 +47,10 @@ def command(
         warnings.warn(warning.message, stacklevel=1)
     found = pwhkit.Channel(name=system.input_name, unit=system.input_unit, values=values)
     rate = wanted.sample_rate or system.sample_rate
-    if out and is_wav:
-        write_wav(out, [found], rate)
-    elif out:
-        with replacing(out) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            write_csv(file, [found], rate)
     if out:
-        print(f"Wrote {len(values)} samples to {out}", file=sys.stderr)
+        signal_output.write_file(out, [found], rate)
     if as_json:
         facts = {"samples": len(values), "out": out and str(out), "warnings": [str(item.message) for item in caught]}
-        u = {"real": values.real.tolist(), "imag": values.imag.tolist()} if system.ports.is_complex else values.tolist()
-        terminal.print_json(system.labels() | facts | ({} if out else {"u": u}))
+        terminal.print_json(system.labels() | facts | ({} if out else {"u": signal_output.as_json(values)}))
     elif not out:
         write_csv(sys.stdout, [found], rate)

@@ -46,10 +46,4 @@ def command(
         print(note, file=sys.stderr)
     with terminal.progress():
         result = pwhkit.predistort(device, channel, **options)
-    if out:
-        result.save(out)
-    if as_json:
-        terminal.print_json(result.model_dump(mode="json", exclude={"uncertainty"}))
-    else:
-        print(result.summary())
-    fit_options.report_saving(out)
+    fit_options.save_and_print(result, out, as_json)

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, suffixes, terminal
-from pwhkit._disk.atomic import replacing, require_writable
+from pwhkit._cli import data_options, signal_output, terminal
 
 
 def command(
@@ -24,37 +23,26 @@ def command(
         str,
         typer.Option(metavar="START", help="rest; steady, settled on the first input; or an input level to settle on."),
     ] = "rest",
-    out: Annotated[
-        Path | None,
-        typer.Option("-o", "--out", metavar="FILE", help="A .csv or .wav file, in place of standard output."),
-    ] = None,
+    out: signal_output.Out = None,
     as_json: terminal.JsonFlag = False,
 ) -> None:
     """Run a model on an input. Write the input and the modelled output as CSV, or the output alone as WAV."""
     from pwhkit._io.export import data_files
-    from pwhkit._io.signal_files import write_csv, write_wav
+    from pwhkit._io.signal_files import write_csv
 
-    is_wav = out is not None and out.suffix.lower() == ".wav"
     with terminal.output_diverted():
         result = pwhkit.load(model)
         system = result.system
         if out:
-            require_writable(out, model, data, *data_files(result))
-            if not is_wav:
-                suffixes.require_format(out, "CSV")
+            signal_output.require_destination(out, model, data, *data_files(result))
         names = system.input_names, system.output_names
         inputs = data_options.load_inputs(data, input, samples, sample_rate, reader, resample=resample, defaults=names)
         for note in inputs[0].notes:
             print(note, file=sys.stderr)
         outputs = _outputs(system, inputs, result.simulate(_checked_input(system, inputs), initial=_start(initial)))
     rate, count = inputs[0].sample_rate or system.sample_rate, len(inputs[0].values)
-    if out and is_wav:
-        write_wav(out, outputs, rate)
-    elif out:
-        with replacing(out) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            write_csv(file, inputs + outputs, rate)
     if out:
-        print(f"Wrote {count} samples to {out}", file=sys.stderr)
+        signal_output.write_file(out, outputs, rate, beside=inputs)
     if as_json:
         name = inputs[0].name if len(inputs) == 1 else [channel.name for channel in inputs]
         labels = system.labels() | {"input_name": name, "samples": count, "out": out and str(out)}
@@ -102,5 +90,4 @@ def _outputs(system: "pwhkit.Model", inputs: list["pwhkit.Channel"], y: "pwhkit.
 def _as_json(channels: list["pwhkit.Channel"]) -> Any:
     from pwhkit._signals.assembly import side_by_side
 
-    signal = side_by_side([channel.values for channel in channels])
-    return {"real": signal.real.tolist(), "imag": signal.imag.tolist()} if signal.dtype.kind == "c" else signal.tolist()
+    return signal_output.as_json(side_by_side([channel.values for channel in channels]))
