@@ -13,7 +13,7 @@ from pwhkit_plugins.exporters import c, matlab, python_control
 from pwhkit_plugins.exporters.portable import beside, curve, generate, latency, text_labels, unportable
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.realization import Realization
-from pwhkit_plugins.state_space.runs import _LONGEST_BLOCK, _MOST_BLOCKS, _SETTLED
+from pwhkit_plugins.state_space.runs import LONGEST_BLOCK, MOST_BLOCKS, SETTLED
 from pwhkit_plugins.state_space.values import curve_path
 
 Files: TypeAlias = Mapping[Path, str | bytes]
@@ -40,7 +40,7 @@ def realization(model: StateSpace) -> Realization:
         integrations=model.integrations,
         delay=max(model.delay, 0),
         static_gain=np.linalg.lstsq(np.eye(model.order) - model.a, model.b[:, :inputs])[0],
-        settling=(min(model.settling_block, _LONGEST_BLOCK), _MOST_BLOCKS, _SETTLED),
+        settling=(min(model.settling_block, LONGEST_BLOCK), MOST_BLOCKS, SETTLED),
         sample_rate=model.sample_rate,
         input_names=model.input_names,
         output_names=model.output_names,

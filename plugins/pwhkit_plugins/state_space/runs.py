@@ -9,8 +9,8 @@ from pwhkit_plugins.state_space.loop import Loop, Signals
 from pwhkit_plugins.state_space.modes import Matrices
 
 _FAR = 30.0  # widths of the fitted range. No input like those of the fit gets there, and a run that grows soon does.
-_SETTLED = 1e-12  # of the state: its change over one memory
-_LONGEST_BLOCK, _MOST_BLOCKS = 2**14, 8  # a device that is slower than this, or oscillates, is taken as it then is
+SETTLED = 1e-12  # of the state: its change over one memory
+LONGEST_BLOCK, MOST_BLOCKS = 2**14, 8  # a device that is slower than this, or oscillates, is taken as it then is
 
 
 def running_sums(signal: Array, sums: Array) -> Array:
@@ -36,11 +36,11 @@ def settled_state(loop: Loop, level: Array, memory: int) -> Array:
     if not loop.functions:
         a, b, _, _ = Matrices.split(loop.matrix, loop.states)
         return np.asarray(np.linalg.lstsq(np.eye(loop.states) - a, b @ level)[0])
-    length = min(memory, _LONGEST_BLOCK)
+    length = min(memory, LONGEST_BLOCK)
     state = loop.run(np.linspace(0 * level, level, length), np.zeros(loop.states)).state
-    for _ in range(_MOST_BLOCKS):
+    for _ in range(MOST_BLOCKS):
         before, state = state, loop.run(np.tile(level, (length, 1)), state).state
-        if not np.abs(state - before).max() > _SETTLED * np.abs(state).max():
+        if not np.abs(state - before).max() > SETTLED * np.abs(state).max():
             break
     return state
 
