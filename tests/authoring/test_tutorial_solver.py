@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 import pwhkit
-from authoring.tools import output_error, pip_install, tutorial_block, write_csv
+from authoring.tools import output_error, pip_install, tutorial_block
 
 FAMILY = pwhkit.synthetic.Family(memory=(3, 3), samples=2000, snr_db=30)
 
@@ -14,7 +14,7 @@ FAMILY = pwhkit.synthetic.Family(memory=(3, 3), samples=2000, snr_db=30)
 @pytest.fixture
 def experiment(tmp_path):
     experiment = FAMILY.experiment(1)
-    write_csv(tmp_path / "data.csv", experiment.record)
+    experiment.record.save(tmp_path / "data.npz")
     (tmp_path / "mine.py").write_text(tutorial_block("python"))
     return experiment
 
