@@ -1,4 +1,4 @@
-"""Compare the built-in estimators, initializers, backends and structures, and print the tables of docs/choosing.md.
+"""Compare the built-in estimators, initializers, backends and structures, and print their tables for the manual.
 
 Run `python benchmarks/plugins.py`, or name the tables wanted. Times are multiples of a baseline in the same run,
 and need an idle machine.

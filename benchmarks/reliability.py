@@ -69,14 +69,14 @@ def main() -> None:
         parser.error(f"unknown families: {', '.join(sorted(unknown))}")
     warm_up()
     print_header(
-        "family",
-        "found",
-        "median floors",
+        "test set",
+        "pwhkit: found",
+        "median error, floors",
         "median s",
-        "finds per s",
+        "pwhkit: found per s",
         "recipe: starts that find",
-        "with polish",
-        "finds per s",
+        "refined recipe: starts that find",
+        "refined recipe: found per s",
     )
     for name in options.families or FAMILIES:
         ours = defaults(FAMILIES[name], options.systems, options.seed)

@@ -47,7 +47,7 @@ def speed() -> None:
 
 def growth() -> None:
     """Identify three systems of each size; trace the memory in a run of its own, since tracing is slow."""
-    print_header("size", "median s", "textbook times", "peak MB", "worst error, floors")
+    print_header("size", "median s", "time over the textbook kernels'", "peak MB", "worst error, floors")
     for name, family in GROWTH.items():
         errors, seconds = [], []
         for seed in range(3):
