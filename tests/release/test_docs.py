@@ -8,7 +8,7 @@ import tomllib
 import pytest
 from run_docs import PAGES, ROOT, blocks, figures, run, update
 
-PENDING = {"baseband.md", "cli.md", "exporting.md", "studies.md", "trust.md"}
+PENDING = {"baseband.md", "cli.md", "exporting.md", "studies.md"}
 
 # What a page may show without running it: installs, the project's own checks, and scripts that take minutes.
 NOT_RUN = re.compile(
