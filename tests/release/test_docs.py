@@ -8,8 +8,6 @@ import tomllib
 import pytest
 from run_docs import PAGES, ROOT, blocks, figures, run, update
 
-PENDING = {"baseband.md", "cli.md", "exporting.md", "studies.md"}
-
 # What a page may show without running it: installs, the project's own checks, and scripts that take minutes.
 NOT_RUN = re.compile(
     r"(\.venv/bin/)?(pip install|pytest|ruff|mypy|lint-imports|mkdocs)\b|python3 -m venv |source \.venv/|\.ci/"
@@ -28,8 +26,7 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(block.runs for block in blocks(page))], ids=name)
-def test_the_code_of_each_page_runs(page, tmp_path, request):
-    request.applymarker(pytest.mark.xfail(page.name in PENDING, reason="its commands lack their files"))
+def test_the_code_of_each_page_runs(page, tmp_path):
     run(page, tmp_path)
     if page.parent.name == "tutorials":
         assert figures(page)
