@@ -1,7 +1,7 @@
 """Identify parallel Wiener-Hammerstein systems from measured input and output.
 
-The public API is `__all__`, and the modules `pwhkit.plots`, `pwhkit.synthetic` and `pwhkit.testing`.
-`__init__.pyi` lists the names. Each loads on first use, so that importing the package stays quick.
+The public API is `__all__`, and the modules `plots`, `synthetic`, `sklearn` and, for the authors of plugins, `testing`,
+`numerics`, `selection` and `drawing`. Each name loads on first use, so that importing the package stays quick.
 """
 
 import lazy_loader as _lazy_loader

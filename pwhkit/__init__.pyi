@@ -100,13 +100,13 @@ from ._schema.kernel_set import KernelSet as KernelSet
 from ._schema.ports import ComplexTensor as ComplexTensor
 from ._schema.ports import Ports as Ports
 from ._schema.recipe import Recipe as Recipe
+from ._schema.record import Record as Record
+from ._schema.sampling.frames import frame_channels as frame_channels
 from ._schema.solution import Solution as Solution
 from ._schema.solution import Start as Start
 from ._schema.spans import Span as Span
 from ._schema.verdict import Finding as Finding
 from ._schema.verdict import Verdict as Verdict
-from ._signals.frames import frame_channels as frame_channels
-from ._signals.measured import Record as Record
 from ._study.compare import compare as compare
 from ._study.design import Study as Study
 from ._study.store import load_study as load_study

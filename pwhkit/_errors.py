@@ -7,7 +7,7 @@ from types import ModuleType
 
 
 class PwhkitError(Exception):
-    """Anything a user can cause and mend. The message names the cause and the remedy."""
+    """The base of pwhkit's errors: a fault in the data or in a request. The message names the cause and the remedy."""
 
 
 class PluginError(PwhkitError):

@@ -9,8 +9,8 @@ from pwhkit._errors import PwhkitError, import_extra
 from pwhkit._pipeline.identify import identify
 from pwhkit._plugin.choice import Choice
 from pwhkit._schema.base import Array
-from pwhkit._signals.frames import frame_axes, frame_columns, is_frame
-from pwhkit._signals.one_side import rate_of_rows
+from pwhkit._schema.sampling.frames import frame_axes, frame_columns, is_frame
+from pwhkit._schema.sampling.series import rate_of_rows
 
 import_extra("sklearn", "sklearn")
 
@@ -25,10 +25,12 @@ _STARTS = ("steady", "rest", "continue")
 class DynamicRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """`pwhkit.identify` as a regressor, whose rows are consecutive samples: split them in time, and never shuffle.
 
-    The parameters are those of `identify`, and `options` holds any others. `predict` is a free run. With `initial`
-    "steady" it starts settled on its first input, with "rest" from rest, and with "continue" where the training rows
-    ended, which suits the folds of a `TimeSeriesSplit` without a gap. After `fit`, `result_` is the `Result`.
-    It has the names, units and times of any data frames.
+    The parameters are those of `identify`, and `options` holds any others. After `fit`, `result_` is the `Result`,
+    with the names, units and times of any data frames. `predict` is a free run, and `initial` says where it starts:
+
+    - "steady": settled on its first input.
+    - "rest": from rest.
+    - "continue": where the training rows ended, which suits the folds of a `TimeSeriesSplit` without a gap.
     """
 
     def __init__(
@@ -66,8 +68,9 @@ class DynamicRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         arguments = {
             name: value for name, value in self.get_params(deep=False).items() if name not in ("options", "initial")
         }
-        labelled = X if is_frame(X) else u, y if is_frame(y) else outputs
-        self.result_ = identify(*labelled, **arguments | dict(self.options or {}))
+        arguments |= self.options or {}
+        # A frame is passed on as it is, for its names and times.
+        self.result_ = identify(X if is_frame(X) else u, y if is_frame(y) else outputs, **arguments)
         self._past, self._output_shape = u.copy(), outputs.shape[1:]
         return self
 

@@ -19,14 +19,17 @@ __all__ = ["Experiment", "Family", "excitation", "matched", "parameter_error", "
 _FilterKind = Literal["exponential", "resonant", "dense"]
 _ExcitationKind = Literal["white", "uniform", "binary", "held-binary", "coloured", "band-limited", "multisine"]
 _Seed = int | list[int] | np.random.Generator | np.random.SeedSequence
+_HOLD = 3  # samples for each level of a held binary input
+_POLE, _RUN_IN = 0.8, 100  # of the coloured input, and the samples in which its filter's transient dies away
+_BANDS = {"band-limited": 0.25, "multisine": 0.4}  # the highest frequency, in cycles per sample
 
 
 def random_taps(kind: _FilterKind, memory: int, seed: _Seed = 0) -> Array:
     """Draw an impulse response with lags 0 to `memory`.
 
-    exponential: the mean of three decays aᵏ, a uniform on (−0.8, 0.8), as in the paper.
-    resonant: two damped cosines of random weight, frequency and phase, with a peak of 1.
-    dense: independent normal taps, with a norm of 1.4.
+    - "exponential": the mean of three decays aᵏ, with a uniform on (−0.8, 0.8), as in the paper.
+    - "resonant": two damped cosines of random weight, frequency and phase, with a peak of 1.
+    - "dense": independent normal taps, with a norm of 1.4.
     """
     rng, lags = np.random.default_rng(seed), np.arange(memory + 1)
     if kind == "exponential":
@@ -45,9 +48,11 @@ def random_taps(kind: _FilterKind, memory: int, seed: _Seed = 0) -> Array:
 def excitation(kind: _ExcitationKind, samples: int, seed: _Seed = 0, *, level: float = 0.7) -> Array:
     """Draw a zero-mean input whose standard deviation is `level`.
 
-    white, uniform and binary samples are independent. held-binary holds each level for three samples.
-    coloured is Gaussian with a pole at 0.8. band-limited is Gaussian with nothing above a quarter of the sample
-    rate. multisine is one period with equal amplitudes and random phases up to 0.4 of the sample rate.
+    - "white" (Gaussian), "uniform" and "binary": independent samples.
+    - "held-binary": each level is held for three samples.
+    - "coloured": Gaussian, with a pole at 0.8.
+    - "band-limited": Gaussian, with nothing above a quarter of the sample rate.
+    - "multisine": one period, with equal amplitudes and random phases up to 0.4 of the sample rate.
     """
     require_memory(4 * samples, f"An input of {samples} samples", "Ask for fewer")
     rng = np.random.default_rng(seed)
@@ -58,14 +63,16 @@ def excitation(kind: _ExcitationKind, samples: int, seed: _Seed = 0, *, level: f
     if kind == "binary":
         return rng.choice([-level, level], samples)
     if kind == "held-binary":
-        return np.repeat(excitation("binary", samples // 3 + 1, rng, level=level), 3)[:samples]
+        return np.repeat(excitation("binary", samples // _HOLD + 1, rng, level=level), _HOLD)[:samples]
     if kind == "coloured":
-        return lfilter(np.array([0.6]), np.array([1, -0.8]), rng.normal(0, level, samples + 100))[100:]
-    if kind in ("band-limited", "multisine"):
-        lines = max(int(samples * (0.4 if kind == "multisine" else 0.25)), 1)
+        gain = 0.6  # √(1 − pole²), which keeps the variance
+        return lfilter(np.array([gain]), np.array([1, -_POLE]), rng.normal(0, level, samples + _RUN_IN))[_RUN_IN:]
+    if kind in _BANDS:
+        lines = max(int(samples * _BANDS[kind]), 1)
         spectrum = np.exp(2j * np.pi * rng.random(lines))
         if kind == "band-limited":
             spectrum *= rng.rayleigh(0.5**0.5, lines)
+        # Each line gives a cosine of amplitude 2 / samples, so together they have the variance 2 · lines / samples².
         return np.fft.irfft(np.append(0, spectrum), samples) * float(level * samples / (2 * lines) ** 0.5)
     raise PwhkitError(unknown_name("excitation", kind, get_args(_ExcitationKind)))
 
@@ -84,7 +91,7 @@ class Experiment(NamedTuple):
 
 
 class Family(Schema):
-    """A distribution of FIR and polynomial systems, and the way that they are measured."""
+    """A distribution of parallel Wiener-Hammerstein systems with FIR filters and polynomials, and of their records."""
 
     filters: _FilterKind = "exponential"
     branches: PositiveInt = 2
@@ -98,7 +105,7 @@ class Family(Schema):
     input_mean: FiniteFloat = 0.0
     samples: Annotated[int, Field(ge=2)] = 10_000
     snr_db: FiniteFloat | None = 10.0
-    """None for no noise."""
+    """The ratio of the output's variance to the noise's, in decibels. None for no noise."""
 
     def system(self, seed: _Seed = 0) -> System:
         """Draw a system. Its coefficients are normal with a standard deviation of 0.1."""

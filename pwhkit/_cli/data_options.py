@@ -52,7 +52,7 @@ def load_record(
 ) -> "pwhkit.Record":
     """Return the record that the options name. A default is used where the user names nothing and the file has it."""
     from pwhkit._io.read import read_record
-    from pwhkit._signals.alignment import Sampled
+    from pwhkit._schema.sampling.rows import Sampled
     from pwhkit._signals.picking import Wish
 
     wishes = Wish("input", input, default_input), Wish("output", output, default_output)
@@ -71,7 +71,7 @@ def load_inputs(
 ) -> "list[pwhkit.Channel]":
     """Return the inputs alone, with finite `values`, and their `name`, `unit`, `sample_rate` and `notes`."""
     from pwhkit._io.read import read_inputs
-    from pwhkit._signals.alignment import Sampled
+    from pwhkit._schema.sampling.rows import Sampled
     from pwhkit._signals.picking import Wish
 
     wishes = Wish("input", input, defaults[0]), Wish("output", None, defaults[1])

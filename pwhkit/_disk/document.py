@@ -7,10 +7,10 @@ import tomllib
 from typing import Any
 
 from pwhkit._disk.atomic import PathLike, as_path
-from pwhkit._disk.text import decode_text, preview
+from pwhkit._disk.text import HEAD_BYTES, decode_text, preview
 from pwhkit._errors import PwhkitError
 
-LARGEST_DOCUMENT = 200_000_000  # bytes
+LARGEST_DOCUMENT = 200_000_000  # bytes: a larger file is data that was named by mistake
 
 
 def read_document(path: PathLike) -> str:
@@ -26,7 +26,7 @@ def read_document(path: PathLike) -> str:
         data = file.read_bytes()
     except OSError as error:
         raise PwhkitError(f"{error.strerror}. Check the path.") from error
-    if preview(data[:4096]) is None:
+    if preview(data[:HEAD_BYTES]) is None:
         raise PwhkitError("It is a binary file, such as data or kernels, where text was expected. Check the path.")
     text = decode_text(data)
     if not text.strip():
@@ -59,6 +59,14 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise PwhkitError(
             f"It is not valid TOML: {error}, in {line[:80]!a}. Put lists in [brackets] and text in straight quotes."
         ) from None
+
+
+def with_python_keys(table: dict[str, Any]) -> dict[str, Any]:
+    """Return a table with its keys spelt as Python's arguments are, where they were spelt as flags."""
+    spelt = {key.replace("-", "_"): value for key, value in table.items()}
+    if len(spelt) < len(table):
+        raise PwhkitError("A key stands twice, once with '-' and once with '_'. Remove one.")
+    return spelt
 
 
 def readable_json(value: Any, indent: str = "") -> str:

@@ -12,6 +12,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+HEAD_BYTES = 4096
+"""How much of a file is looked at to tell its format."""
+_MOST_CONTROLS = 0.01  # of the characters: text has a stray one at most, and random bytes have a tenth
+_MOST_LOW_ZEROS = 0.05  # of UTF-16's low bytes, which unlike its high ones are seldom zero
 
 
 def decode_text(data: bytes) -> str:
@@ -42,15 +46,15 @@ def preview(head: bytes) -> str | None:
     """Return the first bytes of a file as text, or None if they are binary."""
     text = head.decode(_marked_encoding(head) or "latin-1", errors="replace").lstrip("\ufeff")
     controls = sum(character < " " and character not in "\t\n\r\f\x1a" for character in text)
-    return text if controls <= len(text) // 100 else None
+    return text if controls <= _MOST_CONTROLS * len(text) else None
 
 
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:4096:2], data[1:4096:2]
+    even, odd = data[0:HEAD_BYTES:2], data[1:HEAD_BYTES:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
+        if high.count(0) > len(high) / 2 and low.count(0) <= _MOST_LOW_ZEROS * len(low):
             return encoding
     return None

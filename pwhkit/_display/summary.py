@@ -11,7 +11,7 @@ from pwhkit._display.parameter_table import parameter_lines
 from pwhkit._display.subject import channels_label
 from pwhkit._fitting.refinement import Candidate, FamilyScore, Search
 from pwhkit._model.model import Model
-from pwhkit._schema.record import Source
+from pwhkit._schema.source import Source
 from pwhkit._schema.verdict import Finding
 
 _MOST_CANDIDATES = 10

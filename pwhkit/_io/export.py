@@ -40,6 +40,7 @@ def exported(model: Result | Model, path: PathLike, to: Choice) -> dict[Path, by
     if own is None:
         require_served(exporter, system)
         require_consent(exporter, system)
+    # A model that writes its own files for this exporter answers for them.
     with blame(exporter if own is None else system):
         files = exporter.export(system, target) if own is None else own
         if not isinstance(files, Mapping) or not files or not all(isinstance(c, str | bytes) for c in files.values()):

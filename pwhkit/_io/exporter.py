@@ -11,7 +11,7 @@ from pwhkit._plugin.base import Plugin
 
 
 class Exporter(Plugin):
-    """Model → files for another tool."""
+    """The base class of plugins that write a model as files for another tool."""
 
     role: ClassVar[str] = "exporter"
     suffixes: ClassVar[tuple[str, ...]] = ()

@@ -1,13 +1,13 @@
 """Finding the reader of a file, and running it."""
 
 import os
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from pwhkit._disk.locks import IN_USE, is_in_use
-from pwhkit._disk.text import preview
+from pwhkit._disk.text import HEAD_BYTES, preview
 from pwhkit._errors import PluginError, PwhkitError
+from pwhkit._io.foreign import EXPORT_ADVICE, foreign_format
 from pwhkit._io.reader import Reader
 from pwhkit._io.unpacking import unpacked
 from pwhkit._plugin.base import blame
@@ -15,36 +15,11 @@ from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._plugin.registry import registry
 from pwhkit._schema.channel import Channel
 
-_HEAD = 4096
-_EXPORT = "Export the data as CSV"
-# What turns up under a data file's name: how it begins, what it is, and the remedy.
-_FOREIGN_TEXT = (
-    (
-        r"(?s)\s*(<\?xml.*?>\s*|<!--.*?-->\s*)*<(!doctype\s+html|html|head|body|meta|title|script|div|table|h1)\b",
-        "a web page (HTML), not data",
-        "Download the raw file, not the page that shows it",
-    ),
-    (r"version https://git-lfs", "a Git LFS pointer, not the data", "Fetch the file with `git lfs pull`"),
-    (r"\s*(40\d|50\d):? [a-z ]+\s*$", "a web server's error message, not data", "Download it again"),
-    (r"\s*<[?!]?[a-z][\w:-]*[\s>]", "XML or HTML, not a table of data", _EXPORT),
-    (r"\{\\rtf", "a rich text document", "Save it as plain text"),
-    (r'\s*(\[\s*)?\{\s*"', "JSON, not a table of data", "If it is a model, check the order of the arguments"),
-    (r"%PDF-", "a PDF document", _EXPORT),
-)
-_FOREIGN_BINARY = (
-    (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded because it can run code", "Save it with numpy.savez"),
-    (rb"Octave-1-[LB]", "in Octave's own binary format", "Save it with save -v7"),
-    (rb"\xd0\xcf\x11\xe0", "an old (.xls) or password-protected Office file", "Save it as plain .xlsx or as CSV"),
-    (rb"(?s)PK.{28}mimetype", "an OpenDocument file", "Save it as .xlsx or as CSV"),
-    (rb"PK\x03\x04|\x1f\x8b|BZh|\xfd7zXZ|7z\xbc\xaf|Rar!", "a compressed archive", "Unpack it first"),
-    (rb"\x89PNG|\xff\xd8\xff|GIF8", "an image", "Save the waveform, not the screen"),
-    (rb"%PDF-", "a PDF document", _EXPORT),
-)
-
 
 def run_reader(path: Path, choice: Choice | None) -> tuple[Reader, list[Channel]]:
     """Return the reader that was chosen or that suits the file, and what it read."""
-    head, chosen = _head(path), None if choice is None else resolve(Reader, choice)
+    head = _head(path)
+    chosen = None if choice is None else resolve(Reader, choice)
     if any(_claims_packed(kind, path) for kind in ([type(chosen)] if chosen else _kinds())):
         return _run(chosen or _match(path, path.name, head), path, path, head)
     with unpacked(path, head) as plain:
@@ -73,7 +48,7 @@ def _run(reader: Reader, path: Path, plain: Path, head: bytes) -> tuple[Reader, 
         if is_in_use(error) or isinstance(error, PermissionError):
             raise PwhkitError(f"{path} {IN_USE}") from error
         raise PluginError(
-            _foreign(path, head)
+            foreign_format(path, head)
             or f"{reader._label()} failed on {path} ({type(error).__name__}: {error}). "
             "The file may be truncated, damaged or in another format: save or copy it again."
         ) from error
@@ -89,7 +64,7 @@ def _head(path: Path) -> bytes:
         if path.exists() and not path.is_file():
             raise PwhkitError(f"{path} is a pipe or a device, not a regular file. Save the data to a file first.")
         with path.open("rb") as file:
-            head = file.read(_HEAD)
+            head = file.read(HEAD_BYTES)
     except FileNotFoundError:
         siblings = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
         near = [name for name in siblings if name.casefold() == path.name.casefold()]
@@ -107,7 +82,7 @@ def _head(path: Path) -> bytes:
 
 def _match(path: Path, name: str, head: bytes) -> Reader:
     """Prefer a reader that claims both suffix and content, then the suffix alone, then the content alone."""
-    foreign, is_text = _foreign(path, head), preview(head) is not None
+    foreign, is_text = foreign_format(path, head), preview(head) is not None
     kinds = _kinds()
     ranked: list[tuple[int, type[Reader]]] = []
     for kind in kinds:
@@ -119,7 +94,7 @@ def _match(path: Path, name: str, head: bytes) -> Reader:
         else:
             with blame(candidate):
                 content = candidate.recognizes(head)
-        claims = (
+        claims = (  # from the strongest down
             content and suffix,
             content is None and suffix and not kind.fallback,
             content,
@@ -129,20 +104,9 @@ def _match(path: Path, name: str, head: bytes) -> Reader:
         ranked += [(rank, kind) for rank, claim in enumerate(claims) if claim]
     if not ranked:
         known = "; ".join(f"{kind.name} ({', '.join(kind.suffixes)})" for kind in kinds)
-        raise PwhkitError(foreign or f"{path} is in no known format. {_EXPORT}, or name a reader. Readers: {known}.")
-    best = min(ranked, key=lambda claim: claim[0])[1]
+        unknown = f"{path} is in no known format. {EXPORT_ADVICE}, or name a reader. Readers: {known}."
+        raise PwhkitError(foreign or unknown)
+    _, best = min(ranked, key=lambda claim: claim[0])
     registry().find(Reader.role, best.name)  # two readers of one name are an error
     reader: Reader = resolve(Reader, best)
     return reader
-
-
-def _foreign(path: Path, head: bytes) -> str | None:
-    """Return what the file is, if it is a known kind that holds no readable data."""
-    text = preview(head)
-    if text is None:
-        found = [(what, remedy) for start, what, remedy in _FOREIGN_BINARY if re.match(start, head)]
-    else:
-        found = [(what, remedy) for start, what, remedy in _FOREIGN_TEXT if re.match(start, text, re.IGNORECASE)]
-    if not found or (head.startswith(b"PK") and re.search(rb"\.npy|\.xml", head) and b"mimetype" not in head[:40]):
-        return None
-    return f"{path} is {found[0][0]}. {found[0][1]}."

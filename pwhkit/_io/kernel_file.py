@@ -10,7 +10,7 @@ from pwhkit._disk.atomic import PathLike, as_path, replacing
 from pwhkit._disk.locks import IN_USE, is_in_use
 from pwhkit._errors import PwhkitError
 from pwhkit._resources import require_memory
-from pwhkit._schema.kernel_set import KernelSet, as_kernel_set
+from pwhkit._schema.kernel_set import KERNEL_COPIES, KernelSet, as_kernel_set
 
 if TYPE_CHECKING:
     import xarray
@@ -62,7 +62,8 @@ def _read(path: PathLike) -> xarray.Dataset:
     engine = _engine(path)
     try:
         with xarray.open_dataset(as_path(path), decode_times=False, decode_timedelta=False, **engine) as dataset:
-            require_memory(5 * sum(v.size for v in dataset.variables.values()), "They", "Use smaller kernels")
+            size = sum(variable.size for variable in dataset.variables.values())
+            require_memory(KERNEL_COPIES * size, "They", "Use smaller kernels")
             return dataset.load()
     except PwhkitError:
         raise

@@ -23,7 +23,7 @@ from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array, as_vector
 
 _LARGE = 4_000_000  # bytes of a factor, from which it is not handed to the JSON parser
-_PIECE = 2**18
+_PIECE = 2**18  # bytes that are parsed at a time
 _START = re.compile(rb'"factor":\s*\[')
 
 
@@ -41,9 +41,7 @@ class LargeFactor(NamedTuple):
         with suppress(OSError):  # reading it as a document names the cause
             if path.is_file() and path.stat().st_size > _LARGE:
                 with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-                    table = data.find(b'"uncertainty"', 0, LARGEST_DOCUMENT)
-                    found = _START.search(data, table, LARGEST_DOCUMENT) if table >= 0 else None
-                    start, end = (found.end(), data.find(b"]", found.end())) if found else (0, 0)
+                    start, end = _factor_range(data)
                     if end - start > _LARGE and len(data) - (end - start) <= LARGEST_DOCUMENT:
                         return cls(decode_text(data[:start] + data[end:]), *_entries(data, start, end))
         return None
@@ -55,7 +53,7 @@ class LargeFactor(NamedTuple):
             raise PwhkitError("The factor belongs to no model and parameters. Copy the file again.")
         if self.length != len(names) * (len(names) + 1) // 2:
             raise PwhkitError(f"A factor of {self.length} numbers is no triangle for {len(names)} parameters.")
-        starts = np.cumsum(np.arange(len(names)))
+        starts = np.cumsum(np.arange(len(names)))  # row i of the lower triangle begins at i (i + 1) / 2
         rows = np.searchsorted(starts, self.places, side="right") - 1
         layout = Layout(system, set(names))
         free = set(compress(layout.names(), layout.free))
@@ -68,15 +66,26 @@ class LargeFactor(NamedTuple):
         return Uncertainty._from_root([names[row] for row in kept], root, every, stored.get("undetermined", 0))
 
 
+def _factor_range(data: mmap.mmap) -> tuple[int, int]:
+    """Return where the numbers of the factor begin and end, which is an empty range if there is none."""
+    table = data.find(b'"uncertainty"', 0, LARGEST_DOCUMENT)
+    found = _START.search(data, table, LARGEST_DOCUMENT) if table >= 0 else None
+    return (found.end(), data.find(b"]", found.end())) if found else (0, 0)
+
+
 def _entries(data: mmap.mmap, start: int, end: int) -> tuple[int, Any, Array]:
-    length, count, places, values = 0, 0, [np.zeros(0, dtype=int)], [np.zeros(0)]
+    """Return how many numbers a list has, and the places and values of those other than zero."""
+    length = count = 0
+    places, values = [np.zeros(0, dtype=int)], [np.zeros(0)]
     while start < end:
-        stop = end if (comma := data.find(b",", start + _PIECE, end)) < 0 else comma
+        comma = data.find(b",", start + _PIECE, end)
+        stop = end if comma < 0 else comma
         piece = data[start:stop]
-        if piece.translate(None, b"0., \r\n"):
+        if piece.translate(None, b"0., \r\n"):  # it holds more than zeros
             numbers = as_vector(parse_json(f"[{piece.decode(errors='replace')}]"), "The factor")
             places.append(length + np.flatnonzero(numbers))
             values.append(numbers[numbers != 0])
-            require_memory(8 * (count := count + len(values[-1])), "The covariance", "Set it to null in the file")
+            count += len(values[-1])
+            require_memory(8 * count, "The covariance", "Set it to null in the file")
         length, start = length + piece.count(b",") + 1, stop + 1
     return length, np.concatenate(places), np.concatenate(values)

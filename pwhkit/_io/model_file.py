@@ -9,7 +9,7 @@ from pwhkit._pipeline.result import Result
 
 
 def load(path: PathLike) -> Result:
-    """Read a model file. It is data alone: no code in it is ever run."""
+    """Return the result that `Result.save` wrote to a model file. The file is data alone: no code in it is run."""
     try:
         return read_model(path)
     except PwhkitError as error:

@@ -13,12 +13,13 @@ from pwhkit._io.reader import Reader
 from pwhkit._plugin.choice import Choice
 from pwhkit._schema.channel import Channel
 from pwhkit._schema.record import ONLY_COMPLETE, Record
-from pwhkit._signals.alignment import Sampled, SampleRange, align
+from pwhkit._schema.sampling.contents import Contents
+from pwhkit._schema.sampling.frames import frame_channels, is_frame
+from pwhkit._schema.sampling.rows import Sampled, SampleRange
+from pwhkit._schema.sampling.signal import timings_of
+from pwhkit._signals.alignment import align
 from pwhkit._signals.assembly import assembled, require_distinct
-from pwhkit._signals.contents import Contents
-from pwhkit._signals.frames import frame_channels, is_frame
 from pwhkit._signals.picking import Names, Wish, pick_input
-from pwhkit._signals.signal import timings_of
 
 Data = Any
 """The path of a file, a pandas DataFrame or Series, or an xarray Dataset or DataArray."""
@@ -35,14 +36,16 @@ def read(
     resample: float | None = None,
     reader: Choice | None = None,
 ) -> Record:
-    """Return the record in a data file or a data frame, or in one for the input and one for the output.
+    """Return the record in a data file, a pandas DataFrame or an xarray Dataset.
 
-    `input` and `output` name a channel, or a list of them. "I+jQ" makes a complex channel of two real ones.
-    A file with exactly two signals needs neither: the first is the input.
-    `samples` is a zero-based, half-open range: `(5200, 105200)`, a slice, or "5200:105200".
-    `sample_rate`, in hertz, replaces the file's. `resample` is a new rate at which the signals are interpolated.
-    `reader` replaces the one that suits the file.
-    Missing samples, overload markers and rows that the times skip become NaN.
+    - `path` holds both sides or, if `output_path` is given, the input alone.
+    - `input` and `output` name a channel, or a list of them. "I+jQ" makes a complex channel of two real ones. A file
+      with exactly two signals needs neither: the first is the input.
+    - `samples` is a zero-based, half-open range: `(5200, 105200)`, a slice, or "5200:105200".
+    - `sample_rate`, in hertz, replaces the file's. `resample` is a new rate at which the signals are interpolated.
+    - `reader` replaces the one that suits the file, as in "csv:decimal=comma".
+
+    Missing samples, overload markers and rows that the times skip become NaN. Whatever was assumed is in `notes`.
     """
     wishes = Wish("input", input), Wish("output", output)
     return read_record(path, output_path, wishes, Sampled(samples, sample_rate, resample), reader)
@@ -70,8 +73,9 @@ def read_record(
         opened = [open_data(path, reader, input + output)]
     else:
         opened = [open_data(path, reader, input), open_data(output_path, reader, output)]
-    chosen = opened[0][1] if reader is not None else None
-    return assembled([contents for contents, _ in opened], wishes, sampled, chosen.spec() if chosen else None)
+    files, readers = zip(*opened, strict=True)
+    chosen = readers[0].spec() if reader is not None and readers[0] else None
+    return assembled(files, wishes, sampled, chosen)
 
 
 def read_inputs(path: Data, wishes: tuple[Wish, Wish], sampled: Sampled, reader: Choice | None) -> list[Channel]:

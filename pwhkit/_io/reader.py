@@ -10,7 +10,7 @@ from pwhkit._schema.channel import Channel
 
 
 class Reader(Plugin):
-    """File → channels.
+    """The base class of plugins that read a data file into channels.
 
     A reader returns every column or variable as it stands. The core then finds time and index columns,
     takes the rate from them or from a single value such as `fs`, and checks the samples that are used.

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pwhkit._disk.atomic import as_path
-from pwhkit._disk.document import parse_toml, read_document
+from pwhkit._disk.document import parse_toml, read_document, with_python_keys
 from pwhkit._errors import PwhkitError, unknown_name
 from pwhkit._io.large_factor import LargeFactor
 from pwhkit._io.model_file import read_model
@@ -74,11 +74,8 @@ def _source(entry: Any, folder: Path) -> dict[str, Any]:
 
 
 def _checked(table: dict[str, Any], known: tuple[str, ...]) -> dict[str, Any]:
-    """Return a table with its keys spelt as Python's arguments are, where they were spelt as flags."""
-    spelt = {key.replace("-", "_"): value for key, value in table.items()}
+    spelt = with_python_keys(table)
     for key in spelt:
         if key not in known:
             raise PwhkitError(unknown_name("key", key, known))
-    if len(spelt) < len(table):
-        raise PwhkitError("A key stands twice, once with '-' and once with '_'. Remove one.")
     return spelt

@@ -3,6 +3,7 @@
 import csv
 import warnings
 from collections.abc import Iterator, Sequence
+from math import isclose
 from pathlib import Path
 from typing import TextIO
 
@@ -35,7 +36,7 @@ def write_wav(path: Path, channels: Sequence[Channel], rate: float | None) -> No
     from scipy.io import wavfile
 
     frames = np.column_stack([values for _, values in _real_columns(channels)])
-    if rate is None or abs(rate / max(round(rate), 1) - 1) > 1e-9 or 4 * rate * frames.shape[1] > _MOST_BYTES_A_SECOND:
+    if rate is None or not _wav_holds(rate, frames.shape[1]):
         found = "none is known" if rate is None else f"it cannot hold {rate:.10g} Hz"
         raise PwhkitError(
             f"Cannot write {path}: WAV needs a sample rate in whole hertz, and {found}. "
@@ -49,6 +50,11 @@ def write_wav(path: Path, channels: Sequence[Channel], rate: float | None) -> No
     if peak > 1:
         message = f"The output peaks at {peak:.3g}, above full scale. {path} holds it as it is, but a player will clip."
         warnings.warn(message, PwhkitWarning, stacklevel=2)
+
+
+def _wav_holds(rate: float, channels: int) -> bool:
+    is_whole = isclose(rate, round(rate), rel_tol=1e-9)
+    return is_whole and rate * channels * np.dtype(np.float32).itemsize <= _MOST_BYTES_A_SECOND
 
 
 def _real_columns(channels: Sequence[Channel]) -> Iterator[tuple[str, Array]]:

@@ -13,7 +13,7 @@ from pwhkit._model.running import Initial, initial_level
 from pwhkit._pipeline.result import Result
 from pwhkit._schema.base import Array
 from pwhkit._schema.ports import as_input, as_numbers, held, sample, zeros
-from pwhkit._signals.frames import is_frame
+from pwhkit._schema.sampling.frames import is_frame
 from pwhkit._signals.one_side import model_input, one_side
 
 

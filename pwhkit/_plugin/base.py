@@ -1,5 +1,6 @@
 """What all plugins share."""
 
+import inspect
 import json
 import os
 import sys
@@ -15,7 +16,10 @@ from pwhkit._schema.base import Schema
 
 
 class Plugin(Schema):
-    """A frozen model with a `name`, whose fields are its options."""
+    """The base of all plugins: a frozen pydantic model with a `name`, whose fields are its options.
+
+    Derive from the base class of a role, such as `Backend` or `Reader`, and not from this one.
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True, ser_json_inf_nan="strings")
 
@@ -46,6 +50,12 @@ class Plugin(Schema):
             except ValueError:  # an option such as a function has no JSON form
                 options[option] = repr(getattr(self, option))
         return {"name": self.name, **options}
+
+
+def role_of(thing: object) -> str | None:
+    """Return the role of a plugin class or instance, or None if it is neither."""
+    kind = thing if inspect.isclass(thing) else type(thing)
+    return getattr(kind, "role", None) if issubclass(kind, Plugin) else None
 
 
 def cause(error: BaseException, source: str | os.PathLike[str] | None = None) -> str:

@@ -10,12 +10,13 @@ from typing import Any, TypeAlias
 from pydantic import TypeAdapter
 
 from pwhkit._errors import PluginError, PwhkitError
-from pwhkit._plugin.base import Plugin, base_class, blame
-from pwhkit._plugin.registry import registry, role_of
+from pwhkit._plugin.base import Plugin, base_class, blame, role_of
+from pwhkit._plugin.registry import registry
 
 Choice: TypeAlias = str | Mapping[str, Any] | Plugin
 Chain: TypeAlias = Choice | Sequence[Choice]
 
+# A separator counts only where a name follows, so that a value may hold one too, as in "degrees=1,2,3".
 _NEXT_OPTION = re.compile(r"\s*[:,]\s*(?=[A-Za-z_][\w-]*\s*=)")
 _NEXT_BACKEND = re.compile(r"\s*[+,]\s*(?=[A-Za-z][\w.-]*\s*(?:$|[:+,]))")
 

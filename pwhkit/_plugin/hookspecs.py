@@ -8,6 +8,7 @@ from pwhkit._plugin.base import Plugin
 
 hookspec = pluggy.HookspecMarker("pwhkit")
 hookimpl = pluggy.HookimplMarker("pwhkit")
+"""The decorator that marks a function such as `pwhkit_backends` as a hook, which returns a list of plugin classes."""
 
 HOOKS = {
     "pwhkit_readers": "reader",

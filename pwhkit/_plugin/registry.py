@@ -11,12 +11,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import pluggy
-
 from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PluginError, PwhkitError, PwhkitWarning, unknown_name
 from pwhkit._plugin import hookspecs
-from pwhkit._plugin.base import Plugin, base_class, cause
+from pwhkit._plugin.base import Plugin, cause, role_of
+from pwhkit._plugin.hook_calls import offered_plugins
 from pwhkit._plugin.plugin_file import import_file
 
 ROLES = tuple(hookspecs.HOOKS.values())
@@ -43,6 +42,7 @@ class Registry:
 
     def __init__(self) -> None:
         self.offers: tuple[Offer, ...] = ()
+        """Each plugin class, with its package and version."""
         self.broken: dict[str, str] = {}
         """The error of each entry point that failed to load."""
         self.files: tuple[Path, ...] = ()
@@ -67,12 +67,8 @@ class Registry:
 
         Adding a file or a class again picks up its changes.
         """
-        if (
-            inspect.isclass(source)
-            and issubclass(source, Plugin)
-            and role_of(source)
-            and not any(hasattr(source, h) for h in hookspecs.HOOKS)
-        ):
+        has_hooks = any(hasattr(source, hook) for hook in hookspecs.HOOKS)
+        if inspect.isclass(source) and issubclass(source, Plugin) and role_of(source) and not has_hooks:
             definition = source.__module__, source.__qualname__
             older = [o for o in self.offers if (o.plugin.__module__, o.plugin.__qualname__) == definition]
             self._replace([offer for offer in older if offer.plugin is not source], [Offer(source, source.__module__)])
@@ -82,7 +78,7 @@ class Registry:
             raise PwhkitError(f"The plugin file {source} does not exist. Give the path of a Python file.")
         package = path.name if path else getattr(source, "__name__", type(source).__name__)
         try:
-            plugins = _offered(import_file(path) if path else source)
+            plugins = offered_plugins(import_file(path) if path else source)
         except (Exception, SystemExit) as error:
             label = f"file {source}" if path else package
             raise PluginError(f"The plugin {label} failed to load: {cause(error, path)}") from error
@@ -124,17 +120,11 @@ class Registry:
     def _add_entry_point(self, entry: metadata.EntryPoint) -> None:
         package, version = _package(entry), entry.dist.version if entry.dist else None
         try:
-            plugins = _offered(entry.load())
+            plugins = offered_plugins(entry.load())
         except (Exception, SystemExit) as error:
             self.broken[f"{entry.name!r} of the package {package}"] = cause(error)
         else:
             self.offers = _joined(self.offers, [Offer(plugin, package, version) for plugin in plugins])
-
-
-def role_of(thing: object) -> str | None:
-    """Return the role of a plugin class or instance, or None if it is neither."""
-    kind = thing if inspect.isclass(thing) else type(thing)
-    return getattr(kind, "role", None) if issubclass(kind, Plugin) else None
 
 
 def _package(entry: metadata.EntryPoint) -> str:
@@ -143,46 +133,6 @@ def _package(entry: metadata.EntryPoint) -> str:
 
 def _failure(label: str, why: str) -> str:
     return f"The plugin {label} failed to load: {why.rstrip('.')}."
-
-
-def _offered(module: object) -> list[type[Plugin]]:
-    """Call the hooks of one source. Each has a manager of its own, so that a fault stays with its source."""
-    manager = pluggy.PluginManager("pwhkit")
-    hookspecs.add_hookspecs(manager)
-    manager.register(module, name=getattr(module, "__file__", None))
-    if not manager.get_hookcallers(module):
-        raise PluginError("it has no hook. Add one such as pwhkit_backends, marked @pwhkit.hookimpl.")
-    try:
-        manager.check_pending()
-    except pluggy.PluginValidationError:
-        unknown = next(caller.name for caller in manager.get_hookcallers(module) or () if not caller.has_spec())
-        raise PluginError(unknown_name("hook", unknown, hookspecs.HOOKS)) from None
-    plugins: list[type[Plugin]] = []
-    for hook, role in hookspecs.HOOKS.items():
-        caller = getattr(manager.hook, hook)
-        answers = caller()
-        if len(answers) < len(caller.get_hookimpls()):  # pluggy drops None, which is a forgotten `return` here
-            answers.append(None)
-        for offered in answers:
-            if fault := _misfit(offered, role):
-                raise PluginError(f"{hook} must return a list of subclasses of {base_class(role)}, but {fault}.")
-            plugins += offered
-    return plugins
-
-
-def _misfit(offered: object, role: str) -> str | None:
-    """Return what is wrong with a hook's answer, or None."""
-    if inspect.isclass(offered):
-        return f"it returns a bare class. Write [{offered.__name__}]"
-    if not isinstance(offered, list | tuple):
-        return f"it returns {offered!r:.80}"
-    for entry in offered:
-        if not inspect.isclass(entry):
-            return f"{entry!r:.80} is not a class"
-        if role_of(entry) != role:
-            proper = next((hook for hook, other in hookspecs.HOOKS.items() if role_of(entry) == other), None)
-            return f"{entry.__name__} belongs in {proper}" if proper else f"{entry.__name__} does not derive from it"
-    return None
 
 
 def _joined(offers: tuple[Offer, ...], more: list[Offer]) -> tuple[Offer, ...]:
@@ -194,15 +144,15 @@ def _joined(offers: tuple[Offer, ...], more: list[Offer]) -> tuple[Offer, ...]:
 
 
 def _clash(offers: tuple[Offer, ...], plugin: type[Plugin]) -> str | None:
-    rivals = [offer for offer in offers if offer.plugin.role == plugin.role and offer.plugin.name == plugin.name]
-    if len(rivals) < 2:
+    namesakes = [offer for offer in offers if offer.plugin.role == plugin.role and offer.plugin.name == plugin.name]
+    if len(namesakes) < 2:
         return None
-    packages = " and ".join(str(offer.path or offer.package) for offer in rivals)
+    packages = " and ".join(str(offer.path or offer.package) for offer in namesakes)
     return f"The {plugin.role} {plugin.name!r} is offered by both {packages}. Rename or remove one."
 
 
 def registry() -> Registry:
-    """Return the registry in which names are looked up."""
+    """Return the registry in which plugins' names are looked up at present. `registry().add(file)` adds to it."""
     with _first_use:
         if not _active:
             _active.append(Registry())

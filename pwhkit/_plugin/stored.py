@@ -42,7 +42,8 @@ class Stored(Plugin):
         try:
             registry().find(cls.role, kind)
         except PwhkitError as error:
-            if isinstance(error, PluginError) or (package := stored.get("package")) is None:
+            package = stored.get("package")
+            if isinstance(error, PluginError) or package is None:
                 raise
             raise PluginError(f"The {cls.role} {kind!r} needs its plugin. {_remedy(str(package))}. {error}") from None
         return resolve(cls, {**fields, "name": kind})
@@ -59,6 +60,6 @@ def _table(plugin: Stored, info: core_schema.SerializationInfo) -> dict[str, Any
 def _remedy(package: str) -> str:
     if package == "__main__":
         return "It was defined in a script: define its class again, and load within pwhkit.using_plugins(the class)"
-    return (
-        f"{'Upgrade' if package == 'pwhkit' else 'Pass --plugin' if package.endswith('.py') else 'Install'} {package}"
-    )
+    if package == "pwhkit":
+        return "Upgrade pwhkit"
+    return f"Pass --plugin {package}" if package.endswith(".py") else f"Install {package}"

@@ -19,12 +19,15 @@ from pydantic import (
 from pwhkit._errors import PwhkitError, unknown_name
 
 Array: TypeAlias = NDArray[np.float64]
+"""A NumPy array of floats, for annotations."""
 
 
 def as_array(values: Any, name: str, *, gaps: bool = False) -> Array:
     """Return a read-only float copy of real numbers of any shape. They must be finite, unless `gaps` are allowed."""
     if isinstance(values, BaseModel):
-        remedy = "its u or its y" if hasattr(values, "u") else "its values" if hasattr(values, "values") else "numbers"
+        remedy = "its values" if hasattr(values, "values") else "numbers"
+        if hasattr(values, "u"):
+            remedy = "its u or its y"
         raise PwhkitError(f"{name} must be an array here, not a {type(values).__name__}. Pass {remedy}.")
     if np.ma.is_masked(values):
         values = np.ma.filled(values.astype(float), np.nan)
@@ -62,10 +65,6 @@ def _vector_field(values: Any, info: ValidationInfo) -> Array:
     return as_vector(values, info.field_name or "vector")
 
 
-def _signal_field(values: Any, info: ValidationInfo) -> Array:
-    return as_vector(values, info.field_name or "signal", gaps=True)
-
-
 def _tensor_field(values: Any, info: ValidationInfo) -> Array:
     return as_array(values, info.field_name or "array")
 
@@ -74,14 +73,8 @@ _AS_LIST = PlainSerializer(lambda array: array.tolist(), when_used="json")
 Vector: TypeAlias = Annotated[
     Array, PlainValidator(_vector_field), _AS_LIST, WithJsonSchema({"type": "array", "items": {"type": "number"}})
 ]
-Signal: TypeAlias = Annotated[
-    Array,
-    PlainValidator(_signal_field),
-    PlainSerializer(lambda array: np.where(np.isfinite(array), array, None).tolist(), when_used="json"),
-    WithJsonSchema({"type": "array", "items": {"type": ["number", "null"]}}),
-]
-"""A vector in which NaN marks a missing sample."""
 Tensor: TypeAlias = Annotated[Array, PlainValidator(_tensor_field), _AS_LIST, WithJsonSchema({"type": "array"})]
+"""The type of a field that holds a finite, read-only real array of any shape. It is stored as nested lists."""
 
 
 class Schema(BaseModel):
@@ -127,9 +120,8 @@ class Schema(BaseModel):
 
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
-        return np.array_equal(
-            left, right, equal_nan={np.asarray(side).dtype.kind for side in (left, right)} <= set("fc")
-        )
+        can_hold_nan = all(np.asarray(side).dtype.kind in "fc" for side in (left, right))
+        return np.array_equal(left, right, equal_nan=can_hold_nan)
     if isinstance(left, dict) and isinstance(right, dict):
         return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
     return bool(left == right)

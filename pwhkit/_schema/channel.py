@@ -58,16 +58,17 @@ class Channel(Schema):
 
     @model_validator(mode="before")
     @classmethod
-    def _convert_special_values(cls, fields: Any) -> Any:
+    def _times_in_seconds(cls, fields: Any) -> Any:
+        """Turn NumPy's durations into seconds, and its dates into seconds since the first."""
         values = fields.get("values") if isinstance(fields, dict) else None
-        kind = "" if values is None else np.asarray(values).dtype.kind
-        if kind in ("M", "m"):
-            times = np.ravel(np.asarray(values))
-            dates = times[~np.isnat(times)][:1] if kind == "M" else times[:0]
-            seconds = (times - dates[0] if len(dates) else times.astype("m8[ns]")) / np.timedelta64(1, "s")
-            start = (dates[0] - np.datetime64(0, "s")) / np.timedelta64(1, "s") if len(dates) else None
-            return fields | {"values": seconds, "unit": "s", "kind": "time", "start": start}
-        return fields
+        if values is None or np.asarray(values).dtype.kind not in "Mm":
+            return fields
+        times, second, start = np.ravel(np.asarray(values)), np.timedelta64(1, "s"), None
+        if times.dtype.kind == "M" and len(dates := times[~np.isnat(times)]):
+            elapsed, start = times - dates[0], (dates[0] - np.datetime64(0, "s")) / second
+        else:
+            elapsed = times.astype("m8[ns]")
+        return fields | {"values": elapsed / second, "unit": "s", "kind": "time", "start": start}
 
     @model_validator(mode="after")
     def _one_line_a_sample(self) -> Self:

@@ -82,7 +82,7 @@ class Filter(Schema):
         return count_integrators(self.a)
 
     def without_integrators(self) -> Self:
-        """Return the filter that gives the rate of this one's output."""
+        """Return the filter without its poles at z = 1. Its output is this one's, differenced once for each."""
         count = self.integrators
         return self.from_taps(self.taps, divided(self.a, count), self.delay) if count else self
 
@@ -107,7 +107,7 @@ class Filter(Schema):
         return self.from_taps(self.taps, self.a, self.delay + samples)
 
     def memory(self, tolerance: float = 1e-6) -> int:
-        """Return the largest lag; for an IIR filter, the lag at which the slowest pole is at `tolerance`."""
+        """Return the largest lag; for an IIR filter, the lag by which its slowest mode has decayed to `tolerance`."""
         radius = pole_radius(self.a)
         if radius >= 1 or self.integrators:
             return LONGEST_RESPONSE
@@ -116,7 +116,7 @@ class Filter(Schema):
 
     def apply(self, signal: Any) -> Array:
         """Filter a signal, from rest."""
-        if not isinstance(signal, np.ndarray):
+        if not isinstance(signal, np.ndarray) or signal.ndim != 1:
             signal = as_signal(signal, "signal", gaps=True)
             if signal.ndim > 1:
                 raise PwhkitError(f"A filter takes one signal, but got the shape {signal.shape}. Pass one column.")
@@ -133,7 +133,8 @@ class Filter(Schema):
         The state is the samples within the delay, oldest first, then the `zi` of `scipy.signal.lfilter`.
         """
         delay, count = self.delay, len(signal)
-        queue, inner = np.append(state[:delay], signal) if delay else signal, state[delay:]
+        queue = np.append(state[:delay], signal) if delay else signal
+        inner = state[delay:]
         if self.is_fir:
             whole = np.convolve(queue[:count], self.b[delay:] / self.a[0])
             whole[: len(inner)] += inner
@@ -151,7 +152,10 @@ class Filter(Schema):
         return float(self.b.sum() / self.a.sum())
 
     def steady_state(self, level: float) -> Array:
-        """Return the state of `run` after a constant input. A filter that integrates has none, and stays at rest."""
+        """Return the state of `run` after a constant input. A filter that integrates has none, and stays at rest.
+
+        With the input x and the output y = x · `dc_gain`, it is z[i] = Σ_{k > i} (taps[k]·x − a[k]·y) / a[0].
+        """
         if self.integrators:
             return np.zeros(self.state_size)
         terms = np.zeros(self.state_size - self.delay + 1)
@@ -167,8 +171,10 @@ class Filter(Schema):
         return size + (f", delay {self.delay}" if self.delay else "")
 
     def impulse_response(self, length: int | None = None) -> Array:
-        """Return the first `length` taps; by default, until the response, or that of an integrator's rate, is over."""
-        return self.apply(np.eye(1, self.without_integrators().memory() + 1 if length is None else length)[0])
+        """Return the first `length` samples of the impulse response; by default, until its transient has died away."""
+        if length is None:
+            length = self.without_integrators().memory() + 1
+        return self.apply(np.eye(1, length)[0])
 
     def frequency_response(self, frequencies: Any, sample_rate: float | None = None) -> Any:
         """Return the complex gain at frequencies in Hz, or in cycles per sample without a rate."""
@@ -177,4 +183,5 @@ class Filter(Schema):
 
     def scaled(self, gain: float) -> "Filter":
         """Return the filter times `gain`, with `a[0] = 1`."""
-        return Filter.from_taps(self.taps * gain / self.a[0] + 0.0, self.a / self.a[0], self.delay)
+        taps = self.taps * gain / self.a[0] + 0.0  # adding zero turns -0.0 into 0.0
+        return Filter.from_taps(taps, self.a / self.a[0], self.delay)

@@ -9,7 +9,7 @@ _RESOLUTION = 1e-6  # to which rounding must fix such a pole; many slow poles al
 
 
 def count_integrators(a: Array) -> int:
-    """Return k, to within the rounding of the coefficients."""
+    """Return k: how often A(1) = Σ a is zero, to within the rounding of the coefficients, as 1 − z⁻¹ is divided out."""
     if len(a) == 1:
         return 0
     count, rounding = 0, len(a) * _EPS * float(np.abs(a).sum())

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     import xarray
 
 KERNEL_FORMAT_VERSION = 1
+KERNEL_COPIES = 5
+"""How many arrays of a kernel's size are held at once while it is checked and worked on."""
+_ASYMMETRY = 1e-6  # of the largest entry: what storing a symmetric kernel in single precision may leave
 
 
 class KernelSet(Schema):
@@ -49,7 +52,7 @@ class KernelSet(Schema):
                 raise PwhkitError(f"The kernel h{degree} must have shape {(side,) * degree}, not {kernel.shape}.")
             # One swap and one rotation generate every permutation of the lags.
             if degree > 1 and any(
-                np.abs(kernel - other).max() > 1e-6 * np.abs(kernel).max()
+                np.abs(kernel - other).max() > _ASYMMETRY * np.abs(kernel).max()
                 for other in (kernel.swapaxes(0, 1), np.moveaxis(kernel, 0, -1))
             ):
                 raise PwhkitError(f"The kernel h{degree} is not symmetric. Average it over the orders of its lags.")
@@ -125,7 +128,7 @@ def require_kernel_memory(memory: int, degrees: Iterable[int]) -> None:
     """Refuse kernels that would not fit in memory along with the copies that working on them takes."""
     top = max(degrees, default=0)
     require_memory(
-        5 * (memory + 1) ** top,
+        KERNEL_COPIES * (memory + 1) ** top,
         f"A kernel of degree {top} and memory {memory}",
         "Shorten the memory or drop the highest degree",
     )

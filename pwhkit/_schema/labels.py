@@ -84,6 +84,7 @@ class Labelled(Schema):
         """Check the tuples' lengths, and store the label of a single channel plainly."""
         for side in SIDES:
             for label in ("name", "unit"):
-                if isinstance(getattr(self, f"{side}_{label}"), tuple) and len(each := self._each(side, label)) == 1:
-                    vars(self)[f"{side}_{label}"] = each[0]
+                field = f"{side}_{label}"
+                if isinstance(getattr(self, field), tuple) and len(each := self._each(side, label)) == 1:
+                    vars(self)[field] = each[0]  # the instance is frozen
         return self

@@ -16,7 +16,7 @@ from pwhkit._schema.base import Array, as_array, as_vector
 
 
 class Ports(NamedTuple):
-    """How many inputs and outputs records or a model have, and whether all of those are complex."""
+    """The number of inputs and of outputs of a record or a model, and whether they are complex: all are, or none."""
 
     inputs: int = 1
     outputs: int = 1
@@ -93,7 +93,10 @@ def as_input(values: Any, ports: Ports) -> NDArray[Any]:
     array = as_numbers(values, "u")
     if np.iscomplexobj(array) and not ports.is_complex:
         raise PwhkitError(f"u is complex, but the model has {ports}. Pass real values.")
-    array = as_signal(array, "u") if ports.inputs == 1 else array if array.size else np.zeros((0, ports.inputs))
+    if ports.inputs == 1:
+        array = as_signal(array, "u")
+    elif not array.size:
+        array = np.zeros((0, ports.inputs))
     if array.shape[1:] != _sample_shape(ports.inputs):
         wanted = "(samples,)" if ports.inputs == 1 else f"(samples, {ports.inputs})"
         raise PwhkitError(f"The model has {ports}, so u must have shape {wanted}, not {array.shape}.")

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt, model_validator
 
 from pwhkit._schema.base import Schema, optional
-from pwhkit._schema.record import Source
 from pwhkit._schema.sizes import Degrees, Pair
+from pwhkit._schema.source import Source
 from pwhkit._schema.spans import Spans
 
 Spec: TypeAlias = dict[str, JsonValue]

@@ -1,51 +1,24 @@
 """A measured input and output."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import JsonValue, PrivateAttr, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from pwhkit._disk.atomic import PathLike
 from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Schema, optional
 from pwhkit._schema.labels import SIDES, Labelled, Side
 from pwhkit._schema.ports import Ports, Signals, as_numbers, as_signal, width
 from pwhkit._schema.record_file import record_fields, write_record
+from pwhkit._schema.sampling.frames import is_frame
+from pwhkit._schema.sampling.series import series_pair
+from pwhkit._schema.source import Source
 from pwhkit._schema.units import conversion
 
 ONLY_COMPLETE = "Only identify, validate and report take data with gaps."
 _FEW_CHANNELS = 64  # so many may outnumber the samples of a short stretch; more were meant as samples
-
-
-class Source(Schema):
-    """Where a record came from: enough to read it again."""
-
-    paths: tuple[str, ...]
-    """One file, or the input's file and the output's."""
-    input: str | tuple[str, ...] | None = None
-    output: str | tuple[str, ...] | None = None
-    samples: tuple[int, int] | None = None
-    """The zero-based, half-open range that was kept."""
-    sample_rate: float | None = None
-    """The rate, if the user gave one."""
-    reader: dict[str, JsonValue] | None = None
-    """The reader's name and options, if the user chose one."""
-    missing_rows: tuple[tuple[int, int], ...] = optional(())
-    """Where the file's times skip: the row that follows, and how many samples of NaN the record has before it."""
-    resample: float | None = optional()
-    """The rate at which the signals were interpolated. `samples` then counts the new samples."""
-
-    def _part(self, start: int, stop: int) -> "Source":
-        """Return the source of a stretch of the record."""
-        first = self.samples[0] if self.samples else 0
-        rows, counts = np.array(self.missing_rows, dtype=int).reshape(-1, 2).T
-        begins = rows - first + counts.cumsum() - counts
-        before, until = (np.clip(sample - begins, 0, counts) for sample in (start, stop))
-        return self.replace(
-            samples=(first + start - int(before.sum()), first + stop - int(until.sum())),
-            missing_rows=np.column_stack([rows, until - before])[until > before].tolist(),
-        )
+_SAME_RATE = 1e-6  # relative: rates that differ by less have merely been rounded
 
 
 class Place(NamedTuple):
@@ -73,15 +46,16 @@ class Record(Labelled):
     _first_gap: str | None = PrivateAttr(default=None)
     """Where the file lacks a sample, and the way round it."""
 
-    _with_series_labels: ClassVar[Callable[[dict[str, Any]], dict[str, Any]]] = dict
-    """Set by the layer that understands times, from which the package exports this class."""
-
     @model_validator(mode="before")
     @classmethod
     def _take_labels(cls, fields: Any) -> Any:
-        is_pair = isinstance(fields, dict) and {"u", "y"} <= fields.keys()
-        is_plain = is_pair and all(isinstance(fields[name], np.ndarray) for name in "uy")
-        return Record._with_series_labels(fields) if is_pair and not is_plain else fields
+        """Add the names, units and times of pandas' or xarray's objects. What is stated is kept."""
+        if not (isinstance(fields, dict) and {"u", "y"} <= fields.keys()):
+            return fields
+        if not (is_frame(fields["u"]) or is_frame(fields["y"])):
+            return fields
+        stated = {name: value for name, value in fields.items() if name not in ("u", "y") and value is not None}
+        return series_pair(fields["u"], fields["y"], stated.get("sample_rate")).fields | stated
 
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
@@ -115,15 +89,17 @@ class Record(Labelled):
         if not isinstance(samples, slice) or samples.step not in (None, 1):
             raise PwhkitError("A record takes a range without a step, as in record[100:2000].")
         start, stop, _ = samples.indices(len(self))
-        if stop - start == 1 and max(self.ports[:2]) > 1:
+        if stop - start == 1 and max(self.ports.inputs, self.ports.outputs) > 1:
             raise PwhkitError("Too few samples: a record of several channels needs two. Take a longer range.")
         source = self.source and self.source._part(start, stop)
         return self._part(start, u=self.u[samples], y=self.y[samples], source=source)
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some fields changed. Of a series, it takes only the numbers."""
-        series = (name for name in "uy" if not isinstance(changes.get(name, self.u), np.ndarray))
-        changed = super().replace(**changes | {name: as_signal(changes[name], name, gaps=True) for name in series})
+        for name in ("u", "y"):
+            if is_frame(changes.get(name)):
+                changes[name] = as_signal(changes[name], name, gaps=True)
+        changed = super().replace(**changes)
         changed._place = self._place if len(changed) == len(self) else None
         return changed
 
@@ -174,8 +150,9 @@ def as_records(u: Any, y: Any = None, *, gaps: bool = False, any_ports: bool = F
             raise PwhkitError(
                 f"One record has {records[0].ports}, and another {record.ports}. Choose the same channels in all."
             )
-    for record in () if gaps else records:
-        require_complete(record)
+    if not gaps:
+        for record in records:
+            require_complete(record)
     return _with_common_labels(records) if len(records) > 1 else records
 
 
@@ -184,7 +161,7 @@ def require_complete(record: Record) -> None:
     try:
         for name, signal in (("u", record.u), ("y", record.y)):
             if not np.isfinite(signal).all():
-                as_numbers(signal, name)
+                as_numbers(signal, name)  # raises, with the place of the first gap
     except PwhkitError as error:
         raise PwhkitError(f"{record._first_gap or error} {ONLY_COMPLETE}") from None
 
@@ -201,7 +178,7 @@ def _as_records(u: Any, y: Any) -> tuple[Record, ...]:
             f"{type(u).__name__}. To read a file, use pwhkit.read(path)."
         )
     rates = sorted(record.sample_rate for record in records if record.sample_rate)
-    if rates and rates[-1] > rates[0] * (1 + 1e-6):
+    if rates and rates[-1] > rates[0] * (1 + _SAME_RATE):
         raise PwhkitError(
             f"The records have unequal sample rates, {rates[0]:g} and {rates[-1]:g} Hz. Resample them to one."
         )
@@ -214,19 +191,27 @@ def _with_common_labels(records: tuple[Record, ...]) -> tuple[Record, ...]:
     stated = {side: [next(filter(None, units), None) for units in _units(records, side)] for side in SIDES}
     common = []
     for number, record in enumerate(records, start=1):
-        changes: dict[str, Any] = {"sample_rate": rate} if rate and not record.sample_rate else {}
-        for side, signal in SIDES.items():
-            units, factors = list(record._each(side, "unit")), np.ones(len(stated[side]))
-            for channel, (own, first) in enumerate(zip(tuple(units), stated[side], strict=True)):
-                if own and first and own != first and (factor := conversion(own, first)):
-                    note = f"The {side} of record {number} was converted from {own} to {first}."
-                    units[channel], factors[channel] = first, factor
-                    changes["notes"] = (*changes.get("notes", record.notes), note)
-                units[channel] = units[channel] or first
-            if tuple(units) != record._each(side, "unit"):
-                changes |= {signal: factors * getattr(record, signal), f"{side}_unit": tuple(units)}
-        common.append(record.replace(**changes) if changes else record)
+        if rate and not record.sample_rate:
+            record = record.replace(sample_rate=rate)
+        for side in SIDES:
+            record = _in_units(record, side, stated[side], number)
+        common.append(record)
     return tuple(common)
+
+
+def _in_units(record: Record, side: Side, wanted: Sequence[str | None], number: int) -> Record:
+    """Return a record with one side in the wanted units, where it states none or they can be converted."""
+    units, factors, notes = [], [], list(record.notes)
+    for own, unit in zip(record._each(side, "unit"), wanted, strict=True):
+        factor = conversion(own, unit) if own and unit and own != unit else None
+        if factor:
+            notes.append(f"The {side} of record {number} was converted from {own} to {unit}.")
+        units.append(unit if factor or not own else own)
+        factors.append(factor or 1.0)
+    if tuple(units) == record._each(side, "unit"):
+        return record
+    signal = SIDES[side]
+    return record.replace(notes=notes, **{signal: getattr(record, signal) * factors, f"{side}_unit": tuple(units)})
 
 
 def _units(records: Sequence[Record], side: Side) -> list[tuple[Any, ...]]:

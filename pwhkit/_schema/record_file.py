@@ -32,7 +32,7 @@ def record_fields(path: PathLike) -> dict[str, Any]:
         with as_path(path).open("rb") as file:
             with zipfile.ZipFile(file) as archive:
                 size = sum(member.file_size for member in archive.infolist())
-            require_memory(size / 4, f"Reading {path}", "Save a part of the record")
+            require_memory(2 * size / 8, f"Reading {path}", "Save a part of the record")  # and its copy
             file.seek(0)
             arrays = np.load(file, allow_pickle=False)
             fields = dict(json.loads(arrays[_DESCRIPTION].item())) | {name: arrays[name] for name in _SIGNALS}

@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
 
 from pwhkit._errors import PwhkitError
 
+_HIGHEST_DEGREE = 30  # far above any that data can support, so a higher one is a mistake
+
 
 def _pair(value: Any) -> Any:
     pair = (value, value) if isinstance(value, Integral) else value
@@ -31,7 +33,9 @@ def _positive_and_sorted(degrees: tuple[int, ...]) -> tuple[int, ...]:
 
 Pair: TypeAlias = Annotated[tuple[NonNegativeInt, NonNegativeInt], BeforeValidator(_pair)]
 Degrees: TypeAlias = Annotated[
-    tuple[Annotated[int, Field(ge=0, le=30)], ...], BeforeValidator(_several), AfterValidator(_positive_and_sorted)
+    tuple[Annotated[int, Field(ge=0, le=_HIGHEST_DEGREE)], ...],
+    BeforeValidator(_several),
+    AfterValidator(_positive_and_sorted),
 ]
 
 

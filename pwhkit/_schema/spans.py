@@ -31,7 +31,9 @@ def _rising(span: Span) -> Span:
 
 
 def _listed(given: Any) -> Any:
-    return () if given is None else [given] if isinstance(given, str | slice | range) else given
+    if given is None:
+        return ()
+    return [given] if isinstance(given, str | slice | range) else given
 
 
 Spans: TypeAlias = Annotated[
@@ -46,8 +48,9 @@ def spans_of(masks: Sequence[Any], bridge: int = 0) -> tuple[Span, ...]:
     for record, mask in enumerate(masks):
         starts, stops = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).T
         apart = np.flatnonzero(starts[1:] - stops[:-1] > bridge)
-        ends = np.append(starts[:1], starts[apart + 1]).tolist(), np.append(stops[apart], stops[-1:]).tolist()
-        spans += [Span(record, start, stop) for start, stop in zip(*ends, strict=True)]
+        joined_starts = np.append(starts[:1], starts[apart + 1]).tolist()
+        joined_stops = np.append(stops[apart], stops[-1:]).tolist()
+        spans += [Span(record, start, stop) for start, stop in zip(joined_starts, joined_stops, strict=True)]
     return tuple(spans)
 
 

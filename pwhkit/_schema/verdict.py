@@ -70,6 +70,5 @@ class Verdict(Schema):
 def verdict_of(findings: Iterable[Finding], behaviour: Behaviour = "nonlinear") -> Verdict:
     """Return the verdict that follows from some findings."""
     ordered = tuple(sorted(findings, key=lambda finding: not finding.doubtful))
-    return Verdict(
-        status="doubtful" if ordered and ordered[0].doubtful else "good", behaviour=behaviour, findings=ordered
-    )
+    is_doubtful = any(finding.doubtful for finding in ordered)
+    return Verdict(status="doubtful" if is_doubtful else "good", behaviour=behaviour, findings=ordered)

@@ -1,1 +1,1 @@
-"""From channels, of a file or a data frame, to records: names, times, rates and gaps."""
+"""From the signals of a file or a data frame to records: choosing them, resampling them, and joining them."""

@@ -4,15 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from pwhkit._errors import PwhkitError
-from pwhkit._schema.base import Array
-from pwhkit._schema.record import Record, Source
-from pwhkit._signals.alignment import Sampled, align
-from pwhkit._signals.contents import Contents
+from pwhkit._schema.record import Record
+from pwhkit._schema.sampling.contents import Contents
+from pwhkit._schema.sampling.rows import Sampled, side_by_side
+from pwhkit._schema.sampling.signal import Signal
+from pwhkit._schema.source import Source
+from pwhkit._signals.alignment import align
 from pwhkit._signals.picking import Wish, pick_both, pick_side
-from pwhkit._signals.signal import Signal
 
 
 def assembled(
@@ -31,14 +30,14 @@ def assembled(
     require_distinct((), y)
 
     aligned = align([*u, *y], sampled)
-    names = [_each([signal.name for signal in side]) for side in (u, y)]
-    labels = list(names)
-    if first and last and names[0] == names[1] and first.stem != last.stem:
-        labels = [_after_file(first.stem, names[0]), _after_file(last.stem, names[1])]
+    inputs, outputs = (_one_or_all([signal.name for signal in side]) for side in (u, y))
+    input_name, output_name = inputs, outputs
+    if first and last and inputs == outputs and first.stem != last.stem:
+        input_name, output_name = _after_file(first.stem, inputs), _after_file(last.stem, outputs)
     source = Source(
         paths=tuple(str(file.path) for file in files),
-        input=names[0],
-        output=names[1],
+        input=inputs,
+        output=outputs,
         reader=reader,
         missing_rows=aligned.missing_rows,
         **aligned.taken._asdict(),
@@ -47,10 +46,10 @@ def assembled(
         u=side_by_side(aligned.values[: len(u)]),
         y=side_by_side(aligned.values[len(u) :]),
         sample_rate=aligned.rate,
-        input_name=labels[0],
-        output_name=labels[1],
-        input_unit=_each([signal.channel.unit for signal in u]),
-        output_unit=_each([signal.channel.unit for signal in y]),
+        input_name=input_name,
+        output_name=output_name,
+        input_unit=_one_or_all([signal.channel.unit for signal in u]),
+        output_unit=_one_or_all([signal.channel.unit for signal in y]),
         source=source if first and last else None,
         notes=tuple(dict.fromkeys([*notes, *aligned.notes])),
     )
@@ -60,21 +59,16 @@ def assembled(
 
 def require_distinct(inputs: Sequence[Signal], outputs: Sequence[Signal]) -> None:
     """Refuse signals of one file that use a channel twice."""
-    sides = [Counter(part for signal in side for part in signal.parts) for side in (inputs, outputs)]
-    for name, count in (sides[0] + sides[1]).items():
-        if name in sides[0] and name in sides[1]:
+    as_input, as_output = (Counter(part for signal in side for part in signal.parts) for side in (inputs, outputs))
+    for name, count in (as_input + as_output).items():
+        if name in as_input and name in as_output:
             where = f"{name!r} of {inputs[0].title}"
             raise PwhkitError(f"The input and the output are both the channel {where}. Name two channels.")
         if count > 1:
             raise PwhkitError(f"The channel {name!r} is named twice. Name each one once.")
 
 
-def side_by_side(columns: Sequence[Array]) -> Array:
-    """Return channels as one signal."""
-    return columns[0] if len(columns) == 1 else np.column_stack(columns)
-
-
-def _each(labels: Sequence[Any]) -> Any:
+def _one_or_all(labels: Sequence[Any]) -> Any:
     return labels[0] if len(labels) == 1 else tuple(labels)
 
 

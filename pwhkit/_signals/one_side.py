@@ -1,21 +1,20 @@
 """The inputs alone, or the outputs, from whatever a method of a model is given."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pwhkit._errors import PwhkitError, PwhkitWarning
+from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
 from pwhkit._schema.labels import SIDES, Labelled, Side
 from pwhkit._schema.ports import as_input
 from pwhkit._schema.record import Record
-from pwhkit._signals.alignment import Sampled, align
-from pwhkit._signals.assembly import side_by_side
-from pwhkit._signals.contents import Contents
-from pwhkit._signals.frames import frame_axes, frame_channels, frame_columns, is_frame
+from pwhkit._schema.sampling.contents import Contents
+from pwhkit._schema.sampling.frames import frame_axes, frame_channels, frame_columns, is_frame
+from pwhkit._schema.sampling.rows import side_by_side
+from pwhkit._schema.sampling.series import rate_of_rows
 from pwhkit._signals.picking import Wish, pick_side
 
 
@@ -67,22 +66,3 @@ def _columns(frame: Any, names: Sequence[str], side: Side) -> list[Channel]:
         if column.problem:
             raise PwhkitError(f"{title}: {column.name!r} cannot be the {side}, as {column.problem}.")
     return columns
-
-
-def rate_of_rows(columns: Sequence[Channel], axes: Sequence[Channel]) -> float | None:
-    """Return the rate that the times give. Rows are always taken as consecutive, with a warning if they are not."""
-    times, rows = [axis for axis in axes if axis.kind == "time"], len(columns[0].values)
-    if not times or rows < 3:  # two times cannot show whether they are even
-        return columns[0].sample_rate
-    probe = Channel(name="signal", values=np.zeros(rows), kind="signal")
-    try:
-        aligned = align(Contents([probe, *times], "The frame").signals, Sampled())
-    except PwhkitError:
-        fault, rate = "does not run evenly", None
-    else:
-        skipped, rate = len(aligned.values[0]) - rows, aligned.rate
-        fault = f"skips {skipped} sample{'s' * (skipped > 1)}" if skipped else ""
-    if fault:
-        remedy = "Put them on an even grid first, as with frame.resample(step).mean().interpolate()."
-        warnings.warn(f"The time index {fault}, but the rows are taken as consecutive. {remedy}", PwhkitWarning, 4)
-    return rate

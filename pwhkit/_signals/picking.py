@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._schema.labels import Side
-from pwhkit._signals.contents import Contents
-from pwhkit._signals.naming import listed, words
+from pwhkit._schema.sampling.contents import Contents
+from pwhkit._schema.sampling.naming import listed, words
+from pwhkit._schema.sampling.signal import Signal
 from pwhkit._signals.quadrature import JOINT, as_complex, pairs, with_pairs_joined
-from pwhkit._signals.signal import Signal
 
 Names: TypeAlias = str | int | Sequence[str | int] | None
 
@@ -35,19 +35,23 @@ class Wish(NamedTuple):
 
 def pick_side(contents: Contents, wish: Wish) -> tuple[list[Signal], list[str]]:
     """Return the signals of a file that holds one side, and notes on what was guessed."""
-    if found := _named(contents, wish) or _known(contents, wish):
+    if found := _named(contents, wish) or _by_default(contents, wish):
         return found, []
     found, notes = _exactly(contents, contents.signals, wish.width)
     if not found:
         remedy = f" Name the {wish.side} (--{wish.side} NAME, or A,B for several)."
-        raise PwhkitError(contents.summary() + remedy * bool(contents.signals))
+        raise PwhkitError(contents.summary() + (remedy if contents.signals else ""))
     return found, notes
 
 
 def pick_input(contents: Contents, input: Wish, output: Wish) -> tuple[list[Signal], list[str]]:
     """Return the inputs in a file that may hold the outputs too."""
     input, output = _usable(contents, input, output)
-    if input.names is None and not _known(contents, input) and not _exactly(contents, contents.signals, input.width)[0]:
+    if (
+        input.names is None
+        and not _by_default(contents, input)
+        and not _exactly(contents, contents.signals, input.width)[0]
+    ):
         both, notes = _exactly(contents, contents.signals, input.width + output.width)
         if both:
             return both[: input.width], [f"No channel was named, so {_first(both[: input.width])}.", *notes]
@@ -58,13 +62,14 @@ def pick_both(contents: Contents, input: Wish, output: Wish) -> tuple[list[Signa
     """Return a file's inputs and outputs, and notes on what was guessed."""
     input, output = _usable(contents, input, output)
     u, y = _named(contents, input), _named(contents, output)
-    u = u or _apart(_known(contents, input), y)
-    y = y or _apart(_known(contents, output), u)
+    u = u or _unless_taken(_by_default(contents, input), y)
+    y = y or _unless_taken(_by_default(contents, output), u)
     if u and y:
         return u, y, []
     taken = {part for signal in (*u, *y) for part in signal.parts}
     rest = [signal for signal in contents.signals if signal.name not in taken]
-    found, notes = _exactly(contents, rest, input.width * (not u) + output.width * (not y))
+    unnamed = (0 if u else input.width) + (0 if y else output.width)
+    found, notes = _exactly(contents, rest, unnamed)
     if len(contents.signals) < 2:
         raise PwhkitError(f"{contents.summary()} An input and an output are needed: they may be in two files.")
     if not found:
@@ -97,7 +102,7 @@ def _named(contents: Contents, wish: Wish) -> list[Signal]:
     return [_find(contents, name) for name in names]
 
 
-def _known(contents: Contents, wish: Wish) -> list[Signal]:
+def _by_default(contents: Contents, wish: Wish) -> list[Signal]:
     """Return the signals that have the model's names, or else those that the file puts on this side."""
     try:
         found = [_find(contents, name) for name in _as_list(wish.defaults)]
@@ -106,7 +111,8 @@ def _known(contents: Contents, wish: Wish) -> list[Signal]:
     return found or [signal for signal in contents.signals if signal.channel.role == wish.side]
 
 
-def _apart(signals: list[Signal], others: Iterable[Signal]) -> list[Signal]:
+def _unless_taken(signals: list[Signal], others: Iterable[Signal]) -> list[Signal]:
+    """Return the signals, or none if one shares a channel with the others."""
     taken = {part for signal in others for part in signal.parts}
     return [] if any(taken.intersection(signal.parts) for signal in signals) else signals
 
@@ -163,7 +169,8 @@ def _first(inputs: Sequence[Signal]) -> str:
 
 
 def _look_reversed(first: str, second: str) -> bool:
-    numbered = [re.fullmatch(r"(\D+)(\d)", name) for name in (first, second)]
-    if numbered[0] and numbered[1] and numbered[0][1] == numbered[1][1]:
-        return numbered[0][2] > numbered[1][2]
+    """Return whether names such as "CH2" and "CH1", or "out" and "in", suggest that the output comes first."""
+    one, other = (re.fullmatch(r"(?P<stem>\D+)(?P<number>\d)", name) for name in (first, second))
+    if one and other and one["stem"] == other["stem"]:
+        return one["number"] > other["number"]
     return bool(re.search(r"(?i)^y|out|resp", first) and re.search(r"(?i)^[ux]|in|stim|excit", second))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit._errors import PwhkitError
-from pwhkit._signals.naming import words
-from pwhkit._signals.signal import Signal
+from pwhkit._schema.sampling.naming import words
+from pwhkit._schema.sampling.signal import Signal
 
 JOINT = re.compile(r"\s*\+\s*1?j\s*\*?\s*")
 """What stands between the two names in "I+jQ"."""
@@ -22,7 +22,7 @@ def as_complex(real: Signal, imaginary: Signal) -> Signal:
     if (
         len(first.values) != len(second.values)
         or first.unit != second.unit
-        or real.timing()[0] != imaginary.timing()[0]
+        or real.timing().rate != imaginary.timing().rate
     ):
         raise PwhkitError(
             f"{real.title}: {real.name!r} and {imaginary.name!r} differ in length, unit or rate, so they cannot be "

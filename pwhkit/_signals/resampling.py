@@ -8,13 +8,14 @@ import numpy as np
 from pwhkit._errors import PwhkitError
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array
-from pwhkit._signals.signal import Signal, timings_of
-from pwhkit._signals.time_steps import is_variable_step
-from pwhkit._signals.timing import Timing, seconds_apart
+from pwhkit._schema.sampling.signal import Signal, timings_of
+from pwhkit._schema.sampling.time_steps import is_variable_step
+from pwhkit._schema.sampling.timing import Timing, seconds_apart
 
 _ON_A_SAMPLE = 1e-6  # of a step: closer than this, a new time is an old one
 _FITS_THE_RATE = 0.02  # if rows come at a given rate on average, within this, their stamps are at fault and not they
 _GAP = 1.5  # usual steps: a longer one, in times that otherwise run evenly, is not bridged
+_COPIES = 4  # of each new signal, that are held while it is interpolated
 
 
 class _Trace(NamedTuple):
@@ -61,7 +62,7 @@ def on_common_grid(signals: Sequence[Signal], rate: float, given: float | None) 
             f"The signals have {max(duration, 0):.6g} s in common, which gives no two samples at {rate:g} Hz. "
             "Check the rate, and that they were recorded together."
         )
-    require_memory(4 * count * len(traces), f"Resampling {duration:.6g} s at {rate:g} Hz", "Choose a lower rate")
+    require_memory(_COPIES * count * len(traces), f"Resampling {duration:.6g} s at {rate:g} Hz", "Choose a lower rate")
     columns = []
     for start, trace in zip(starts, traces, strict=True):
         interpolate = _between_even if trace.rate else _between_uneven
@@ -84,7 +85,8 @@ def _trace(signal: Signal, timing: Timing) -> _Trace:
     if stamps is None or not np.all(np.diff(stamps) >= 0) or stamps[-1] == stamps[0]:
         raise PwhkitError(timing.uneven or f"{signal.where} has no rate to resample from. Give it (--sample-rate).")
     last = np.append(np.diff(stamps) > 0, True)  # a simulator repeats a time where a signal jumps
-    start = stamps[0] + (signal.time.channel.start or 0.0 if signal.time else 0.0)
+    origin = signal.time.channel.start if signal.time else None
+    start = stamps[0] + (origin or 0.0)
     return _Trace(signal, signal.samples(Timing(None))[last], stamps[last] - stamps[0], start, None)
 
 
@@ -114,29 +116,42 @@ def _between_even(trace: _Trace, times: Array, rate: float) -> tuple[Array, str 
 
 
 def _between_uneven(trace: _Trace, times: Array, rate: float) -> tuple[Array, str | None]:
-    """Sample the curve through the points, as a converter without a filter would. Akima's curve does not ring."""
+    """Sample the curve through the points, as a converter without a filter would."""
     known = np.isfinite(trace.values)
     values = _curve(trace.times[known], trace.values[known], times)
-    steps = np.diff(trace.times)
-    # What the new samples miss shows where they are interpolated back, weighted by the time that each point stands for.
-    weights = np.gradient(trace.times)[known] * (trace.times[known] >= times[0]) * (trace.times[known] <= times[-1])
-    missed, whole = trace.values[known] - _curve(times, values, trace.times[known]), trace.values[known]
-    spread = weights @ np.abs(whole - whole.mean()) ** 2
-    share = np.sqrt(weights @ np.abs(missed) ** 2 / spread) if spread else 0.0
-    unknown = ~known[:-1] | ~known[1:]
+    share, steps = _share_missed(trace, times, values), np.diff(trace.times)
+    is_gap = ~known[:-1] | ~known[1:]
     if not is_variable_step(trace.times):
-        unknown |= steps > _GAP * np.median(steps)
+        is_gap |= steps > _GAP * np.median(steps)
+    # A new sample is missing if it lies within a gap, or on an old sample that is missing.
     step = np.clip(np.searchsorted(trace.times, times, "right") - 1, 0, len(steps) - 1)
     inside = np.minimum(times - trace.times[step], trace.times[step + 1] - times) * rate > _ON_A_SAMPLE
     nearest = step + (times - trace.times[step] > steps[step] / 2)
-    values[np.where(inside, unknown[step], ~known[nearest])] = np.nan
+    values[np.where(inside, is_gap[step], ~known[nearest])] = np.nan
     return values, (
         f"{trace.signal.name!r} was interpolated at {rate:.10g} Hz from steps of {steps.min():.3g} to "
         f"{steps.max():.3g} s. The new samples miss {100 * share:.2g} % of it (RMS)."
     )
 
 
+def _share_missed(trace: _Trace, times: Array, values: Array) -> float:
+    """Return how much of a signal x its new samples miss: √(Σ w |x − x̂|² / Σ w |x − mean x|²).
+
+    x̂ is the new samples interpolated back at the old times, and w is the time that each old sample stands for.
+    """
+    known = np.isfinite(trace.values)
+    old_times, old = trace.times[known], trace.values[known]
+    weights = np.gradient(trace.times)[known] * ((old_times >= times[0]) & (old_times <= times[-1]))
+    spread = weights @ np.abs(old - old.mean()) ** 2
+    missed = weights @ np.abs(old - _curve(times, values, old_times)) ** 2
+    return float(np.sqrt(missed / spread)) if spread else 0.0
+
+
 def _curve(times: Array, values: Array, wanted: Array) -> Array:
+    """Interpolate by cubic pieces that do not ring at a jump: SciPy's modified form of Akima's method.
+
+    H. Akima, "A new method of interpolation and smooth curve fitting based on local procedures", J. ACM 17(4), 1970.
+    """
     from scipy.interpolate import Akima1DInterpolator
 
     if np.iscomplexobj(values):

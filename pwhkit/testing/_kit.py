@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PwhkitError
-from pwhkit._plugin.base import Plugin, blame
+from pwhkit._plugin.base import Plugin, blame, role_of
 from pwhkit._plugin.choice import resolve
-from pwhkit._plugin.registry import preferring, role_of
+from pwhkit._plugin.registry import preferring
 from pwhkit._plugin.stored import Stored
 from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import contents

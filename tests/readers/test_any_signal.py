@@ -108,3 +108,10 @@ def test_a_record_of_series_keeps_what_is_stated():
 def test_a_record_keeps_labels_before_anything_else_is_imported():
     code = "import pandas, pwhkit; print(pwhkit.Record(u=pandas.Series([1, 2], name='drive'), y=[3, 5]).input_name)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "drive\n"
+
+
+def test_a_filter_takes_an_array_of_one_column_as_one_signal():
+    block = pwhkit.Filter(b=[1.0, 0.5], a=[1.0, -0.9])
+    np.testing.assert_array_equal(block.apply(U[:, None]), block.apply(U))
+    with pytest.raises(pwhkit.PwhkitError, match="one column"):
+        block.apply(np.c_[U, Y])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pwhkit
-from pwhkit._signals.time_steps import places_between_gaps
+from pwhkit._schema.sampling.time_steps import places_between_gaps
 from readers.samples import RATE, T, U, Y, incomplete, refusal, rows, with_line, write
 
 TIMED, BARE = "t,u,y\n" + rows("{t},{u},{y}"), "u,y\n" + rows("{u},{y}")

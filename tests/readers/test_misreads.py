@@ -253,3 +253,8 @@ def test_a_file_that_another_program_holds_is_not_called_damaged(tmp_path, monke
             pwhkit.load_kernels(path)
     assert all("open in another program" in message and "damaged" not in message for message in messages)
     assert_is_the_measurement(pwhkit.read(path))
+
+
+@pytest.mark.parametrize(("unit", "rate"), [("kS/s", 48e3), ("MSa/s", 48e6), ("ksps", 48e3), ("S/s", 48.0)])
+def test_a_stated_rate_in_samples_per_second(tmp_path, unit, rate):
+    assert_is_the_measurement(pwhkit.read(write(tmp_path, f"u,y,fs [{unit}]\n" + rows("{u},{y},48"))), rate)

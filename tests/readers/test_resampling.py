@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pwhkit
-from pwhkit._signals.time_steps import jittered_steps
+from pwhkit._schema.sampling.time_steps import jittered_steps
 from readers.samples import refusal
 
 pytestmark = pytest.mark.filterwarnings("error::pwhkit.PwhkitWarning")

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from pwhkit._signals.time_steps import measure_steps, simplest_rate
+from pwhkit._schema.sampling.rounding import simplest_rate
+from pwhkit._schema.sampling.time_steps import measure_steps
 
 ROUNDINGS = {
     "exact": lambda times: times,

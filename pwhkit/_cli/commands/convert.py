@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Convert a model to another sample rate, and state the error on an input like that in DATA."""
     from pwhkit._io.export import data_files
-    from pwhkit._signals.assembly import side_by_side
+    from pwhkit._schema.sampling.rows import side_by_side
 
     result = pwhkit.load(model)
     if out:

@@ -7,10 +7,10 @@ import pwhkit
 from pwhkit._cli import data_options, terminal
 
 if TYPE_CHECKING:
-    from pwhkit._signals.contents import Contents
+    from pwhkit._schema.sampling.contents import Contents
+    from pwhkit._schema.sampling.signal import Signal
+    from pwhkit._schema.sampling.timing import Timing
     from pwhkit._signals.picking import Wish
-    from pwhkit._signals.signal import Signal
-    from pwhkit._signals.timing import Timing
 
 _MOST_OTHERS = 12
 
@@ -24,8 +24,8 @@ def command(
 ) -> None:
     """Show a data file's channels, with their length, rate, unit and range, and the flaws that show without a model."""
     from pwhkit._io.read import open_data
+    from pwhkit._schema.sampling.signal import timings_of
     from pwhkit._signals.picking import Wish
-    from pwhkit._signals.signal import timings_of
 
     wishes = Wish("input", input), Wish("output", output)
     contents, used = open_data(data, reader, wishes[0].pieces() + wishes[1].pieces())

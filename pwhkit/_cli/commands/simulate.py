@@ -63,7 +63,7 @@ def _start(text: str) -> Any:
 def _checked_input(system: "pwhkit.Model", inputs: list["pwhkit.Channel"]) -> "pwhkit.Array":
     """Return the inputs as one signal, with a warning if their rate or a unit is not the model's."""
     from pwhkit._assess.ranges import rate_warnings, unit_warnings
-    from pwhkit._signals.assembly import side_by_side
+    from pwhkit._schema.sampling.rows import side_by_side
 
     if len(inputs) != system.ports.inputs:
         raise pwhkit.PwhkitError(
@@ -88,6 +88,6 @@ def _outputs(system: "pwhkit.Model", inputs: list["pwhkit.Channel"], y: "pwhkit.
 
 
 def _as_json(channels: list["pwhkit.Channel"]) -> Any:
-    from pwhkit._signals.assembly import side_by_side
+    from pwhkit._schema.sampling.rows import side_by_side
 
     return signal_output.as_json(side_by_side([channel.values for channel in channels]))

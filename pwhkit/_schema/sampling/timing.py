@@ -1,12 +1,13 @@
-"""When a stretch of a signal was sampled."""
+"""The rate and the start that a time axis gives."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pwhkit._signals.axes import Axis, seconds_per_unit
-from pwhkit._signals.time_steps import Steps, simplest_rate
+from pwhkit._schema.sampling.axes import Axis, seconds_per_unit
+from pwhkit._schema.sampling.rounding import simplest_rate
+from pwhkit._schema.sampling.time_steps import Steps
 
 SAME_RATE = 0.01  # a stated rate that is this close to that of the times is the same one, rounded
 _A_DATE = 1e8  # seconds: three years, longer than any record, and before any date in Unix time
@@ -34,7 +35,7 @@ class Timing(NamedTuple):
         return [(start + row + 1, int(skipped[row])) for row in np.flatnonzero(skipped).tolist()]
 
 
-def clocked(axis: Axis, steps: Steps, first: float, stated: float | None) -> Timing:
+def timing_from_axis(axis: Axis, steps: Steps, first: float, stated: float | None) -> Timing:
     """Return the timing that a time axis gives, whose first value is `first`, beside a stated rate."""
     name, tolerance = axis.channel.name, max(SAME_RATE, steps.error)
     seconds, note = seconds_per_unit(axis, steps.step, first, stated, tolerance)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit._schema.channel import Channel
-from pwhkit._signals.axes import Axis, tag_of
-from pwhkit._signals.naming import Entry, listed, words
-
-_SAME_RATE = 0.01  # rates that differ by less come from one clock, or from its rounding
+from pwhkit._schema.sampling.axes import Axis, tag_of
+from pwhkit._schema.sampling.naming import Entry, listed, words
+from pwhkit._schema.sampling.timing import SAME_RATE
 
 
 class Sampling(NamedTuple):
@@ -32,20 +31,26 @@ class Clocks:
     def __init__(self, entries: Sequence[Entry], axes: Mapping[str, Axis], rates: Mapping[str, float]) -> None:
         self._axes, self._rates = axes, rates
         self._places = {entry.label: place for place, entry in enumerate(entries)}
-        self._aids = [entry for entry in entries if entry.label in axes or entry.label in rates]
-        self._tags = {label: tag_of(channel.name) for label, channel in self._aids}
-        self._stalls = {label: len(axes) > 1 and not _advances(axis.channel) for label, axis in axes.items()}
+        self._clocks = [entry for entry in entries if entry.label in axes or entry.label in rates]
+        self._tags = {label: tag_of(channel.name) for label, channel in self._clocks}
+        self._stalled = {label: len(axes) > 1 and not _advances(axis.channel) for label, axis in axes.items()}
 
     def sampling(self, signal: Entry) -> Sampling:
         """Return the axes and the rate of a signal."""
         channel = signal.channel
-        nearby = sorted(self._aids, key=lambda aid: (self._claim(aid, signal), self._distance(aid, signal)))
-        serving = [aid for aid in nearby if aid.label in self._axes and _serves(aid.channel, channel)]
-        serving.sort(key=lambda aid: (self._axes[aid.label].guessed, self._stalls[aid.label]))
-        times, counters = ([aid for aid in serving if self._axes[aid.label].kind == kind] for kind in ("time", "index"))
-        stated = [aid for aid in nearby if aid.label in self._rates and _encloses(aid.channel.group, channel.group)]
+        nearby = sorted(self._clocks, key=lambda clock: (self._rank(clock, signal), self._distance(clock, signal)))
+        serving = [clock for clock in nearby if clock.label in self._axes and _serves(clock.channel, channel)]
+        serving.sort(key=lambda clock: (self._axes[clock.label].guessed, self._stalled[clock.label]))
+        times, counters = (
+            [clock for clock in serving if self._axes[clock.label].kind == kind] for kind in ("time", "index")
+        )
+        stated = [
+            clock for clock in nearby if clock.label in self._rates and _encloses(clock.channel.group, channel.group)
+        ]
         if not stated and len(self._rates) == 1 and channel.lines is None:
-            stated = [aid for aid in nearby if aid.label in self._rates]  # a group of settings beside that of signals
+            stated = [
+                clock for clock in nearby if clock.label in self._rates
+            ]  # a group of settings beside that of signals
         doubt = None
         if times and channel.lines is None:  # in a table, a time column is by custom that of the columns after it
             doubt = self._doubt(signal, times, self._duration)
@@ -58,15 +63,17 @@ class Clocks:
             doubt,
         )
 
-    def _claim(self, aid: Entry, signal: Entry) -> tuple[int, int]:
+    def _rank(self, clock: Entry, signal: Entry) -> tuple[int, int]:
         """Return a rank, lowest for the best: by group, then a shared suffix, none, or that of other signals."""
-        tag = self._tags[aid.label]
+        tag = self._tags[clock.label]
         fits = tag <= set(words(f"{signal.channel.group} {signal.channel.name}"))
-        is_table = signal.channel.lines is not None
-        return -len(aid.channel.group), -len(tag) if fits else int(not is_table)
+        if fits:
+            return -len(clock.channel.group), -len(tag)
+        is_table = signal.channel.lines is not None  # there a suffix need not be a signal's, so it costs nothing
+        return -len(clock.channel.group), 0 if is_table else 1
 
-    def _distance(self, aid: Entry, signal: Entry) -> tuple[bool, int]:
-        ahead = self._places[aid.label] - self._places[signal.label]
+    def _distance(self, clock: Entry, signal: Entry) -> tuple[bool, int]:
+        ahead = self._places[clock.label] - self._places[signal.label]
         return ahead > 0, abs(ahead)
 
     def _duration(self, label: str) -> float:
@@ -75,16 +82,13 @@ class Clocks:
 
     def _doubt(self, signal: Entry, ranked: Sequence[Entry], measure: Callable[[str], float]) -> str | None:
         """Return a warning if only its place in the file chose between clocks that differ."""
-        standing = [
-            (
-                self._claim(aid, signal),
-                self._stalls.get(aid.label),
-                aid.label in self._axes and self._axes[aid.label].guessed,
-            )
-            for aid in ranked
-        ]
-        equals = [aid.label for aid, rank in zip(ranked, standing, strict=True) if rank == standing[0]]
-        if len(equals) < 2 or np.allclose([*map(measure, equals)], measure(equals[0]), rtol=_SAME_RATE, atol=0):
+
+        def standing(clock: Entry) -> object:
+            is_guessed = clock.label in self._axes and self._axes[clock.label].guessed
+            return self._rank(clock, signal), self._stalled.get(clock.label), is_guessed
+
+        equals = [clock.label for clock in ranked if standing(clock) == standing(ranked[0])]
+        if len(equals) < 2 or np.allclose([*map(measure, equals)], measure(equals[0]), rtol=SAME_RATE, atol=0):
             return None
         return (
             f"Nothing says which of {listed(equals)} belongs to {signal.label!r}, and they differ. {equals[0]!r} is "

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
-from pwhkit._signals.axes import Axis, seconds_per_unit
-from pwhkit._signals.time_steps import spacing
-from pwhkit._signals.timing import SAME_RATE, Timing, clocked
+from pwhkit._schema.sampling.axes import Axis, seconds_per_unit
+from pwhkit._schema.sampling.time_steps import spacing
+from pwhkit._schema.sampling.timing import SAME_RATE, Timing, timing_from_axis
 
 _MARKER = 9.9e36  # netCDF marks a missing sample with 9.97e36, and instruments an overload with 9.9e37
+_WHOLE_STEPS = 0.25  # a long step this near to a whole number of steps is reported as a gap
+_FEWEST_BEFORE = 10  # samples: if no more lie before a fault, the advice is to use those after it
 
 
 class Signal(NamedTuple):
@@ -34,6 +36,7 @@ class Signal(NamedTuple):
 
     @property
     def where(self) -> str:
+        """Its name and file, for messages."""
         return f"{self.name!r} in {self.title}"
 
     def fault(self, start: int = 0, stop: int | None = None) -> str | None:
@@ -83,31 +86,32 @@ class Signal(NamedTuple):
             return stated
         places: NDArray[np.int64] | None = None
         uneven = None
-        for checked in filter(None, (self.counter, self.time)):
+        for checked in filter(None, (self.counter, self.time)):  # the times last, since they give the rate
             column = checked.channel, f"{checked.kind} column {checked.channel.name!r}", start, stop
             if fault := self._damage(*column) or self._gap(*column):
                 return Timing(None, uneven=fault)
-            times = checked.channel.values[start:stop]
             counted = places
-            steps, places, first_uneven = spacing(times, may_jitter=checked.kind == "time")
-            if first_uneven is not None:
-                uneven = self._uneven(checked, steps.step, start, start + first_uneven)
-            if steps.uneven is not None or (
-                counted is not None and not np.array_equal(counted, [] if places is None else places)
-            ):
+            steps, places, first_break = spacing(checked.channel.values[start:stop], may_jitter=checked.kind == "time")
+            if first_break is not None:
+                uneven = self._uneven(checked, steps.step, start, start + first_break)
+            gaps_differ = counted is not None and (places is None or not np.array_equal(counted, places))
+            if steps.uneven is not None or gaps_differ:
                 return Timing(None, uneven=uneven)
         if axis.kind == "time":
-            timing = clocked(axis, steps, float(axis.channel.values[start]), rate)
-        else:
+            timing = timing_from_axis(axis, steps, float(axis.channel.values[start]), rate)
+        elif axis.guessed:
             note = f"Column {axis.channel.name!r} counts evenly, so it is taken for the sample index."
-            timing = stated._replace(notes=(note,) * axis.guessed)
+            timing = stated._replace(notes=(note,))
+        else:
+            timing = stated
         return timing._replace(uneven=uneven, places=places)
 
     def rows_note(self, timing: Timing, start: int = 0) -> str | None:
         """Return a sentence on the rows that are missing."""
         if not (gaps := timing.missing_rows(start)):
             return None
-        count, others = sum(count for _, count in gaps), f" and at {len(gaps) - 1} later place(s)" * (len(gaps) > 1)
+        count = sum(count for _, count in gaps)
+        others = f" and at {len(gaps) - 1} later place(s)" if len(gaps) > 1 else ""
         return (
             f"{self.title} lacks {count} row{'s' * (count > 1)}, before {_place(self.channel, gaps[0][0])}{others}. "
             "They are kept as missing samples, which findings count and --samples does not."
@@ -124,11 +128,11 @@ class Signal(NamedTuple):
         before, after = axis.channel.values[sample - 1 : sample + 1]
         rows = (after - before) / step if step > 0 else 0.0
         cause = "The samples are not evenly spaced: resample them at a fixed step (--resample HZ)"
-        way_round = f": {_way_round(start, sample)}"
+        workaround = f": {_workaround(start, sample)}"
         if after <= before:
-            cause = "A row is repeated or out of order, or a new record begins" + way_round
-        elif rows > 1.5 and abs(rows - round(rows)) < 0.25:
-            cause = f"That is a gap, with {round(rows) - 1} missing row{'s' * (round(rows) > 2)}{way_round}"
+            cause = "A row is repeated or out of order, or a new record begins" + workaround
+        elif round(rows) > 1 and abs(rows - round(rows)) < _WHOLE_STEPS:
+            cause = f"That is a gap, with {round(rows) - 1} missing row{'s' * (round(rows) > 2)}{workaround}"
         return (
             f"{self.title}, {_place(axis.channel, sample)}: uneven {axis.kind} step. Column {axis.channel.name!r} goes "
             f"from {before:.13g} to {after:.13g}, where the usual step is {step:.6g}. {cause}."
@@ -148,15 +152,17 @@ class Signal(NamedTuple):
         missing = start + np.flatnonzero(_is_missing(channel.values[start:stop]))
         if not len(missing):
             return None
-        first, more = int(missing[0]), f" ({len(missing)} samples are missing)" * (len(missing) > 1)
+        first = int(missing[0])
+        more = f" ({len(missing)} samples are missing)" if len(missing) > 1 else ""
         found = f"{self.title}, {_place(channel, first)}, {what}: {_cause(channel, first)}{more}."
-        return found + _remedy(start, first) * remedy
+        return found + _remedy(start, first) if remedy else found
 
 
 def timings_of(signals: Sequence[Signal], start: int = 0, stop: int | None = None) -> list[Timing]:
     """Return each signal's timing. Axes that several share are measured once."""
     keys = [(id(s.time), id(s.counter), s.stated_rate, s.channel.start, len(s.channel.values)) for s in signals]
-    found = {key: signal.timing(start, stop) for key, signal in dict(zip(keys, signals, strict=True)).items()}
+    distinct = dict(zip(keys, signals, strict=True))
+    found = {key: signal.timing(start, stop) for key, signal in distinct.items()}
     return [found[key] for key in keys]
 
 
@@ -176,7 +182,7 @@ def _cause(channel: Channel, sample: int) -> str:
 
 
 def _remedy(start: int, sample: int) -> str:
-    return f" Repair it, or {_way_round(start, sample)}."
+    return f" Repair it, or {_workaround(start, sample)}."
 
 
 def _place(channel: Channel, sample: int) -> str:
@@ -186,7 +192,7 @@ def _place(channel: Channel, sample: int) -> str:
     return f"sheet {channel.group!r}, row {line}" if channel.group else f"line {line}"
 
 
-def _way_round(start: int, sample: int) -> str:
-    if sample - start > 10:
+def _workaround(start: int, sample: int) -> str:
+    if sample - start > _FEWEST_BEFORE:
         return f"choose the samples before it (--samples {start}:{sample})"
     return f"choose the samples after it (--samples {sample + 1}:)"

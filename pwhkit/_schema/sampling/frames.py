@@ -9,22 +9,25 @@ import numpy as np
 
 from pwhkit._errors import PwhkitError
 from pwhkit._schema.channel import Channel
-from pwhkit._signals.axes import names_time
+from pwhkit._schema.sampling.axes import names_time
 
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*\[([^\[\]]*[^\[\]\d][^\[\]]*)\]")
 
 
 def is_frame(data: Any) -> bool:
     """Return whether something is a table or a series of pandas or xarray, without importing either."""
+    if isinstance(data, np.ndarray):  # by far the most common, in every fit
+        return False
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
     return bool(kinds & {("pandas", "DataFrame"), ("pandas", "Series"), ("xarray", "Dataset"), ("xarray", "DataArray")})
 
 
 def frame_channels(frame: Any) -> list[Channel]:
-    """Return the index and the columns of a DataFrame or Series, or the like of a Dataset or DataArray, as channels.
+    """Return a pandas DataFrame or Series, or an xarray Dataset or DataArray, as channels, for a reader to return.
 
-    A unit comes from `attrs["units"]`, which a DataFrame gives by column, or from a name such as "force [N]".
-    `attrs["sample_rate"]` states the rate.
+    The index, or the coordinate along which the samples run, comes first. A unit comes from a name such as
+    "force [N]", or from `attrs["units"]`, which for a DataFrame maps columns to units. `attrs["sample_rate"]` states
+    the rate in hertz.
     """
     if not is_frame(frame):
         raise PwhkitError(f"Expected a pandas or xarray object, but got {type(frame).__name__}.")
@@ -35,12 +38,14 @@ def frame_axes(frame: Any) -> list[Channel]:
     """Return the index, or the coordinates along which the samples run."""
     if not hasattr(frame, "coords"):
         index, units = frame.index, frame.attrs.get("units")
-        found = [_axis(index.name, index, _unit(units, index.name))] if index.nlevels == 1 else []
-        return list(filter(None, found))
-    along, found = {_longest(array) for array in _variables(frame).values()}, []
-    for name, coordinate in frame.coords.items():
-        if coordinate.ndim == 1 and coordinate.dims[0] in along and (name in frame.dims or names_time(str(name))):
-            found.append(_axis(name, coordinate.to_index(), coordinate.attrs.get("units")))
+        axis = _axis(index.name, index, _unit(units, index.name)) if index.nlevels == 1 else None
+        return [axis] if axis else []
+    along = {_longest(array) for array in _variables(frame).values()}
+    found = [
+        _axis(name, coordinate.to_index(), coordinate.attrs.get("units"))
+        for name, coordinate in frame.coords.items()
+        if coordinate.ndim == 1 and coordinate.dims[0] in along and (name in frame.dims or names_time(str(name)))
+    ]
     return list(filter(None, found))
 
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from pwhkit._errors import PwhkitError, unknown_name
 from pwhkit._schema.channel import Channel
-from pwhkit._signals.axes import Axis, as_axis, is_date, names_time, stated_rate
-from pwhkit._signals.naming import Entry, labelled, listed, matches
-from pwhkit._signals.pairing import Clocks
-from pwhkit._signals.peak_pairs import with_pairs_averaged
-from pwhkit._signals.signal import Signal
+from pwhkit._schema.sampling.axes import Axis, as_axis, is_date, names_time, stated_rate
+from pwhkit._schema.sampling.naming import Entry, labelled, listed, matches
+from pwhkit._schema.sampling.pairing import Clocks
+from pwhkit._schema.sampling.peak_pairs import with_pairs_averaged
+from pwhkit._schema.sampling.signal import Signal
 
 _FEWEST_OF_A_RAMP = 8  # values: fewer may rise evenly by chance
+_MOST_EXPLAINED = 8  # channels that a message explains to be no signals
 
 
 class Contents:
@@ -61,9 +62,9 @@ class Contents:
             raise PwhkitError(f"{label!r} is not a signal: {self.others[label]}. {self.summary()}")
         self.require_signals()
         unknown = unknown_name("channel", name, (signal.name for signal in self.signals))
-        is_file = name.lower().endswith((".json", ".html", ".nc", ".csv", ".wav"))
-        hint = " --input and --output name channels. Data files go before them, and -o names the file to write."
-        raise PwhkitError(f"{self.title}: {unknown}{hint * is_file}")
+        if name.lower().endswith((".json", ".html", ".nc", ".csv", ".wav")):
+            unknown += " --input and --output name channels. Data files go before them, and -o names the file to write."
+        raise PwhkitError(f"{self.title}: {unknown}")
 
     def summary(self) -> str:
         """Return sentences that list the signals and, if they are too few, say why the rest are none."""
@@ -71,7 +72,7 @@ class Contents:
         count = {0: "no signal", 1: "one signal"}.get(len(names), f"{len(names)} signals")
         text = f"{self.title} holds {count}{': ' if names else ''}{listed(names)}."
         if len(names) < 2:
-            shown = sorted(self.others, key=lambda label: label not in self.unreadable)[:8]
+            shown = sorted(self.others, key=lambda label: label not in self.unreadable)[:_MOST_EXPLAINED]
             text += "".join(f" {label!r} is none: {self.others[label]}." for label in shown)
         return text
 
@@ -85,7 +86,7 @@ class Contents:
         for entry in self._entries:
             label, channel = entry
             if label not in is_signal:
-                self.others[label] = _excuse(channel, axes.get(label), rates.get(label))
+                self.others[label] = _why_no_signal(channel, axes.get(label), rates.get(label))
                 continue
             rate, time, counter, doubt = clocks.sampling(entry)
             if lost and not (time or counter or rate):
@@ -97,6 +98,7 @@ class Contents:
 
 
 def _axes(series: Sequence[Entry], named: Collection[str]) -> dict[str, Axis]:
+    """Return the axes by label. A ramp is a signal after all if it is named, or if it may well be the input."""
     axes = {label: axis for label, channel in series if (axis := as_axis(channel))}
     only_ramps = len(axes) == len(series) > 1
     for label, axis in list(axes.items()):
@@ -112,7 +114,7 @@ def _is_series(channel: Channel) -> bool:
     return len(values) > 1 and not (np.isnan(values[0]) and np.isnan(values).all()) and not is_date(channel)
 
 
-def _excuse(channel: Channel, axis: Axis | None, rate: float | None) -> str:
+def _why_no_signal(channel: Channel, axis: Axis | None, rate: float | None) -> str:
     if axis and axis.guessed:
         return f"it rises evenly, so it is taken for the {axis.kind} (name it to use it as a signal)"
     if axis:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pwhkit._schema.channel import Channel
 
-_MOST_LISTED = 40
+_MOST_LISTED = 40  # names in a message
 
 
 class Entry(NamedTuple):
@@ -30,6 +30,7 @@ def labelled(channels: Sequence[Channel]) -> list[Entry]:
             repeat += 1
             label = f"{stem} #{repeat}"
         labels[label] = None
+    # The first of several is numbered too.
     twice = {label.removesuffix(" #2") for label in labels if label.endswith(" #2") and label not in counts}
     unique = [f"{label} #1" if label in twice and f"{label} #1" not in labels else label for label in labels]
     return [Entry(*pair) for pair in zip(unique, channels, strict=True)]

@@ -6,8 +6,8 @@ import numpy as np
 
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
-from pwhkit._signals.axes import Axis
-from pwhkit._signals.signal import Signal
+from pwhkit._schema.sampling.axes import Axis
+from pwhkit._schema.sampling.signal import Signal
 
 _FEWEST_PAIRS = 12  # so many fall in order by chance once in 2,000 times
 _NOTE = "Each time has a minimum and a maximum, as in peak detection. Their means are taken as the samples."

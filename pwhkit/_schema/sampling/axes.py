@@ -7,8 +7,8 @@ import numpy as np
 
 from pwhkit._schema.base import Array
 from pwhkit._schema.channel import Channel
-from pwhkit._signals import naming
-from pwhkit._signals.time_steps import simplest_rate
+from pwhkit._schema.sampling import naming
+from pwhkit._schema.sampling.rounding import is_single, simplest_rate
 
 _SECONDS = {
     r"s|secs?|seconds?|sek|sekunden?|secondes?|segundos?": 1.0,
@@ -20,7 +20,11 @@ _SECONDS = {
     r"h|hrs?|hours?": 3600.0,
     r"d|days?": 86400.0,
 }
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_HERTZ = {
+    prefix + unit: factor
+    for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))  # in lower case: no rate is in millihertz
+    for unit in ("hz", "sps", "s s", "sa s")  # as `_words` spells S/s and Sa/s
+}
 _TIME = r"time|times|time ?stamps?|date ?time|zeit|zeitstempel|temps|tiempo|tijd|czas|время|时间|時間"
 _PERHAPS_TIME = rf".*({_TIME}|elapsed|stamp).*|t|tt|t ?\d+|t .*|.* t|tout|tvec|ts|tempo|tid|date|clock|x ?(axis|value)"
 _INDEX = r"index|idx|sequence|unnamed 0|sample (index|number|no|nr)"
@@ -28,8 +32,16 @@ _PERHAPS_INDEX = r".*(index|sample|count|number).*|[nki]|no|nr|id|seq|row|points
 _SIGNAL = r"[uyvz] ?\d*|(in|out|input|output|ch|chan|channel|ai) ?\w?|.*(input|output|volt|current|ramp).*"
 _RATE = r"fs|f s|fsamp|sr|srate|sfreq|rate|sampl(e|ing) ?(rate|freq|frequency)"
 _STEP = r"ts|t s|dt|delta ?[tx]|tinterval|x ?increment|x ?inc|time ?step|sampl(e|ing) ?(time|interval|period)"
+# Unix time lies near 2e9 seconds, so its size tells its unit: the least value, the seconds in a unit, and its name.
 _EPOCHS = ((1e17, 1e-9, "nanoseconds"), (1e14, 1e-6, "microseconds"), (1e11, 1e-3, "milliseconds"))
+_SPREADSHEET_DAYS = (25569, 73051)  # 1970 and 2100, counted in days from the end of 1899
 _DATE_LIMITS = ((1970, 2100), (1, 12), (1, 31), (0, 23), (0, 59), (0, 60))
+_SINGLE_ERROR, _DOUBLE_ERROR = 1e-7, 1e-14  # relative, of a step that is stored in either precision
+_FEWEST_EVEN = 4  # values, from which equal steps are unlikely in a measurement
+_EQUAL_STEPS, _EQUAL_SHARE = 0.01, 0.8  # a clock keeps its step to 1 %, but for a few gaps
+_FEWEST_STRAIGHT, _OFF_THE_LINE = 30, 0.05  # a rounded clock has unequal steps, but stays near a line, of its range
+_RESTARTS, _STEPS_PER_RESTART = 2, 200  # a clock may fall twice, or in a long record once in so many steps
+_RISES_PER_FALL = 10  # a signal that mostly stands still also falls seldom, but it rises as seldom
 
 
 class Axis(NamedTuple):
@@ -47,14 +59,12 @@ def as_axis(channel: Channel) -> Axis | None:
     """Return the channel as a time or index axis, or None if it is a signal."""
     if channel.kind == "signal" or np.iscomplexobj(channel.values):
         return None
-    words = _name_words(channel.name)
-    stem, _, last = words.rpartition(" ")
-    named_unit = _seconds(last) if stem or len(last) > 2 or last in ("s", "ms") else None
     unit = _words(channel.unit or "").partition(" since ")[0]
-    seconds = _seconds(unit) if unit else named_unit
+    name, seconds = _without_time_unit(channel.name)
+    if unit:
+        seconds = _seconds(unit)
     if scaled := re.search(r"(?i)\b(?:x?1e|x?10\^)(-\d\d?) ?s(ec)?\b", f"{channel.name} {channel.unit}"):
-        seconds = 10.0 ** int(scaled[1])
-    name = stem if stem and named_unit else words
+        seconds = 10.0 ** int(scaled[1])  # as in "x1e-3 s"
     counted = bool(re.fullmatch(r"sequence|samples?|index|points?", unit))
     if channel.kind == "index" or (re.fullmatch(_INDEX, name) and not channel.kind):
         return Axis(channel, "index")
@@ -62,7 +72,7 @@ def as_axis(channel: Channel) -> Axis | None:
         return Axis(channel, "index" if counted else "time", seconds)
 
     values = _finite(channel.values)
-    if name == "t" and not unit and len(values) > 3 and _rises(values[::-1]) and _ramps(values[::-1]):
+    if name == "t" and not unit and len(values) >= _FEWEST_EVEN and _rises(values[::-1]) and _ramps(values[::-1]):
         return Axis(channel, "time", seconds)  # saved with the latest row first, which is then reported
     if len(values) < 2 or not _rises(values):
         return None
@@ -94,8 +104,7 @@ def stated_rate(channel: Channel) -> float | None:
     if unit and not _seconds(unit):
         return None
     step = float(values[0])
-    single = step < 1e38 and float(np.float32(step)) == step  # then 0.001 was stored as 0.0010000000475
-    return simplest_rate(step * (_seconds(unit) or 1.0), 1e-7 if single else 1e-14)
+    return simplest_rate(step * (_seconds(unit) or 1.0), _SINGLE_ERROR if is_single(step) else _DOUBLE_ERROR)
 
 
 def seconds_per_unit(
@@ -110,8 +119,9 @@ def seconds_per_unit(
         return seconds, None
     if axis.channel.unit:
         return None, f"The time column {name!r} has the unknown unit {axis.channel.unit!r}."
-    seconds, unit = next((epoch[1:] for epoch in _EPOCHS if first > epoch[0]), (1.0, "seconds"))
-    if re.search(r"(?i)dat[eu]|stamp", name) and 25569 <= first < 73051:  # a spreadsheet's 1970 to 2099
+    seconds, unit = next(((worth, word) for least, worth, word in _EPOCHS if first > least), (1.0, "seconds"))
+    earliest, latest = _SPREADSHEET_DAYS
+    if re.search(r"(?i)dat[eu]|stamp", name) and earliest <= first < latest:
         seconds, unit = 86400.0, "days"
     what = "rises evenly, so it is taken for the time" if axis.guessed else "has no unit, and is taken to be"
     return seconds, f"Column {name!r} {what} in {unit}."
@@ -119,16 +129,14 @@ def seconds_per_unit(
 
 def names_time(name: str) -> bool:
     """Return whether a name alone says that its channel holds times."""
-    stem, _, last = (words := _name_words(name)).rpartition(" ")
-    return bool(re.fullmatch(f"{_TIME}|t", stem if stem and _seconds(last) else words))
+    return bool(re.fullmatch(f"{_TIME}|t", _without_time_unit(name)[0]))
 
 
 def tag_of(name: str) -> set[str]:
     """Return the words that tell one time vector or rate from another: {"b"} for "time_b", and {"2"} for "fs2"."""
     common = f"{_TIME}|{_RATE}|{_STEP}|{_INDEX}|t|x|tout|tvec|vec(tor)?|axis|value|stamps?|date|sampl(e|ing)|hz"
-    return {
-        word for word in naming.words(name) if not re.fullmatch(common, word) and (word in "dh" or not _seconds(word))
-    }
+    own = {word for word in naming.words(name) if not re.fullmatch(common, word)}
+    return {word for word in own if word in ("d", "h") or not _seconds(word)}  # d and h are more often tags than units
 
 
 def is_date(channel: Channel) -> bool:
@@ -150,6 +158,15 @@ def _name_words(name: str) -> str:
     return re.sub(r"\b(milli|micro|nano|pico) (?=sec)", r"\1", words)
 
 
+def _without_time_unit(name: str) -> tuple[str, float | None]:
+    """Return a name's words without a last one that is a unit of time, as in "time_ms", and that unit in seconds."""
+    words = _name_words(name)
+    stem, _, last = words.rpartition(" ")
+    if not stem:  # a short name such as "h" or "us" is seldom meant as a unit
+        return words, _seconds(last) if len(last) > 2 or last in ("s", "ms") else None
+    return (stem, seconds) if (seconds := _seconds(last)) else (words, None)
+
+
 def _words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text.lower()))
 
@@ -161,15 +178,17 @@ def _seconds(unit: str) -> float | None:
 def _rises(values: Array) -> bool:
     """Return whether the values climb as a clock does: rounded, perhaps, or with a few restarts."""
     falls = int(np.count_nonzero(values[1:] < values[:-1]))
-    return falls <= max(2, (len(values) - 1) // 200) and int(np.count_nonzero(values[1:] > values[:-1])) > 10 * falls
+    rises = int(np.count_nonzero(values[1:] > values[:-1]))
+    return falls <= max(_RESTARTS, (len(values) - 1) // _STEPS_PER_RESTART) and rises > _RISES_PER_FALL * falls
 
 
 def _ramps(values: Array) -> bool:
     """Return whether rising values are so unlike a measurement that they need no name to be an axis."""
     steps = np.diff(values)
     usual = np.median(steps)
-    if len(values) >= 4 and usual > 0 and np.mean(np.abs(steps - usual) <= 0.01 * usual) >= 0.8:
+    equal = np.mean(np.abs(steps - usual) <= _EQUAL_STEPS * usual)
+    if len(values) >= _FEWEST_EVEN and usual > 0 and equal >= _EQUAL_SHARE:
         return True
     line = np.linspace(values[0], values[-1], len(values))
-    straight = np.abs(values - line).max() <= 0.05 * (values[-1] - values[0])
-    return len(values) >= 30 and bool(straight)
+    straight = np.abs(values - line).max() <= _OFF_THE_LINE * (values[-1] - values[0])
+    return len(values) >= _FEWEST_STRAIGHT and bool(straight)
