@@ -8,9 +8,13 @@ A block's language says what becomes of it:
     sh        does not run: it installs, or starts the project's checks or benchmarks
 
 A block whose first line is a comment with only a file's name, such as `# mine.py`, is also saved under that name.
+With --update, an image on a page is replaced by the file of its name that the page's code wrote, or else by the
+figure with its description in a report that the code wrote.
 """
 
 import argparse
+import base64
+import io
 import os
 import re
 import shlex
@@ -18,17 +22,21 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
+
+from markupsafe import escape
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
 
 _FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-_FILE_NAME = re.compile(r"# ([\w-]+\.\w+)\n")
+_FILE_NAME = re.compile(r"(?:#|//) ([\w-]+\.\w+)\n")
 _SHELL_SYNTAX = re.compile(r"[|<>&;$*]")
 _END_OF_BLOCK = "\f"
 _TIMEOUT_SECONDS = 400
+_OUTPUT_COLUMNS = 112  # the widest table that the commands print
 
 
 class Block(NamedTuple):
@@ -53,8 +61,19 @@ def blocks(page):
 
 
 def figures(page):
-    """Return the paths of the images that a page shows from its own folder."""
-    return [page.parent / name for name in re.findall(r"!\[[^\]]*\]\(([^)/]+)\)", page.read_text(encoding="utf-8"))]
+    """Return the description and the file's name of each image that a page shows from its own folder."""
+    return re.findall(r"!\[([^\]]*)\]\(([^)/]+)\)", page.read_text(encoding="utf-8"))
+
+
+def drawn(folder, description, name):
+    """Return the PNG of a figure from a page's run in `folder`, or None if the page did not draw it."""
+    if (folder / name).exists():
+        return (folder / name).read_bytes()
+    embedded = re.compile(rf'<img alt="{re.escape(str(escape(description)))}"[^>]*base64,([^"]+)"')
+    for report in sorted(folder.rglob("*.html")):
+        if found := embedded.search(report.read_text(encoding="utf-8")):
+            return base64.b64decode(found[1])
+    return None
 
 
 def console(command):
@@ -117,18 +136,24 @@ def update(page, folder, printed):
     text = page.read_text(encoding="utf-8")
     for block, before in reversed(list(zip(blocks(page)[1:], printed, strict=False))):
         if block.language == "output":
-            text = text[: block.start] + before.strip("\n") + "\n" + text[block.start + len(block.text) :]
+            text = text[: block.start] + _wrapped(before) + text[block.start + len(block.text) :]
     page.write_text(text, encoding="utf-8")
-    for figure in figures(page):
-        if (folder / figure.name).exists():
-            _save_small(folder / figure.name, figure)
+    for description, name in figures(page):
+        if png := drawn(folder, description, name):
+            _save_small(png, page.parent / name)
 
 
-def _save_small(drawn, path):
+def _wrapped(printed):
+    """Return printed text with its long lines broken, as a terminal would show them."""
+    lines = printed.strip("\n").splitlines()
+    return "".join(textwrap.fill(line, _OUTPUT_COLUMNS, subsequent_indent="    ") + "\n" for line in lines)
+
+
+def _save_small(png, path):
     """Store a figure with a palette, in about a third of the bytes."""
     from PIL import Image
 
-    Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 def main():

@@ -7,7 +7,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-INK, MUTED, FAINT, GRID = "#1c2430", "#5d6878", "#aab2bf", "#e6e9ee"
+INK = "#1c2430"
+"""The colour of titles and text."""
+MUTED = "#5d6878"
+"""The colour of axis labels."""
+FAINT = "#aab2bf"
+"""The colour of axes, and of measured data behind a model."""
+GRID = "#e6e9ee"
 _PALETTE = ("#0b6bcb", "#e2620e", "#0f9272", "#a348b5", "#c99700", "#3fa9d8", "#c2334d", "#6b7a2a")
 
 

@@ -1,12 +1,14 @@
 """The pages' code runs, and their links lead somewhere. scripts/run_docs.py says what becomes of each block."""
 
+import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
 
 import pytest
-from run_docs import PAGES, ROOT, blocks, figures, run, update
+from run_docs import PAGES, ROOT, blocks, drawn, figures, run, update
 
 # What a page may show without running it: installs, the project's own checks, and scripts that take minutes.
 NOT_RUN = re.compile(
@@ -27,10 +29,14 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(block.runs for block in blocks(page))], ids=name)
 def test_the_code_of_each_page_runs(page, tmp_path):
-    run(page, tmp_path)
-    if page.parent.name == "tutorials":
+    if "\ngcc " in page.read_text(encoding="utf-8") and not (shutil.which("gcc") or os.getenv("CI")):
+        pytest.skip("gcc is not installed")
+    printed = run(page, tmp_path)
+    for block, before in zip(blocks(page)[1:], printed, strict=False):
+        assert block.language != "output" or (before.strip() and block.text), "an output block shows nothing"
+    if page.parent.name == "tutorials" or page.name in ("index.md", "experiment.md"):
         assert figures(page)
-        assert all((tmp_path / figure.name).exists() for figure in figures(page)), "the page must draw its figures"
+        assert all(drawn(tmp_path, *figure) for figure in figures(page)), "the page must draw its figures"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
