@@ -104,7 +104,7 @@ def output_figure(model: Subject, records: Sequence[Record], validation: Validat
         zorder=3,
     )
     draw_band(close, times[shown], Band(modelled[shown], modelled[shown] - width, modelled[shown] + width), _MODELLED)
-    style.label(close, "Close-up of the liveliest stretch", time_label, name)
+    style.label(close, "Close-up where the output moves most", time_label, name)
     left.sharex(whole)
     for axes in (whole, left, close):
         axes.margins(x=0)

@@ -15,7 +15,12 @@ from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import as_kernel_set
 
-_MOST_LAGS, _LONGEST_SPAN = 160, 20_000
+_MOST_LAGS = 160  # along an axis: a panel has no room to show more
+_LONGEST_SPAN = 20_000  # in samples, which bounds the work for a filter that hardly decays
+_SHOWN_SHARE = 0.995  # of each filter's energy, so that no visible part of a kernel is cut off
+_MOST_MARKERS = 40  # more would merge into a thick line
+_NORMAL_GRID = np.linspace(-8, 8, 4001)  # in standard deviations: the density beyond is lost in rounding
+_ROUNDING = 1e-9  # of the largest moment: what is left of one that symmetry cancels
 
 
 class Maps(NamedTuple):
@@ -43,7 +48,8 @@ def kernels(source: Any) -> Figure:
     lags, unit = time_axis(maps.lags.astype(float), rate)
     lag_label = with_unit("lag", unit)
     figure, ((line, *images),) = style.panels(1, 3, size=(10, 3.1), width_ratios=(0.9, 1, 1))
-    line.plot(lags, maps.first, color=style.INK, linewidth=1.3, marker="o" if len(lags) < 40 else "", markersize=3)
+    marker = "o" if len(lags) < _MOST_MARKERS else ""
+    line.plot(lags, maps.first, color=style.INK, linewidth=1.3, marker=marker, markersize=3)
     style.label(line, "Degree 1", lag_label)
     sliced_at = lags[maps.lags == maps.third_lag][0]
     titles = ("Degree 2", f"Degree 3, sliced at {sliced_at:.3g} {unit}" if maps.third.any() else "Degree 3")
@@ -73,8 +79,8 @@ def model_maps(model: Subject) -> Maps:
     """Return h_d(l₁, …, l_d) = Σ_r c_rd Σ_j q_r(j) p_r(l₁ − j) ⋯ p_r(l_d − j), over the lags that matter."""
     system = require_system(model, "kernels")
     start = min((branch.front.delay + branch.back.delay for branch in system.branches), default=0)
-    end = max((reach(branch.front, 0.995) + reach(branch.back, 0.995) for branch in system.branches), default=0)
-    end = min(max(end, start + 1), start + _LONGEST_SPAN)
+    ends = [reach(branch.front, _SHOWN_SHARE) + reach(branch.back, _SHOWN_SHARE) for branch in system.branches]
+    end = min(max([*ends, start + 1]), start + _LONGEST_SPAN)
     lags = _thinned(start, end)
     terms = []
     for index, branch in enumerate(system.branches):
@@ -100,10 +106,10 @@ def _coefficients(model: Subject, index: int) -> Array:
     if is_polynomial(system):
         return np.array([(function.power_series() or {}).get(degree, 0.0) for degree in degrees.tolist()])
     low, high = inner_range(model, f"branches[{index}].nonlinearity")
-    x, spread = np.linspace(-8, 8, 4001), (high - low) / 6
+    x, spread = _NORMAL_GRID, (high - low) / 6  # the range is ±3 standard deviations
     weighted = function((low + high) / 2 + spread * x) * np.exp(-x * x / 2) * (x[1] - x[0]) / np.sqrt(2 * np.pi)
     moments = weighted @ hermevander(x, 3)[:, 1:]
-    moments[np.abs(moments) < 1e-9 * np.abs(moments).max()] = 0.0  # what symmetry cancels, but for rounding
+    moments[np.abs(moments) < _ROUNDING * np.abs(moments).max()] = 0.0
     return np.asarray(moments / (factorial(degrees) * spread**degrees))
 
 
