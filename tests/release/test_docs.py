@@ -34,7 +34,7 @@ def test_the_code_of_each_page_runs(page, tmp_path):
     printed = run(page, tmp_path)
     for block, before in zip(blocks(page)[1:], printed, strict=False):
         assert block.language != "output" or (before.strip() and block.text), "an output block shows nothing"
-    if page.parent.name == "tutorials" or page.name in ("index.md", "experiment.md"):
+    if name(page).startswith(("tutorials/", "index.md", "experiment.md")):
         assert figures(page)
         assert all(drawn(tmp_path, *figure) for figure in figures(page)), "the page must draw its figures"
 
