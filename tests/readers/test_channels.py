@@ -162,6 +162,40 @@ def test_sigmf_with_headers_between_its_captures(tmp_path):
     )
 
 
+def described(folder, captures, **about):
+    """Write a recording of two channels with this metadata."""
+    np.c_[A, B].tofile(folder / "raw.bin")
+    about = {"datatype": "cf64_le", "num_channels": 2, "sample_rate": RATE, "dataset": "raw.bin", **about}
+    about, *captures = ({f"core:{key}": value for key, value in part.items()} for part in (about, *captures))
+    return write(folder, json.dumps({"global": about, "captures": captures}), "a.sigmf-meta")
+
+
+def test_sigmf_indices_count_from_the_offset(tmp_path):
+    captures = [{"sample_start": 1000}, {"sample_start": 1030, "global_index": 1030}]
+    assert_is_complex(pwhkit.read(described(tmp_path, captures, offset=1000)))
+    for first in (1000, 0):
+        captures = [{"sample_start": first}, {"sample_start": first + 30, "global_index": first + 35}]
+        message = refusal(described(tmp_path, captures, offset=1000))
+        assert "sample 30, channel 'a/1': a new capture begins after a gap of 5 samples" in message
+
+
+def test_sigmf_with_only_metadata_is_read_if_the_samples_are_there(tmp_path):
+    path = described(tmp_path, [], metadata_only=True)
+    assert_is_complex(pwhkit.read(path))
+    (tmp_path / "raw.bin").unlink()
+    assert "without its samples" in refusal(path)
+
+
+def test_sigmf_captures_that_lie_apart_in_time_are_not_joined(tmp_path):
+    def at(seconds):
+        times = {10: "2024-03-01T12:00:00Z", 30: f"2024-03-01T12:00:{seconds}Z"}
+        return described(tmp_path, [{"sample_start": start, "datetime": time} for start, time in times.items()])
+
+    assert "a new capture begins after a gap of 40 s" in refusal(at("40.02"))
+    assert_is_complex(pwhkit.read(at("00.5")))
+    assert pwhkit.read_channels(at("00.02"))[0].start == pytest.approx(1709294400 - 10 / RATE, abs=1e-5)
+
+
 def test_sigmf_faults(tmp_path):
     recording(tmp_path, "lost", np.c_[A, B], "cf64_le", 2, [{"core:global_index": 100}, {"core:global_index": 140}])
     assert "sample 30, channel 'lost/1': a new capture begins after a gap of 10" in refusal(

@@ -18,6 +18,7 @@ import pytest
 import pyuff
 import soundfile
 import xarray
+from h5netcdf.legacyapi import default_fillvals
 from scipy.io import savemat
 
 import pwhkit
@@ -354,3 +355,36 @@ def test_a_universal_file_from_an_editor(tmp_path, encoding):
     record = pwhkit.read(write(tmp_path, edited, "data.uff", encoding))
     assert_is_the_measurement(record)
     assert record.output_unit == "µV"
+
+
+@pytest.mark.parametrize("rate", [51200, 44100, 2048, 131072, 1 / 0.003, 1 / 7e-6])
+def test_a_universal_file_has_the_rate_that_its_six_digits_stand_for(tmp_path, rate):
+    record = pwhkit.read(saved(tmp_path, uff(x=np.arange(len(T)) / rate), "data.uff"))
+    assert record.sample_rate == pytest.approx(rate, rel=1e-12)
+
+
+def test_a_universal_function_of_the_speed_is_no_signal(tmp_path):
+    assert "no time response" in refusal(saved(tmp_path, uff(func_type=0, abscissa_spec_data_type=19), "data.uff"))
+
+
+@pytest.mark.parametrize("writer", ["pandas", "pyarrow"])
+def test_parquet_keeps_the_attributes_of_a_frame(tmp_path, writer):
+    frame, path = pandas.DataFrame({"u": U, "y": Y}), tmp_path / "data.parquet"
+    frame.attrs = {"units": {"y": "mV"}, "fs": RATE, "calibration": [[1, 2], [3]]}
+    if writer == "pandas":
+        frame.to_parquet(path)
+    elif (table := pyarrow.Table.from_pandas(frame)).to_pandas().attrs:
+        pyarrow.parquet.write_table(table, path)
+    else:
+        pytest.skip("this pyarrow does not save them")
+    record = pwhkit.read(path)
+    assert_is_the_measurement(record)
+    assert record.output_unit == "mV"
+
+
+@pytest.mark.parametrize("dtype", ["i8", "u8"])
+def test_an_unwritten_integer_of_64_bits_is_missing(tmp_path, dtype):
+    counts = np.random.default_rng(0).integers(0, 100, len(U)).astype(dtype)
+    counts[7] = default_fillvals[dtype]
+    xarray.Dataset({"u": ("k", U), "y": ("k", counts)}).to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
+    assert np.flatnonzero(np.isnan(pwhkit.read(tmp_path / "data.nc").y)).tolist() == [7]

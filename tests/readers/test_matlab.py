@@ -70,6 +70,15 @@ def test_tables(tmp_path, version, kind):
     assert (record.output_name, record.output_unit) == ("y", "mV")
 
 
+def test_a_table_with_a_matrix_keeps_its_units(tmp_path):
+    properties = mattables.table_to_mat(pandas.DataFrame({"u": U, "y": Y, "t": T}))
+    properties["data"][0, 1] = np.c_[Y, 2 * Y]
+    properties["props"]["VariableUnits"][0, 0] = cells(*(np.array([unit]) for unit in ("V", "mV", "ms")))
+    channels = pwhkit.read_channels(saved(tmp_path, "v7", log=MatlabOpaque(properties, "table")))
+    assert {channel.name: channel.unit for channel in channels} == {"u": "V", "y_1": "mV", "y_2": "mV"}
+    assert channels[0].sample_rate == 1000 * RATE
+
+
 @VERSIONS
 def test_timeseries(tmp_path, version):
     path = saved(tmp_path, version, a=timeseries("drive", U), b=timeseries("speed", Y, T, "rpm"))

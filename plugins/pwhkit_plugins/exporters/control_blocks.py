@@ -44,7 +44,10 @@ def nonlinear_system(
 
 
 def settled(blocks: Blocks, level: float) -> Any:
-    """Return the state that a constant input leaves. A filter that integrates stays at rest, and gives zero."""
+    """Return the state that a constant input leaves. A filter that integrates stays at rest, and gives zero.
+
+    A filter with the constant input x has the output y = x * sum(b) / sum(a), and z[i] = sum(b[k] x - a[k] y, k > i).
+    """
     filters, parts = _filters(blocks), [np.zeros(0)]
 
     def settle(name: str, drive: float) -> float:

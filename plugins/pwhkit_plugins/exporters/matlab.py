@@ -1,9 +1,7 @@
 """Export to MATLAB and GNU Octave."""
 
-import io
 import os
 import re
-import struct
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -13,6 +11,7 @@ import numpy as np
 
 from pwhkit import DeclinedError, Filter, Model, Nonlinearity, System
 from pwhkit_plugins.exporters.formula import PLAIN
+from pwhkit_plugins.exporters.mat_file import HEADER, mat_file
 from pwhkit_plugins.exporters.portable import (
     CodeExporter,
     beside,
@@ -26,9 +25,7 @@ from pwhkit_plugins.exporters.portable import (
 )
 
 SPELLING = {**PLAIN, "*": "({} .* {})", "/": "({} ./ {})", "**": "({} .^ {})"}
-_LONGEST_NAME = 63
-_HEADER = b"MATLAB 5.0 MAT-file, written by pwhkit"
-_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _CELL_CLASS, _CHARACTER_CLASS = 1, 5, 6, 14, 17, 1, 4  # the format's codes
+_LONGEST_NAME = 63  # MATLAB's namelengthmax
 # A function of one of these names could not be called, or would hide a function that it needs.
 _TAKEN = re.compile(
     "break|case|catch|classdef|continue|do|else|elseif|end|end(for|function|if|switch|while)|for|function|global|if|"
@@ -64,9 +61,12 @@ def matlab_files(
     data = beside(path, ".mat")
     if data != path and data.is_file():
         with data.open("rb") as existing:
-            if existing.read(len(_HEADER)) != _HEADER:
+            if existing.read(len(HEADER)) != HEADER:
                 raise DeclinedError(f"{data} is no export, and may hold your measurements. Choose another name.")
-    return {data: _mat_file(model, variables), path.with_name(f"{name}.m"): code(name=name, data=_quoted(data.name))}
+    return {
+        data: mat_file(variables, text_labels(model)),
+        path.with_name(f"{name}.m"): code(name=name, data=_quoted(data.name)),
+    }
 
 
 def _variables(model: Model) -> tuple[dict[str, Any], list[str]]:
@@ -101,34 +101,6 @@ def block_struct(block: Filter | Nonlinearity) -> dict[str, Any]:
 def cell_row(structs: list[dict[str, Any]]) -> Any:
     """Return what `savemat` writes as a row of cells."""
     return np.array(structs, dtype=object).reshape(1, -1)
-
-
-def _mat_file(model: Model, numbers: dict[str, Any]) -> bytes:
-    from scipy.io import savemat
-
-    content = io.BytesIO()
-    savemat(content, numbers, oned_as="row")
-    content.seek(0, io.SEEK_END)
-    content.writelines(_text_variable(key, text) for key, text in text_labels(model).items())
-    # The first 116 bytes are free text, where scipy puts the time. Without it, the same model gives the same file.
-    return _HEADER.ljust(116) + content.getvalue()[116:]
-
-
-def _text_variable(name: str, text: str | list[str]) -> bytes:
-    """Return a text, or a row of cells of texts, in UTF-16. Octave cuts scipy's UTF-8 short: µV becomes µ."""
-
-    def element(kind: int, data: bytes) -> bytes:
-        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
-
-    def row(kind: int, length: int, content: bytes) -> bytes:
-        flags = element(_UINT32, struct.pack("=II", kind, 0))
-        shape = element(_INT32, struct.pack("=ii", bool(length), length))
-        return element(_MATRIX, flags + shape + element(_INT8, name.encode()) + content)
-
-    if not isinstance(text, str):
-        return row(_CELL_CLASS, len(text), b"".join(_text_variable("", each) for each in text))
-    codes = [ord(letter) if ord(letter) <= 0xFFFF else 0xFFFD for letter in text]
-    return row(_CHARACTER_CLASS, len(codes), element(_UTF16, struct.pack(f"={len(codes)}H", *codes)))
 
 
 def _quoted(name: str) -> str:

@@ -25,6 +25,7 @@ class Curve(NamedTuple):
 def curve(function: Nonlinearity, spelling: Mapping[str, str]) -> Curve:
     """Return a nonlinearity's portable form, or raise `ValueError` with the reason that it has none."""
     if (series := function.power_series()) is not None:
+        # One piece from 0, which continues outwards.
         pieces: Any = [0, 1], [[series.get(degree, 0.0)] for degree in range(max(series, default=0), -1, -1)]
     elif (pieces := function.pieces()) is None:
         if (formula := function.formula()) is None:

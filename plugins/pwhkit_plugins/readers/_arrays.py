@@ -10,8 +10,9 @@ from pwhkit import Channel, PwhkitError, too_large
 from pwhkit_plugins.readers._attributes import as_text
 from pwhkit_plugins.readers._table.stamps import is_stamp, read_stamps
 
-MOST_COLUMNS = 64
-_MOST_CHANNELS = 4096
+MOST_COLUMNS = 64  # of a matrix of signals: a wider one is an image or a map
+_MOST_CHANNELS = 4096  # matching their names and clocks takes time that grows with the square
+_BYTES_A_VALUE = 16  # as `reserve` counts them: a double, twice
 
 
 class Collector:
@@ -36,7 +37,8 @@ class Collector:
         Time runs along the longer side of a matrix, whose `columns` and their `units` may be named. `fields` are
         those of `Channel`. An array that fails to load does not block the others.
         """
-        group, sides = fields.get("group", ""), sorted(side for side in shape if side != 1)
+        group = fields.get("group", "")
+        sides = sorted(side for side in shape if side != 1)
         if len(sides) > 2 or (len(sides) == 2 and sides[0] > MOST_COLUMNS):
             why = f"it is an array of shape {tuple(shape)}, not a vector or a matrix of up to {MOST_COLUMNS} signals"
             self.refuse(name, why, group)
@@ -70,6 +72,10 @@ class Collector:
         self._values += values
         if reason := too_large(2 * self._values, f"Reading up to {what}", "Save only the signals that you need"):
             raise PwhkitError(reason)
+
+    def reserve_table(self, name: str, rows: int, dtype: np.dtype[Any]) -> None:
+        """Count the fields of a table of records, which `add` would take for one value a row."""
+        self.reserve(rows * (dtype.itemsize // _BYTES_A_VALUE), repr(name))
 
     def refuse(self, name: str, problem: str, group: str = "", *, is_signal: bool = False) -> None:
         """List something that is no signal, or one that cannot be read, so that a user who asks for it learns why."""

@@ -16,7 +16,10 @@ _SCALE = r"(?i)(y|v|vertical)?[ _]?(gain|slope|scale|scaling|mult(iplier)?|incre
 
 def as_text(value: Any) -> str:
     """Return an attribute that is one string or number as text, and any other as ""."""
-    array = np.asarray(value)
+    try:
+        array = np.asarray(value)
+    except ValueError:  # lists of unequal lengths
+        return ""
     if array.size != 1 or array.dtype.kind not in "iufSUOT":
         return ""
     item = array.flat[0]
@@ -54,7 +57,8 @@ def stated_start(attributes: Attributes) -> float | None:
 def decoded(values: Any, attributes: Attributes) -> Any:
     """Return stored numbers in their unit, with NaN for those that are declared missing.
 
-    It follows the CF conventions, and Keysight's `YInc` and `YOrg`, which apply to counts alone.
+    The value is stored × `scale_factor` + `add_offset`, as in the CF conventions. Keysight's `YInc` and `YOrg` take
+    their places, for counts alone.
     """
     values = np.asarray(values)
     if values.dtype.kind not in "iuf":
@@ -82,9 +86,8 @@ def unit_and_notes(name: str, dtype: Any, attributes: Attributes) -> dict[str, A
     scales = [key for key in attributes if re.fullmatch(_SCALE, key) and as_text(attributes[key]) not in ("1", "1.0")]
     if np.dtype(dtype).kind not in "iu" or not scales or attributes.keys() & {"scale_factor", "YInc"}:
         return {"unit": unit}
-    return {
-        "notes": (f"{name!r} holds integers, and its {scales[0]!r} was not applied: they are counts, with no unit.",)
-    }
+    note = f"{name!r} holds integers, and its {scales[0]!r} was not applied: they are counts, with no unit."
+    return {"notes": (note,)}
 
 
 def _are_counts(values: Any) -> bool:

@@ -41,6 +41,7 @@ class Csv(TableReader):
         if separator == SPACE:
             text = with_units_attached(text, HEAD)
         grid = SplitLines(with_quoted_joined(text, separator), separator)
+        # Names may be separated otherwise than the data are, so such lines are passed on whole.
         unsplit = [
             line if separator == SPACE or separator not in line.rstrip(separator) else "" for line in grid.text[:HEAD]
         ]

@@ -112,7 +112,7 @@ def _add(found: Collector, dataset: _Dataset, links: dict[str, str]) -> None:
         found.refuse(name, "it is of a type that NumPy lacks", posixpath.dirname(path))
         return
     labels: Any = next((attributes[key] for key in ("columns", "channel_names", "channels") if key in attributes), [])
-    found.reserve(node.size * (dtype.itemsize // 16), repr(name))  # the fields of a table
+    found.reserve_table(name, node.size, dtype)
     found.add(
         name,
         node.shape,

@@ -13,13 +13,15 @@ from pwhkit import Array, Channel, PwhkitError, PwhkitWarning, Reader
 from pwhkit_plugins.readers._table.body import CHUNK
 from pwhkit_plugins.readers._table.cells import Row, cell
 from pwhkit_plugins.readers._table.column import Column
-from pwhkit_plugins.readers._table.heading import split_unit
 from pwhkit_plugins.readers._table.lines import SplitLines, with_cut_marked
 from pwhkit_plugins.readers._table.numbers import Notation
 from pwhkit_plugins.readers._table.stamps import read_stamps
 from pwhkit_plugins.readers._table.text import Text, read_text
+from pwhkit_plugins.readers._table.units import split_unit
 
 _TITLE = "labview measurement"
+_HEADER_LINES = 30  # within which the file's header names its separator
+_CLOCK_DRIFT = 1e-4  # of a segment's length, by which the sample clock may differ from the computer's
 
 
 @dataclass
@@ -51,16 +53,17 @@ class Lvm(Reader):
     def read(self, path: Path) -> list[Channel]:
         text = read_text(path)
         lines = text[:]
-        found = re.search(r"(?im)^(?:separator|writer_version)([\t,;])", "\n".join(lines[:30]))
+        found = re.search(r"(?im)^(?:separator|writer_version)([\t,;])", "\n".join(lines[:_HEADER_LINES]))
         separator = found[1] if found else "\t"
-        runs: dict[tuple[str, ...], list[_Segment]] = {}
-        for segment in _segments(lines, separator):
-            runs.setdefault(tuple(segment.tags["x_value"]), []).append(segment)
-        if not runs:
+        segments = _segments(lines, separator)
+        if not segments:
             raise PwhkitError("No data follow a row that begins with X_Value. It may be truncated: copy it again.")
-        channels = [channel for segments in runs.values() for channel in _channels(segments, lines, separator)]
-        if (declared := segment.number("samples", 1)) > len(segment.lines):
-            message = f"{path}: the last segment declares {declared:.0f} samples but holds {len(segment.lines)}."
+        runs: dict[tuple[str, ...], list[_Segment]] = {}  # by the names of their columns
+        for segment in segments:
+            runs.setdefault(tuple(segment.tags["x_value"]), []).append(segment)
+        channels = [channel for run in runs.values() for channel in _channels(run, lines, separator)]
+        if (declared := segments[-1].number("samples", 1)) > (held := len(segments[-1].lines)):
+            message = f"{path}: the last segment declares {declared:.0f} samples but holds {held}."
             warnings.warn(f"{message} The file may be truncated.", PwhkitWarning, stacklevel=2)
         return with_cut_marked(channels, SplitLines(text, separator))
 
@@ -151,7 +154,7 @@ def _breaks(segments: list[_Segment], column: int, times: Array) -> dict[int, st
         gap = (shift if abs(shift) > 0 else clock[1]) - len(before.lines) * step
         if after.number("delta_x", column) != step:
             breaks[sample] = "a segment with another sample rate begins, so the rates are unequal"
-        elif not abs(gap) < step / 2 + 1e-4 * len(before.lines) * step:
+        elif not abs(gap) < step / 2 + _CLOCK_DRIFT * len(before.lines) * step:
             when = f"after a gap of {gap:.6g} s" if gap > 0 else "that does not follow on from the last"
             breaks[sample] = f"a new segment begins {when}"
     return breaks

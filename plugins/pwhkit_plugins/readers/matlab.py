@@ -13,6 +13,8 @@ from pwhkit_plugins.readers._matlab.plain import from_hdf5, from_numpy
 from pwhkit_plugins.readers._matlab.structs import gather
 from pwhkit_plugins.readers._matlab.tree import OBJECT, Unreadable, Variable, has_objects
 
+_HDF5_VERSION = 2  # SciPy's number for version 7.3
+
 
 class Matlab(Reader):
     """MATLAB files of version 4 to 7.3: vectors, matrices, tables, timeseries and Simulink outputs."""
@@ -22,12 +24,13 @@ class Matlab(Reader):
     signatures = (b"MATLAB ", b"Octave ")
 
     def recognizes(self, head: bytes) -> bool:
-        return head.startswith(self.signatures) and head[126:128] in (b"IM", b"MI")
+        return head.startswith(self.signatures) and head[126:128] in (b"IM", b"MI")  # the mark of the byte order
 
     def read(self, path: Path) -> list[Channel]:
         from scipy.io import matlab
 
-        if matlab.matfile_version(str(path), appendmat=False)[0] == 2:
+        major, _ = matlab.matfile_version(str(path), appendmat=False)
+        if major == _HDF5_VERSION:
             import h5py
 
             with h5py.File(path, "r") as file:

@@ -13,7 +13,15 @@ from pwhkit_plugins.readers._attributes import as_text, decoded, stated_rate, st
 from pwhkit_plugins.readers._table.stamps import is_stamp, read_stamps
 from pwhkit_plugins.readers.hdf5 import SIGNATURE
 
-_DEFAULT_FILL = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}  # that of floats is known to the core
+# What netCDF puts where nothing was written. That of floats is known to the core, and for bytes none is assumed.
+_DEFAULT_FILL = {
+    "i2": -(2**15) + 1,
+    "i4": -(2**31) + 1,
+    "i8": -(2**63) + 2,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+}
 
 
 class Netcdf(Reader):
@@ -46,6 +54,7 @@ class Netcdf(Reader):
 
 
 def _gather(found: Collector, dataset: Any, group: str, rate: float | None) -> None:
+    """Add a group's variables. The shorter dimension of a matrix runs across signals, and its coordinate names them."""
     across = {min(data.dims, key=data.sizes.get) for data in dataset.data_vars.values() if data.ndim == 2}
     for name in [*(name for name in dataset.coords if name not in across), *dataset.data_vars]:
         variable, unit = dataset[name], stated_unit(dataset[name].attrs)

@@ -2,6 +2,7 @@
 
 import zipfile
 from functools import partial
+from math import prod
 from pathlib import Path
 from typing import IO
 
@@ -63,5 +64,5 @@ def _add(found: Collector, name: str, file: IO[bytes]) -> None:
     if dtype.hasobject:
         found.refuse(name, f"it {_PICKLED}")
     else:
-        found.reserve(int(np.prod(shape, dtype=float)) * (dtype.itemsize // 16), repr(name))  # the fields of a table
+        found.reserve_table(name, prod(shape), dtype)
         found.add(name, shape, partial(np.lib.format.read_array, file, allow_pickle=False))

@@ -11,10 +11,11 @@ import numpy as np
 from pwhkit import Channel, PwhkitError, Reader
 from pwhkit_plugins.readers._arrays import MOST_COLUMNS, Collector
 from pwhkit_plugins.readers._matlab.structs import gather
-from pwhkit_plugins.readers._matlab.tree import CROWDED, DEEPEST, Unreadable, Variable, elements, listed
+from pwhkit_plugins.readers._matlab.tree import DEEPEST, TOO_LARGE, Unreadable, Variable, elements, listed
 from pwhkit_plugins.readers._table.text import read_text
 
 _NUMERIC = re.compile(r"(float )?(complex )?(scalar|matrix)|u?int\d+ (scalar|matrix)|bool( matrix)?")
+_ROUNDING = 1e-9  # of a step, by which a range's last value may fall short and still count
 _REMEDY = "Save it with save -v7"
 
 
@@ -65,7 +66,7 @@ def _next_variable(entries: deque[_Entry], depth: int) -> tuple[str, Any]:
     kind = entry.tags["type"].removeprefix("global ")
     if kind == "cell":
         items = [_next_variable(entries, depth + 1)[1] for _ in range(prod(entry.shape()))]
-        return entry.name, listed(items) if len(items) <= MOST_COLUMNS else CROWDED
+        return entry.name, listed(items) if len(items) <= MOST_COLUMNS else TOO_LARGE
     if kind in ("scalar struct", "struct", "class"):
         fields = dict(_next_variable(entries, depth + 1) for _ in range(int(entry.tags["length"])))
         if kind == "struct" and 1 < prod(entry.shape()) <= MOST_COLUMNS:  # each field is a cell array
@@ -82,7 +83,8 @@ def _next_variable(entries: deque[_Entry], depth: int) -> tuple[str, Any]:
 
 
 def _range(first: float, last: float, step: float) -> Variable:
-    count = max(int(np.floor((last - first) / step + 1e-9)) + 1, 0) if step else int(last)
+    """Return first:step:last. With a step of zero, Octave writes the length in place of the last value."""
+    count = max(int(np.floor((last - first) / step + _ROUNDING)) + 1, 0) if step else int(last)
     return Variable((count,), lambda: first + step * np.arange(count))
 
 

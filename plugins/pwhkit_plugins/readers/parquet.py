@@ -7,7 +7,7 @@ from typing import Any
 from pwhkit import Channel, Reader, frame_channels, import_extra
 from pwhkit_plugins.readers._arrays import Collector, from_texts
 from pwhkit_plugins.readers._attributes import as_text, stated_rate, stated_unit
-from pwhkit_plugins.readers._table.heading import split_unit
+from pwhkit_plugins.readers._table.units import split_unit
 
 _LONGEST_SETTING = 100  # bytes: longer entries are schemas
 
@@ -26,8 +26,9 @@ class Parquet(Reader):
             Collector().reserve(stored.metadata.num_rows * stored.metadata.num_columns, "its last row")
             table = stored.read()
         frame = table.to_pandas()
-        attributes = _texts(table.schema.metadata) | _saved_by_pandas(table.schema.metadata)
-        frame.attrs = attributes
+        # pyarrow restores the `attrs` that it saved itself, but not those that pandas saved.
+        frame.attrs = _texts(table.schema.metadata) | frame.attrs | _saved_by_pandas(table.schema.metadata)
+        rate = stated_rate(frame.attrs)
         units = {field.name: stated_unit(_texts(field.metadata)) for field in table.schema}
         channels = []
         for channel in frame_channels(frame):
@@ -35,7 +36,7 @@ class Parquet(Reader):
                 channels.append(from_texts(channel.name, frame[channel.name].to_numpy()))
             else:
                 name, unit = split_unit(channel.name, channel.unit or units.get(channel.name))
-                channels.append(channel.replace(name=name, unit=unit, sample_rate=stated_rate(attributes)))
+                channels.append(channel.replace(name=name, unit=unit, sample_rate=rate))
         return channels
 
 

@@ -15,7 +15,8 @@ from pwhkit_plugins.readers._arrays import Collector
 from pwhkit_plugins.readers._attributes import stated_rate, stated_unit
 
 _LEAD_IN = 28  # bytes: the tag, the table of contents, the version, and two offsets
-_BIG_ENDIAN = 1 << 6
+_LENGTH_AT = 12  # the place in it of the first offset, which is the length of the rest of the segment
+_BIG_ENDIAN = 1 << 6  # in the table of contents
 _LABVIEW_ZERO = -2_082_844_800  # 1904 in Unix time
 
 
@@ -29,17 +30,17 @@ class Tdms(Reader):
     def read(self, path: Path) -> list[Channel]:
         nptdms = import_extra("nptdms", "tdms")
         found = Collector()
-        with path.open("rb") as file, _complaints() as complaints:  # given a path, npTDMS would trust an index file
+        with path.open("rb") as file, _gathered_warnings() as logged:  # given a path, npTDMS would trust an index file
             broken = _broken_segment(file)
             file.seek(0)
             tdms = nptdms.TdmsFile.open(file)
             for group in tdms.groups():
                 rate = stated_rate(group.properties) or stated_rate(tdms.properties)
                 for channel in group.channels():
-                    _add(found, channel, group.name, rate, complaints)
-        for complaint in dict.fromkeys(complaints if broken is None else ()):
-            warnings.warn(f"{path} may be damaged. npTDMS says: {complaint}", PwhkitWarning, stacklevel=2)
+                    _add(found, channel, group.name, rate, logged)
         if broken is None:
+            for message in dict.fromkeys(logged):
+                warnings.warn(f"{path} may be damaged. npTDMS says: {message}", PwhkitWarning, stacklevel=2)
             return found.channels
         cause = f"the file is truncated in the segment that begins at byte {broken}"
         if not any(len(channel.values) > 1 for channel in found.channels):
@@ -51,7 +52,7 @@ class Tdms(Reader):
 
 
 @contextmanager
-def _complaints() -> Iterator[list[str]]:
+def _gathered_warnings() -> Iterator[list[str]]:
     """Gather npTDMS's warnings, in place of printing them."""
     messages: list[str] = []
 
@@ -72,7 +73,7 @@ def _complaints() -> Iterator[list[str]]:
             logger.setLevel(level)
 
 
-def _add(found: Collector, channel: Any, group: str, rate: float | None, complaints: list[str]) -> None:
+def _add(found: Collector, channel: Any, group: str, rate: float | None, logged: list[str]) -> None:
     properties = channel.properties
     step = f"{properties.get('wf_increment', '')} {properties.get('wf_xunit_string', '')}"
     if step.lower().endswith("hz"):
@@ -81,8 +82,8 @@ def _add(found: Collector, channel: Any, group: str, rate: float | None, complai
 
     def load() -> Any:
         values = channel.read_data()
-        if unscaled := [complaint for complaint in complaints if "scale type" in complaint]:
-            complaints[:] = [complaint for complaint in complaints if complaint not in unscaled]
+        if unscaled := [message for message in logged if "scale type" in message]:
+            logged[:] = [message for message in logged if message not in unscaled]
             raise PwhkitError(f"it holds counts that cannot be scaled ({unscaled[0]}). Save it with the scale applied")
         return values
 
@@ -118,7 +119,7 @@ def _broken_segment(file: IO[bytes]) -> int | None:
             return position
         if not lead_in.startswith(b"TDSm"):
             raise PwhkitError(f"No segment begins at byte {position}: it is damaged or not TDMS. Copy it again.")
-        (length,) = struct.unpack_from(">Q" if lead_in[4] & _BIG_ENDIAN else "<Q", lead_in, 12)
+        (length,) = struct.unpack_from(">Q" if lead_in[4] & _BIG_ENDIAN else "<Q", lead_in, _LENGTH_AT)
         if position + _LEAD_IN + length > size:
             return position
         position += _LEAD_IN + length

@@ -5,13 +5,17 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pwhkit import Channel, PwhkitError, Reader, decode_text, import_extra
 from pwhkit_plugins.readers._arrays import Collector
 
 _MARK = b"    -1"
 _FUNCTION = 58  # the number of the dataset "function at nodal degree of freedom"
 _OVER_TIME = (0, 1)  # of its function types: "general or unknown" and "time response"
-_FREQUENCY = 18  # of its abscissa's data types
+_NOT_TIME = (18, 19, 20)  # of its abscissa's data types: frequency, rpm and order
+_STEP_DIGITS = 6  # of the abscissa's increment, whose format is E13.5
+_EXACT_DIGITS = 4  # a step of so few digits was not rounded
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 
@@ -53,18 +57,33 @@ def _tidied(content: bytes) -> bytes:
 def _add(found: Collector, function: dict[str, Any], group: str) -> None:
     texts = {key: value.strip() for key, value in function.items() if isinstance(value, str)}
     texts = {key: text for key, text in texts.items() if text and text.upper() != "NONE"}
-    direction = function["rsp_dir"]
-    place = f"{function['rsp_node']}{'-+'[direction >= 0]}{_DIRECTIONS[min(abs(direction), 6)]}".rstrip("+")
+    place = _degree_of_freedom(function["rsp_node"], function["rsp_dir"])
     name = texts.get("id1") or texts.get("ordinate_axis_lab") or place
-    if function["func_type"] not in _OVER_TIME or function["abscissa_spec_data_type"] == _FREQUENCY:
+    if function["func_type"] not in _OVER_TIME or function["abscissa_spec_data_type"] in _NOT_TIME:
         found.refuse(name, "it is a spectrum or another function that is no time response", group)
         return
     declared = function["num_pts"]
     values, times = function["data"][:declared], function["x"][:declared]  # a last line may be filled with zeros
+    if function["abscissa_spacing"] and function["abscissa_inc"] > 0:
+        times = function["abscissa_min"] + _unrounded(function["abscissa_inc"]) * np.arange(len(values))
     cause = f"the dataset declares {declared} samples but holds {len(values)}, so it looks truncated"
     fields = {"group": group, "faults": {len(values): cause} if len(values) < declared else {}}
-    found.append(
-        Channel(name="time", values=times, kind="time", unit=texts.get("abscissa_axis_units_lab"), group=group)
-    )
-    unit = texts.get("ordinate_axis_units_lab")
+    time_unit, unit = texts.get("abscissa_axis_units_lab"), texts.get("ordinate_axis_units_lab")
+    found.append(Channel(name="time", values=times, kind="time", unit=time_unit, group=group))
     found.append(Channel(name=name, values=values, kind="signal", unit=unit, aliases=(place,), **fields))
+
+
+def _degree_of_freedom(node: int, direction: int) -> str:
+    """Return a name such as "12+Z", or the node alone for a scalar."""
+    if not direction:
+        return str(node)
+    return f"{node}{'+' if direction > 0 else '-'}{_DIRECTIONS[min(abs(direction), len(_DIRECTIONS) - 1)]}"
+
+
+def _unrounded(step: float) -> float:
+    """Return the step of the roundest rate that is written as this step: 1 / 51200 for 1.95313e-05."""
+    if step == float(f"{step:.{_EXACT_DIGITS}g}"):
+        return step
+    last_digit = 10.0 ** (np.floor(np.log10(step)) + 1 - _STEP_DIGITS)
+    steps = (1 / float(f"{1 / step:.{digits}g}") for digits in range(1, _STEP_DIGITS + 1))
+    return next((exact for exact in steps if abs(exact - step) <= 0.501 * last_digit), step)  # a tie rounds either way

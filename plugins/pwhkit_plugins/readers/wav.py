@@ -18,9 +18,12 @@ class _Chunks(NamedTuple):
     """How a container lays out its chunks."""
 
     first: int
+    """The byte at which they begin."""
     header: str
+    """A chunk's name and size, as `struct` reads them."""
     alignment: int = 2
     counts_header: bool = False
+    """Whether the size includes the header."""
 
 
 _CONTAINERS = {

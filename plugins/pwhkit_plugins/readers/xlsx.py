@@ -16,6 +16,8 @@ from pwhkit_plugins.readers._table.settings import Settings
 from pwhkit_plugins.readers._table.table import TableReader
 
 _STRICT, _TRANSITIONAL = b"http://purl.oclc.org/ooxml/", rb"http://schemas.openxmlformats.org/\1/2006/"
+_LONGEST_NOTES = 50  # rows of a sheet of settings
+_WIDEST_PADDING = 64  # cells to which rows are filled, so that one stray cell far to the right costs no memory
 
 
 class Xlsx(TableReader):
@@ -38,10 +40,10 @@ class Xlsx(TableReader):
                 channels += self._table(sheets[title], group=title)
             except PwhkitError as error:  # a faulty sheet does not block the others
                 errors.append((isinstance(error, NoTableError), f"Sheet {title!r}: {error}"))
-                channels.append(
-                    Channel(name=title, values=[], problem=f"its sheet cannot be read. {error}".rstrip("."))
-                )
+                problem = f"its sheet cannot be read. {error}".rstrip(".")
+                channels.append(Channel(name=title, values=[], problem=problem))
         if len(errors) == len(channels):
+            # A fault within a table says more than the lack of one.
             raise PwhkitError(min(errors)[1] if errors else "It has no sheet with cells.")
         rate = Settings([row for rows in notes.values() for row in rows], Notation()).rate()
         return [
@@ -53,7 +55,9 @@ class Xlsx(TableReader):
 def _are_notes(rows: list[Row]) -> bool:
     """Return whether a sheet is a short list in which each row is a word, perhaps with a value and its unit."""
     filled = [row for row in rows if first_cell(row)]
-    return len(filled) <= 50 and all(is_word(first_cell(row)) and sum(map(is_value, row)) <= 1 for row in filled)
+    return len(filled) <= _LONGEST_NOTES and all(
+        is_word(first_cell(row)) and sum(map(is_value, row)) <= 1 for row in filled
+    )
 
 
 def _completed(channel: Channel, rate: float | None) -> Channel:
@@ -77,9 +81,9 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
             rows = [_trimmed([_text(value) for value in row]) for row in sheet.iter_rows(values_only=True)]
             while rows and not rows[-1]:
                 rows.pop()
-            width = max(map(len, rows), default=0)
+            width = min(max(map(len, rows), default=0), _WIDEST_PADDING)
             if rows:
-                sheets[sheet.title] = [row + [""] * (min(width, 64) - len(row)) if row else row for row in rows]
+                sheets[sheet.title] = [row + [""] * (width - len(row)) if row else row for row in rows]
         book.close()
     return sheets
 

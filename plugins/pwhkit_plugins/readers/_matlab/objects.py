@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from pwhkit import frame_channels, import_extra
 from pwhkit_plugins.readers._matlab.plain import from_numpy
-from pwhkit_plugins.readers._matlab.tree import CROWDED, DEEPEST, OBJECT, Variable, elements, listed, number, text
+from pwhkit_plugins.readers._matlab.tree import DEEPEST, OBJECT, TOO_LARGE, Variable, elements, listed, number, text
 
 _CONTENTS = ("Storage_", "Elements", "Data", "Values")  # the properties in which Simulink's containers hold signals
 _OF_A_COLUMN = ("unit", "kind", "start", "problem")
@@ -56,19 +55,38 @@ def _properties(data: Any) -> dict[str, Any]:
 
 def _from_table(frame: Any) -> dict[str, Any]:
     units = frame.attrs.get("VariableUnits") or frame.attrs.get("varUnits") or []
-    frame.attrs = {"units": dict(zip(frame.columns, units, strict=True))} if len(units) == frame.shape[1] else {}
+    frame.attrs = {"units": _units_by_column(list(frame.columns), units)}
     return {
         channel.name: Variable.of(channel.values, **{key: getattr(channel, key) for key in _OF_A_COLUMN})
         for channel in frame_channels(frame)
     }
 
 
+def _units_by_column(columns: list[str], units: list[str]) -> dict[str, str]:
+    """Return each column's unit, from that of each variable. mat-io splits a matrix `x` into `x_1`, `x_2`, ..."""
+    if len(units) == len(columns):
+        return dict(zip(columns, units, strict=True))
+    variables: list[list[str]] = []
+    for column in columns:
+        last = variables[-1] if variables else [""]
+        if last[0].endswith("_1") and column == f"{last[0].removesuffix('_1')}_{len(last) + 1}":
+            last.append(column)
+        else:
+            variables.append([column])
+    if len(units) != len(variables):
+        return {}
+    return {column: unit for parts, unit in zip(variables, units, strict=True) for column in parts}
+
+
 def _from_timeseries(properties: dict[str, Any], depth: int) -> Any:
     """Return the times and the data. Even times are stored as a start, an increment and a length."""
-    own, timing, about = (
-        {name.rstrip("_"): _tree(value, depth + 1) for name, value in found.items() if name.rstrip("_") in _OF_A_SERIES}
-        for found in (properties, *(_properties(properties.get(name)) for name in ("TimeInfo", "DataInfo")))
-    )
+
+    def relevant(found: dict[str, Any]) -> dict[str, Any]:
+        named = {name.rstrip("_"): value for name, value in found.items()}
+        return {name: _tree(value, depth + 1) for name, value in named.items() if name in _OF_A_SERIES}
+
+    own = relevant(properties)
+    timing, about = (relevant(_properties(properties.get(name))) for name in ("TimeInfo", "DataInfo"))
     data = own.get("Data")
     if not isinstance(data, Variable) or not data.size:
         return OBJECT
@@ -87,12 +105,12 @@ def _times(own: dict[str, Any], timing: dict[str, Any], data: Variable) -> Itera
 def _from_container(properties: dict[str, Any], depth: int) -> Any:
     """Return what a dataset, a signal or a simulation's output holds, without the objects between."""
     if depth > DEEPEST:
-        return CROWDED
+        return TOO_LARGE
     held = next((properties[name] for name in _CONTENTS if name in properties), None)
     contents = OBJECT if held is None else _tree(held, depth + 1)
     name = text(_tree(properties.get("Name", properties.get("Name_")), depth + 1))
     if "Values" in properties and name:
-        return listed(list(map(partial(_named, name), elements(contents))))
+        return listed([_named(name, series) for series in elements(contents)])
     return contents
 
 

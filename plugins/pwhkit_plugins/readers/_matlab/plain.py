@@ -8,7 +8,7 @@ import numpy as np
 
 from pwhkit_plugins.readers._arrays import MOST_COLUMNS
 from pwhkit_plugins.readers._attributes import as_text
-from pwhkit_plugins.readers._matlab.tree import CROWDED, DEEPEST, OBJECT, SPARSE, Unreadable, Variable, listed
+from pwhkit_plugins.readers._matlab.tree import DEEPEST, OBJECT, SPARSE, TOO_LARGE, Unreadable, Variable, listed
 from pwhkit_plugins.readers.hdf5 import members, stored_values
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+|")
@@ -18,7 +18,7 @@ _LONGEST_TEXT = 100  # characters: names and units are shorter
 def from_numpy(data: Any, depth: int = 0, objects: Callable[[Any, int], Any] = lambda *_: OBJECT) -> Any:
     """Return the tree of a loaded variable. `objects` gives that of anything but a plain array."""
     if depth > DEEPEST:
-        return CROWDED
+        return TOO_LARGE
     if hasattr(data, "toarray"):
         return SPARSE
     if not isinstance(data, np.ndarray) or type(data).__name__ in ("MatlabOpaque", "MatlabFunction"):
@@ -28,7 +28,7 @@ def from_numpy(data: Any, depth: int = 0, objects: Callable[[Any, int], Any] = l
     if not data.dtype.hasobject:
         return Variable.of(data)
     if data.size > MOST_COLUMNS:
-        return CROWDED
+        return TOO_LARGE
     items = data.ravel(order="F")
     if fields := data.dtype.names:
         return listed([{name: from_numpy(item[name], depth + 1, objects) for name in fields} for item in items])
@@ -39,7 +39,7 @@ def from_hdf5(node: Any, depth: int = 0) -> Any:
     """Return the tree of a group or dataset in a file of version 7.3."""
     kind = as_text(node.attrs.get("MATLAB_class", ""))
     if depth > DEEPEST:
-        return CROWDED
+        return TOO_LARGE
     if "MATLAB_sparse" in node.attrs:
         return SPARSE
     if "MATLAB_object_decode" in node.attrs:
@@ -56,7 +56,7 @@ def from_hdf5(node: Any, depth: int = 0) -> Any:
         return codes.astype("<u2").tobytes().decode("utf-16-le", "replace")
     if node.dtype.hasobject:  # references: a cell array, or one field of a struct array
         if node.size > MOST_COLUMNS:
-            return CROWDED
+            return TOO_LARGE
         return listed([from_hdf5(node.file[reference], depth + 1) for reference in np.ravel(stored_values(node))])
     return Variable(node.shape[::-1], lambda: stored_values(node).T) if _NUMERIC.fullmatch(kind) else OBJECT
 

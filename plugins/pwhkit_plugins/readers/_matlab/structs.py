@@ -20,7 +20,9 @@ def gather(found: Collector, struct: Struct, group: str = "") -> None:
         elif isinstance(value, Variable):
             fields = {"unit": unit_of(name, texts), **value.fields}
             label = fields.pop("label", None)
-            aliases = (*fields.pop("aliases", ()), *[joined(group, name)] * bool(label))
+            aliases = fields.pop("aliases", ())
+            if label:
+                aliases = (*aliases, joined(group, name))
             found.add(label or name, value.shape, value.load, group=group, aliases=aliases, **fields)
         else:
             found.refuse(name, "it is text" if isinstance(value, str) else value.why, group)
@@ -72,6 +74,5 @@ def _as_recording(struct: Struct) -> Struct:
         return {"X": times[0], **others}
     by_index = dict(enumerate(times, start=1))
     unknown = Unreadable("its XIndex names no times")
-    return others | {
-        "Y": listed([y | {"X": by_index.get(int(number(y.get("XIndex")) or 0), unknown)} for y in signals])
-    }
+    timed = [signal | {"X": by_index.get(int(number(signal.get("XIndex")) or 0), unknown)} for signal in signals]
+    return others | {"Y": listed(timed)}

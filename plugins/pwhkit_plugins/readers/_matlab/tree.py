@@ -9,7 +9,7 @@ import numpy as np
 
 from pwhkit_plugins.readers._arrays import MOST_COLUMNS
 
-DEEPEST = 16
+DEEPEST = 16  # levels of structs and cells: more than data have, and an end to references that run in a circle
 
 
 class Variable(NamedTuple):
@@ -42,7 +42,7 @@ class Unreadable(NamedTuple):
 
 OBJECT = Unreadable("it is a MATLAB object of a class that is not read. Save its signals as plain vectors")
 SPARSE = Unreadable("it is a sparse matrix. Save its columns as plain vectors")
-CROWDED = Unreadable(f"it is a cell or struct array of over {MOST_COLUMNS} elements, or nested too deeply")
+TOO_LARGE = Unreadable(f"it is a cell or struct array of over {MOST_COLUMNS} elements, or nested too deeply")
 
 
 def listed(items: list[Any]) -> Any:

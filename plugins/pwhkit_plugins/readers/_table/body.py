@@ -16,6 +16,7 @@ from pwhkit_plugins.readers._table.lines import SplitLines
 from pwhkit_plugins.readers._table.numbers import Notation, is_number
 
 CHUNK = 300  # rows at a time: so few that they are freed before they set off the garbage collector
+_NO_NUMBER = re.compile(r"\n\s*([^\d\s+.-]|--)|\n\s*\n")  # a line that is blank, or begins as no number does
 
 
 class Body:
@@ -36,8 +37,8 @@ class Body:
         self.skipped: list[int] = []
         """The lines that were passed over."""
         self._span = 0, 0
-        self._short: list[int] = []
-        self._long: list[int] = []
+        self._short: list[int] = []  # the samples whose rows have too few cells
+        self._long: list[int] = []  # and too many
         self._count = 0
 
     def read(self, grid: Grid, start: int, stop: int) -> None:
@@ -82,7 +83,7 @@ class Body:
     def _extend(self, rows: list[Row], first_line: int) -> None:
         cells = list(zip_longest(*rows, fillvalue=""))
         leading = cells[self._first] if self._first < len(cells) else [""] * len(rows)
-        if not all(leading) or re.search(r"\n\s*([^\d\s+.-]|--)|\n\s*\n", "\n".join(["", *leading, "0"])):
+        if not all(leading) or _NO_NUMBER.search("\n".join(["", *leading, "0"])):
             kept = [self._is_data(row) for row in rows]
             self.skipped += [line for line, keep in enumerate(kept, start=first_line) if not keep]
             rows = list(compress(rows, kept))

@@ -12,7 +12,7 @@ from pwhkit_plugins.readers._table.cells import ONE_COLUMN, SPACE
 FEWEST_ROWS = 20_000
 """For fewer, importing pandas takes longer than it saves."""
 _MISSING = ("", "NaN", "nan", "NA", "#N/A")
-_STAMP = "S48"  # longer than any that is understood
+_STAMP = "S48"  # bytes, more than any stamp that is understood has
 _EXACT_BY_DEFAULT = (3, 1)  # the version of pandas from which it rounds numbers correctly without being asked
 
 

@@ -1,5 +1,6 @@
 """Rows of cells, and what kind of thing a cell holds."""
 
+import re
 from typing import Protocol, TypeAlias
 
 from pwhkit_plugins.readers._table.numbers import MISSING, is_number
@@ -32,6 +33,11 @@ def is_value(text: str) -> bool:
 def is_word(text: str) -> bool:
     """Return whether a cell is text, and neither a value nor a mark for a missing one."""
     return bool(text) and not is_value(text) and not MISSING.fullmatch(text)
+
+
+def is_label(text: str) -> bool:
+    """Return whether a cell is a word, and not a mistyped number."""
+    return is_word(text) and not re.match(r"[\d+.-]", text)
 
 
 def first_cell(row: Row) -> str:

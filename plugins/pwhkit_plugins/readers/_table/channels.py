@@ -11,6 +11,7 @@ from pwhkit_plugins.readers._table.settings import Settings
 
 _PER_SECOND = {"ms": 1e3, "msec": 1e3, "us": 1e6, "µs": 1e6}
 _SCALE = r"(?i)^\W*(vertical ?scale|y_?inc(rement)?|y_?mult|volts?/div)\b"
+_MOST_FALLS = 0.01  # of the steps of a column of times, which may restart or have a row out of order
 
 
 def table_channels(body: Body, layout: Layout, settings: Settings) -> dict[int, Channel]:
@@ -24,7 +25,8 @@ def table_channels(body: Body, layout: Layout, settings: Settings) -> dict[int, 
     problem = None
     if settings.mention(r"(?i)values on dB scale|on alternate lines|\bleft channel\.?$"):
         problem = "it is in decibels, or its channels take turns. Export linear values, one column for each channel"
-    channels, unnamed, times = {}, "column " if layout.heading.names else "", np.empty(0)
+    unnamed = "column " if layout.heading.names else ""
+    channels, times = {}, np.empty(0)
     for position, column in body.columns.items():
         values, faults = column.finish()
         name, unit = layout.heading.names.get(position), layout.heading.units.get(position)
@@ -60,7 +62,7 @@ def table_channels(body: Body, layout: Layout, settings: Settings) -> dict[int, 
 def ascends(values: Array) -> bool:
     """Return whether values climb, as times do."""
     return len(values) > 1 and bool(
-        values[-1] > values[0] and np.count_nonzero(values[1:] < values[:-1]) < 0.01 * (len(values) - 1)
+        values[-1] > values[0] and np.count_nonzero(values[1:] < values[:-1]) < _MOST_FALLS * (len(values) - 1)
     )
 
 

@@ -12,7 +12,8 @@ _MONITOR_STAMP = re.compile(r"(\d\d:\d\d:\d\d[.:]\d{3}) -> ?")
 _LABELLED = re.compile(r">?([^\W\d][\w.()\[\]/%°-]*) ?[:=] ?([^\s,;]*)")
 _STEP = "Step Information:"
 _SAMPLE = 50  # lines, at the end of the head, that show the form
-_MOST_RUNS = 64
+_QUOTED_SAMPLE = 20  # lines, at the end of the head, that must all be one quoted cell
+_MOST_RUNS = 64  # as many as a matrix may have signals
 
 
 class Part(NamedTuple):
@@ -26,13 +27,13 @@ class Part(NamedTuple):
 
 def tables(text: Text, head: int) -> Iterator[Part]:
     """Yield the tables in a text. The first `head` lines show its form."""
-    if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in text[:head][-20:]):
+    if all(re.fullmatch(r'"[^"]*[,;\t][^"]*"|', line) for line in text[:head][-_QUOTED_SAMPLE:]):
         text = Text.of(line.strip('"') for line in text)  # a spreadsheet took each line for one cell
     sample = [line.replace('"', "") for line in text[:head] if line.strip()][-_SAMPLE:]
     is_stamped = 2 * sum(bool(_MONITOR_STAMP.match(line)) for line in sample) > len(sample)
     labels = _labels([_MONITOR_STAMP.sub("", line) for line in sample])
     if labels:
-        heading = ",".join(["time"] * is_stamped + labels)
+        heading = ",".join(["time", *labels] if is_stamped else labels)
         yield Part(Text.of([heading, *(_unlabelled(line.replace('"', ""), labels) for line in text)]), shift=-1)
     elif is_stamped:
         yield Part(Text.of(_with_stamp_column([line.replace('"', "") for line in text], sample)))

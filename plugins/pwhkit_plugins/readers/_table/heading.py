@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 from pwhkit_plugins.readers._table.cells import COMMENT, Row, cell, first_cell, is_comment, is_value, is_word
 from pwhkit_plugins.readers._table.settings import is_setting
+from pwhkit_plugins.readers._table.units import UNIT, split_unit
 
-UNIT = re.compile(
-    r"[pnuµμmckMG]?(V|A|s|W|N|Pa|Hz|g|m|l|L|K|T|F|Ω|Ohm|bar|rad|Nm|Sa|S)(rms|pp|pk)?(/\w+(\^?2|²)?)?|°[CF]?|%|-|dB\w*"
-    r"|(?i:(milli|micro|nano)?(volts?|amps?|amperes?|seconds?|secs?)|watts?|newtons?|met(er|re)s?|deg(rees?|[ _]?c)?"
-    r"|rpm|psi|kgf|lbf?|mmhg|inch(es)?|ft|ppm|percent|celsius|kelvin|ohms?|voltage|min|h|counts?|lsb|a\.?u\.?|values?|sequence|[munµμ]?[vs]|ma|[km]?hz|msec|°c)"
-)
 _WIDE = str.maketrans("（）［］", "()[]")
 _NO_UNIT = ("", "-", "no.", "time", "date", "value", "values", "voltage")
+_MOST_ROWS = 5  # of a heading: names, units, and a few of types or comments
+_LONGEST_NAME = 4  # words, of the name of a single column; more are a title
+# The ways in which a line of names may be split, in the order in which they are tried.
 _SPLITS = (
     r"\s*,\s*",
     r"\s*;\s*",
     r"\s*\t\s*",
     r"\s{2,}",
-    r"\s+(?![(\[/]|in\s+[a-zA-Zµ]{1,2}\b)(?<!\sin\s)(?<!/\s)",
+    r"\s+(?![(\[/]|in\s+[a-zA-Zµ]{1,2}\b)(?<!\sin\s)(?<!/\s)",  # at spaces, but not those in "t (s)" or "t in s"
     r"\s+",
 )
 
@@ -36,32 +35,42 @@ class Heading(NamedTuple):
 
 def find_heading(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Heading:
     """Return the heading at the end of the `rows` above the data. `lines` are those to split anew, or empty."""
-    found = list(islice(_label_rows(rows, lines, columns), 5))
+    found = list(islice(_label_rows(rows, lines, columns), _MOST_ROWS))
     if not found:
         return Heading({}, {}, [])
-    united = [_are_units(row, columns) for _, row in found]
+    is_units = [_are_units(row, columns) for _, row in found]
     if len(found) > 1 and _are_units_under(found[1][1], found[0][1], columns):
-        united[0] = True
-    has_units = united[0]
-    remarks = sum(1 for _ in takewhile(lambda pair: _are_remarks(pair[1], columns), found))
-    if united[remarks : remarks + 2] == [True, False] and not (remarks and is_setting(first_cell(found[remarks][1]))):
-        found = found[remarks : remarks + 2]
-    elif united == [False, True] and all(UNIT.fullmatch(cell(found[1][1], column).strip("()[]")) for column in columns):
-        found.reverse()  # the units stand above the names
-    else:
-        found = found[: 1 + united[0]]
-    names = {
-        column: " ".join(text.translate(_WIDE).split()) for column, text in enumerate(found[-1][1]) if text.strip()
-    }
+        is_units[0] = True
+    found = _units_then_names(found, is_units, columns)
+    (_, lowest), (_, top) = found[0], found[-1]
+    names = {column: " ".join(text.translate(_WIDE).split()) for column, text in enumerate(top) if text.strip()}
     units = {}
-    alone = len(found) == 1 and not all(UNIT.fullmatch(names.get(column, "-").strip("()[]")) for column in columns)
-    if (has_units or _are_units(found[0][1], columns)) and not alone:
-        units = {column: text.strip().strip("()[]") for column, text in enumerate(found[0][1])}
+    only_names = len(found) == 1 and not all(_is_unit(names.get(column, "-")) for column in columns)
+    if (is_units[0] or _are_units(lowest, columns)) and not only_names:
+        units = {column: text.strip().strip("()[]") for column, text in enumerate(lowest)}
     for column, name in names.items():
         names[column], unit = split_unit(name, None if units.get(column) == "-" else units.get(column))
         units[column] = unit or ""
     units = {column: unit for column, unit in units.items() if unit.lower() not in _NO_UNIT}
     return Heading(names, units, [number for number, _ in reversed(found)])
+
+
+def _units_then_names(
+    found: list[tuple[int, Row]], is_units: list[bool], columns: Sequence[int]
+) -> list[tuple[int, Row]]:
+    """Of the numbered rows of labels, from the lowest up, return any row of units, and then the row of names."""
+    remarks = sum(1 for _ in takewhile(lambda pair: _are_remarks(pair[1], columns), found))
+    if is_units[remarks : remarks + 2] == [True, False]:
+        _, units = found[remarks]
+        if not (remarks and is_setting(first_cell(units))):
+            return found[remarks : remarks + 2]
+    if is_units == [False, True] and all(_is_unit(cell(found[1][1], column)) for column in columns):
+        return found[::-1]  # the units stand above the names
+    return found[:2] if is_units[0] else found[:1]
+
+
+def _is_unit(text: str) -> bool:
+    return bool(UNIT.fullmatch(text.strip("()[]")))
 
 
 def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
@@ -76,21 +85,13 @@ def as_labels(row: Row, line: str, columns: Sequence[int]) -> Row | None:
         fitting = [labels for labels in parts if len(labels) == columns[-1] + 1]
         if sum(map(bool, row)) > 1:  # split at spaces
             named = not is_comment([line]) and all(map(_is_name, row))
-            candidates = [row] * ('"' in line) + fitting + [row] * named
+            candidates = [row, *fitting] if '"' in line else fitting
+            if named:
+                candidates.append(row)
         else:
             prose = not is_comment([line]) and re.search(r"\S \S", text)
             candidates += [labels for labels in fitting if not prose or labels != text.split()]
     return next((labels for labels in candidates if _are_labels(labels, columns)), None)
-
-
-def split_unit(label: str, unit: str | None = None) -> tuple[str, str | None]:
-    """Return the name and unit in a label such as "CH1 (V)", "t/ms" or "C1 in V", but not "V(out)"."""
-    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:^|\s)(?:in|IN) (\S+)|[/,]\s*(\S+))|(CH\d+)(m?[VA])", label)
-    if match:
-        name, inner = match[1] or match[6] or "", next(filter(None, (*match.groups()[1:5], match[7])), "").strip()
-        if inner == unit or (not unit and (UNIT.fullmatch(inner) or (match[2] and not inner.isdigit()))):
-            return name or label, inner
-    return label, unit
 
 
 def _label_rows(rows: Sequence[Row], lines: Sequence[str], columns: Sequence[int]) -> Iterator[tuple[int, Row]]:
@@ -123,7 +124,7 @@ def _are_labels(row: Row, columns: Sequence[int]) -> bool:
     if re.fullmatch(r"(?i)(vertical|horizontal|[vh]) ?units?", first_cell(row)):
         return False
     if len(given) == len(texts):
-        return len(texts) > 1 or len(given[0].split()) <= 4
+        return len(texts) > 1 or len(given[0].split()) <= _LONGEST_NAME
     # An index has no name, and a pure number no unit; but a title fills the first cell alone.
     return (len(given) > 1 or not texts[0] or _are_units(row, columns)) and 2 * len(given) >= len(texts) - 1
 

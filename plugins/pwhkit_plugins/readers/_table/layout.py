@@ -7,15 +7,17 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from pwhkit import PwhkitError
-from pwhkit_plugins.readers._table.cells import Row, cell, first_cell, is_comment, is_value, is_word
+from pwhkit_plugins.readers._table.cells import Row, cell, first_cell, is_comment, is_label, is_value, is_word
 from pwhkit_plugins.readers._table.heading import Heading, as_labels, find_heading
 from pwhkit_plugins.readers._table.numbers import Notation
 from pwhkit_plugins.readers._table.settings import is_setting
 from pwhkit_plugins.readers._table.stamps import is_stamp
 
-_SUMMARY = re.compile(
-    r"(?i)\W*(total|sum|summe|mean|average|avg|median|min|max|minimum|maximum|std\w*|rms|count|end)\b"
-)
+_DATA_VOTES = 20  # that a row which begins with a value has on the columns, against one for what may be a setting
+_MOST_SETTING_ROWS = 3  # rows of values at the top that may be settings, if names follow them
+_RANGE_ROWS = 200  # that show the range of a column, beside which a first row may be unlike it
+_INDEX_ROWS = 20  # that show whether a first column is an index
+_SAME_STEP = 0.01  # of a step, within which a first number continues the times below it
 
 
 class NoTableError(PwhkitError):
@@ -35,14 +37,11 @@ class Layout(NamedTuple):
 
 def find_layout(rows: Sequence[Row], lines: Sequence[str], header: int | None) -> Layout:
     """Return the layout that a file's first rows show. `header` is the line of the names, 0 for none, if known."""
-    filled = [
-        () if is_comment(row) or number < (header or 0) else tuple(c for c, text in enumerate(row) if is_value(text))
-        for number, row in enumerate(rows)
-    ]
+    filled = [() if number < (header or 0) else _value_columns(row) for number, row in enumerate(rows)]
     votes: Counter[tuple[int, ...]] = Counter()
     for row, columns in zip(rows, filled, strict=True):
-        if columns:  # a row that begins with a word is more likely a setting
-            votes[columns] += len(columns) * (1 if is_word(first_cell(row)) else 20)
+        if columns:
+            votes[columns] += len(columns) * (1 if is_word(first_cell(row)) else _DATA_VOTES)
     if not votes:
         shown = next((" ".join(row).strip()[:60] for row in reversed(rows) if first_cell(row)), "")
         raise NoTableError(
@@ -54,44 +53,31 @@ def find_layout(rows: Sequence[Row], lines: Sequence[str], header: int | None) -
     if header is not None:
         start = next(number for number, columns in enumerate(filled) if set(columns) & set(core))
         heading = find_heading(rows[header:start], lines[header:start], core)
-        names = {column: text.strip() for column, text in enumerate(rows[header - 1] if header else []) if text.strip()}
-        return Layout(start, core, Heading(names, heading.units if names else {}, [header - 1] * bool(header)), ())
+        if not header:
+            return Layout(start, core, Heading({}, {}, []), ())
+        names = {column: text.strip() for column, text in enumerate(rows[header - 1]) if text.strip()}
+        return Layout(start, core, Heading(names, heading.units if names else {}, [header - 1]), ())
 
     start = _with_faulty_rows(rows, lines, core, _first_full_row(rows, lines, core, full))
     heading = find_heading(rows[:start], lines[:start], core)
     notes = []
-    if not heading.names and _numbers_are_names(rows[start : start + 200], core):
+    if not heading.names and _numbers_are_names(rows[start : start + _RANGE_ROWS], core):
         notes.append(f"The whole numbers in line {start + 1} are taken for the names of the columns.")
         start += 1
         heading = find_heading(rows[:start], lines[:start], core)
     elif not heading.names and start and set(filled[start - 1]) & set(core):
         notes.append(f"Line {start} is taken for a setting, and the data begin in line {start + 1}.")
-    if idle := sum(1 for _ in takewhile(lambda row: _is_off_screen(row, core, heading), rows[start:-1])):
+    if idle := sum(1 for _ in takewhile(lambda row: is_off_screen(row, core, heading), rows[start:-1])):
         start += idle
         notes.append(f"The data begin in line {start + 1}, after rows that hold a time but no values.")
-    return Layout(start, core, _aligned(heading, rows[start : start + 20], core), tuple(notes))
+    return Layout(start, core, _aligned(heading, rows[start : start + _INDEX_ROWS], core), tuple(notes))
 
 
-def footer_length(rows: Sequence[Row], layout: Layout) -> int:
-    """Return how many of a table's last rows are blank, remarks, totals or settings."""
-    core, length = layout.core, 0
-    for count, row in enumerate(reversed(rows), start=1):
-        label, leading = first_cell(row), cell(row, core[0])
-        worded = is_word(label) and not re.match(r"[\d+.-]", label)
-        if not any(cell(row, column) for column in core) and not is_value(label):
-            length = count  # which includes the rows of words below it
-        elif length == count - 1 and _is_off_screen(row, core, layout.heading):
-            length = count
-        elif not worded or (is_value(leading) and not (_SUMMARY.match(label) and core[0] == 1)):
-            break
-        elif length == count - 1 and (
-            is_comment(row) or _SUMMARY.match(label) or is_setting(label) or not any(map(is_value, row))
-        ):
-            length = count
-    return length
+def _value_columns(row: Row) -> tuple[int, ...]:
+    return () if is_comment(row) else tuple(column for column, text in enumerate(row) if is_value(text))
 
 
-def _is_off_screen(row: Row, core: Sequence[int], heading: Heading) -> bool:
+def is_off_screen(row: Row, core: Sequence[int], heading: Heading) -> bool:
     """Return whether a row is a time without values, as oscilloscopes write past either end of a capture."""
     timed = heading.units.get(core[0], "").lower().startswith("second")
     return timed and len(row) > core[-1] > core[0] and [c for c in core if cell(row, c)] == [core[0]]
@@ -103,7 +89,7 @@ def _first_full_row(rows: Sequence[Row], lines: Sequence[str], core: tuple[int, 
     if core[0] == 1 and not cell(rows[numbers[-1]], 0) and any(is_setting(cell(row, 0)) for row in rows):
         numbers = [number for number in numbers if not cell(rows[number], 0)]
     start = numbers[0]
-    for count, (above, below) in enumerate(pairwise(numbers[:4]), start=1):
+    for count, (above, below) in enumerate(pairwise(numbers[: _MOST_SETTING_ROWS + 1]), start=1):
         between = range(above + 1, below)
         labelled = [n for n in between if not is_comment(rows[n]) and all(is_word(cell(rows[n], c)) for c in core)]
         if labelled and len(numbers) > 2 * count:
@@ -125,7 +111,7 @@ def _with_faulty_rows(rows: Sequence[Row], lines: Sequence[str], core: tuple[int
             break
         under_names = number > 0 and bool(find_heading(rows[:number], lines[:number], core).names)
         labels = values and as_labels(rows[number], lines[number], core) is not None
-        if labels and not under_names and (words or _counts_up(texts[1:]) > bool(texts[0])):
+        if labels and not under_names and (words or (not texts[0] and _counts_up(texts[1:]))):
             break
         if _is_setting_row(rows, number, core, under_names=under_names):
             break
@@ -136,7 +122,7 @@ def _with_faulty_rows(rows: Sequence[Row], lines: Sequence[str], core: tuple[int
 def _is_setting_row(rows: Sequence[Row], number: int, core: tuple[int, ...], *, under_names: bool) -> bool:
     """Return whether a row just above the data, with a value in their columns, is a setting and not a faulty sample."""
     row, label = rows[number], first_cell(rows[number])
-    if not is_word(label) or re.match(r"[\d+.-]", label):
+    if not is_label(label):
         return False
     if not first_cell(rows[number + 1]) or len(row) <= core[-1]:
         return True
@@ -166,7 +152,7 @@ def _numbers_are_names(rows: Sequence[Row], core: tuple[int, ...]) -> bool:
     for name, texts in zip(map(int, first), zip(*below, strict=True), strict=True):
         values = Notation("," if "," in "".join(texts) else ".").numbers(texts)
         step, spread = values[1] - values[0], values.max() - values.min()
-        if step and abs(values[0] - step - name) < 0.01 * abs(step):
+        if step and abs(values[0] - step - name) < _SAME_STEP * abs(step):
             return False  # it is the first of evenly spaced times
         outside.append(not values.min() - spread <= name <= values.max() + spread)
     return _counts_up(first) or all(outside)
@@ -179,7 +165,9 @@ def _aligned(heading: Heading, rows: Sequence[Row], core: tuple[int, ...]) -> He
         return heading
     leading = [cell(row, 0) for row in rows if first_cell(row)]
     if last == core[-1] - 1 and (_counts_up(leading) or all(map(is_stamp, leading))):
-        names, units = ({column + 1: text for column, text in labels.items()} for labels in heading[:2])
+        names, units = (
+            {column + 1: text for column, text in labels.items()} for labels in (heading.names, heading.units)
+        )
         return Heading(names, units, heading.rows)
     raise PwhkitError(
         f"Line {heading.rows[0] + 1} names {last + 1} columns, but the rows below it hold {core[-1] + 1}. If commas "

@@ -13,6 +13,9 @@ from pwhkit_plugins.readers._table.text import Text
 _SEPARATORS = ("\t", ";", ",", "|", SPACE)
 _NO_QUOTE_OR_BREAK = bytes(set(range(256)) - set(b'"\n'))
 _QUOTED_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_VOTING_LINES, _VOTING_CHARACTERS = 100, 1000  # the last lines of the head, and their beginnings, choose the separator
+_LONGEST_CELL = 20  # lines: a quote that has not closed by then is a stray one
+_LAST_ROWS, _FEWEST_LAST_ROWS = 50, 10  # that show how many digits the last cell should have
 
 
 class SplitLines:
@@ -25,29 +28,30 @@ class SplitLines:
         return len(self.text)
 
     def __getitem__(self, rows: slice, /) -> list[Row]:
+        plain = None if self.separator == SPACE else self.separator  # most lines are spared the call of `_split`
         return [
-            (line.split(self.separator) if self.separator != SPACE else line.split())
-            if line and '"' not in line
-            else _split(line, self.separator)
-            for line in self.text[rows]
+            line.split(plain) if line and '"' not in line else _split(line, self.separator) for line in self.text[rows]
         ]
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """Return the separator under which most lines fall apart into values."""
+    """Return the separator under which most lines fall apart into values.
+
+    Each line votes for its best one, with the square of the share of its text that then lies in values, so that the
+    rows of data outweigh titles and settings.
+    """
     votes: Counter[str] = Counter()
-    for line in [line.strip(" ")[:1000] for line in lines if line.strip()][-100:]:
+    for line in [line.strip(" ")[:_VOTING_CHARACTERS] for line in lines if line.strip()][-_VOTING_LINES:]:
         present = [separator for separator in _SEPARATORS if separator in line.replace("\t", "\t" + SPACE)]
-        shares = {
-            separator: sum(
-                len(text.strip()) + 1 for text in _split(line, separator) if is_value(text) or is_quantity(text)
-            )
-            for separator in (*present, ONE_COLUMN)
-        }
+        shares = {separator: _length_in_values(line, separator) for separator in (*present, ONE_COLUMN)}
         best = max(shares, key=shares.__getitem__)
         votes[best] += round(100 * (shares[best] / (len("".join(line.split())) + 1)) ** 2)
     separator = votes.most_common(1)[0][0] if votes else ONE_COLUMN
     return _comma_or_decimal(lines) if separator == "," else separator
+
+
+def _length_in_values(line: str, separator: str) -> int:
+    return sum(len(text.strip()) + 1 for text in _split(line, separator) if is_value(text) or is_quantity(text))
 
 
 def with_quoted_joined(text: Text, separator: str) -> Text:
@@ -58,7 +62,7 @@ def with_quoted_joined(text: Text, separator: str) -> Text:
     opened = re.compile(rf'(^|{re.escape(separator)}) *"([^"]|"")*$')
     for number, line in enumerate(lines):
         if '"' in line and line.count('"') % 2 and opened.search(line):
-            rest = lines[number + 1 : number + 20]
+            rest = lines[number + 1 : number + _LONGEST_CELL]
             end = next((count for count, text in enumerate(rest, start=1) if '"' in text), 0)
             if end and not any(is_value(text.split(separator)[0]) and separator in text for text in rest[:end]):
                 lines[number : number + end + 1] = [" ".join([line, *rest[:end]]), *[""] * end]
@@ -72,7 +76,7 @@ def _quotes_close(block: bytes) -> bool:
 
 def with_cut_marked(channels: list[Channel], grid: SplitLines) -> list[Channel]:
     """Return the channels with a fault on the file's last line, if that breaks off within a row."""
-    if not _cut_short(grid[-50:]):
+    if not _cut_short(grid[-_LAST_ROWS:]):
         return channels
     cause = "the file ends in the middle of a row, so it looks truncated"
     return [
@@ -85,7 +89,9 @@ def with_cut_marked(channels: list[Channel], grid: SplitLines) -> list[Channel]:
 
 def _cut_short(rows: Sequence[Row]) -> bool:
     """Return whether a file's last row, which is blank after a line break, ends in fewer digits than those above."""
-    if len(rows) <= 10 or not all(rows) or not all(is_value(row[-1]) for row in rows[:-1][-10:]):
+    if len(rows) <= _FEWEST_LAST_ROWS or not all(rows):
+        return False
+    if not all(is_value(row[-1]) for row in rows[:-1][-_FEWEST_LAST_ROWS:]):
         return False
     if not is_value(rows[-1][-1]):
         return not rows[-1][-1].strip("0123456789.,eE+- ")

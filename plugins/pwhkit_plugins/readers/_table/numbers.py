@@ -14,7 +14,7 @@ MISSING = re.compile(r"(?i)[+-]?(nan|inf|infinity|∞|#?n/?a|null|none|nat|err(o
 _NO_SAMPLE = re.compile(r"(?i)[+-]?(nan|inf|infinity|∞|#?n/?a|null|none|1\.#\w+)|-*|\?+")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[.,' ])\d{3}((?P=gap)\d{3})*((?!(?P=gap))[.,]\d+)?", re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # as 1,234: a fraction, or thousands
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": ""})
 
 
@@ -29,7 +29,7 @@ class Notation(NamedTuple):
     def number(self, cell: str) -> float | None:
         """Return the number in a cell, or None if it holds none, or one with two readings."""
         text = _tidy(cell)
-        if _EITHER.fullmatch(text):
+        if _AMBIGUOUS.fullmatch(text):
             if self.mark in text:
                 return float(text.replace(",", "."))
             return float(text[:-4] + text[-3:]) if self.certain else None
@@ -71,7 +71,7 @@ def find_notation(cells: Iterable[str], usual: str) -> Notation:
     texts = [text for text in map(_tidy, cells) if is_number(text)]
     votes, grouping = {".": 0, ",": 0}, False
     for text in texts:
-        if _EITHER.fullmatch(text):
+        if _AMBIGUOUS.fullmatch(text):
             continue
         if grouped := _GROUPED.fullmatch(text):
             grouping |= grouped["gap"] in votes
@@ -80,7 +80,7 @@ def find_notation(cells: Iterable[str], usual: str) -> Notation:
             votes[mark] += mark in text
     if any(votes.values()):
         return Notation(max(votes, key=votes.__getitem__), grouping)
-    marks = {text[-4] for text in texts if _EITHER.fullmatch(text)}
+    marks = {text[-4] for text in texts if _AMBIGUOUS.fullmatch(text)}
     whole = [abs(int(text)) for text in texts if text.lstrip("+-").isdigit()]
     if marks == {"."} and usual == "," and whole and 100 <= max(whole) < 1000:
         return Notation(",")  # 987 beside 1.234: the point may group thousands, so neither reading is taken
@@ -92,12 +92,13 @@ def complaint(cell: str) -> str:
     text = _tidy(cell)
     if not text:
         return "the cell is empty, which leaves a gap"
-    if _EITHER.fullmatch(text):
+    if _AMBIGUOUS.fullmatch(text):
         return (
             f"{text!r} may be {text.replace(',', '.')} or {text[:-4]}{text[-3:]}; give the decimal mark as an option "
             "of the reader, as in --reader csv:decimal=comma or csv:decimal=point"
         )
-    return f"{text[:40]!r} is not a {'finite ' * ('inf' in text.lower() or is_number(text))}number"
+    wanted = "finite number" if "inf" in text.lower() or is_number(text) else "number"
+    return f"{text[:40]!r} is not a {wanted}"
 
 
 def _tidy(cell: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from pwhkit_plugins.readers._table.cells import Row, cell
 from pwhkit_plugins.readers._table.numbers import Notation
+from pwhkit_plugins.readers._table.units import POWERS
 
 _RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|(?:scan|data|acquisition)[ _]?rate|abtastrate|rate|fs|sr"
 _STEP = (
@@ -21,8 +22,8 @@ _NAME = r"source|trace ?name|channel(?: name)?"
 _KEY = re.compile(rf"(?i)[#%\s]*({_RATE}|{_STEP}|{_LENGTH}|{_UNIT}|{_TIME_UNIT})\s*([(\[].*)?([:=].*)?")
 _GROUPED_HERTZ = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(([\t ,']\d{3})+(?= ?(Hz|Sa?/s))|([\t ']0\d\d)+\b)")  # 48,000 Hz
 _PER_SAMPLE = re.compile(r"(?i)([\d.,e+-]+ ?[a-zµμ]+)/sample")  # 1 msec/sample
-POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "c": -2, "k": 3, "K": 3, "M": 6, "G": 9}
-"""The power of ten of each prefix of a unit."""
+_SAME_RATE = 0.01  # an interval this close to a rate is that rate, rounded
+# A key, perhaps a unit `before` the number, the `number`, and perhaps a unit `after` it.
 _QUANTITY = (
     r"(?i)(?:^|[#%\t,;.]|\s\s)\s*(?:{key})[ _]?(?:[(\[]?(?P<before>[a-zµμ/]{{1,7}})[)\]]?)??[\s:=,;]+(?:[a-z]+\d*:\s*)?"
     r"(?P<number>\+?\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)(?![\d:/-])(?P<space>[ \t]*)(?P<after>[a-zµμ/]*)"
@@ -52,7 +53,7 @@ class Settings:
         """Return the sample rate. An interval wins over a rate that differs, which is the converter's."""
         rate = self._quantity(_RATE, column, r"hz|hertz|sa?/s(ec)?|sps|samples/s(ec)?")
         step = self._quantity(_STEP, column, r"s|secs?|seconds?")
-        if step and not (rate and abs(rate * step - 1) < 0.01):
+        if step and not (rate and abs(rate * step - 1) < _SAME_RATE):
             return float(f"{1 / step:.15g}")
         return rate
 

@@ -15,6 +15,7 @@ from pwhkit import Array
 
 _DAY = 86400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_LEAP_DAY = re.compile(r"(?i)29.(0?2\.?|feb)|(0?2|feb).29")
 _STAMP = re.compile(
     r"""(?xi)
     (?: (?P<date> \d{4}[-/.]\d\d?[-/.]\d\d? | \d\d?(?P<gap>[-/.])\d\d?(?P=gap)(?:\d\d){1,2}
@@ -72,17 +73,19 @@ def _read_each(cells: Sequence[str]) -> tuple[float | None, Array]:
     if any(match and (match["gap"] or match["no_year"]) for match in matches):
         readings.append(_elapsed(matches, day_first=False))
     # Of 01/02 and 02/01, the right reading is the one in which no date is invalid and the clock does not jump.
-    return min(readings, key=lambda reading: (np.isnan(reading[1]).sum(), np.nansum(np.abs(np.diff(reading[1])))))
+    return min(readings, key=_implausibility)
+
+
+def _implausibility(reading: tuple[float | None, Array]) -> tuple[int, float]:
+    _, seconds = reading
+    return int(np.isnan(seconds).sum()), float(np.nansum(np.abs(np.diff(seconds))))
 
 
 def _elapsed(matches: Sequence[re.Match[str] | None], *, day_first: bool) -> tuple[float | None, Array]:
     found = [match for match in matches if match]
     # Dates without a year are put in a leap year if they hold its extra day.
-    year = (
-        2000
-        if any(re.fullmatch(r"(?i)29.(0?2\.?|feb)|(0?2|feb).29", match["no_year"] or "") for match in found)
-        else 2001
-    )
+    has_leap_day = any(_LEAP_DAY.fullmatch(match["no_year"] or "") for match in found)
+    year = 2000 if has_leap_day else 2001
     whole = np.array([_whole_seconds(match, day_first, year) if match else nan for match in matches])
     fractions = np.array([f"0.{match['fraction'] or 0}" if match else 0 for match in matches], dtype=float)
     valid = np.isfinite(whole)

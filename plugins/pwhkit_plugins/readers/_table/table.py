@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise, zip_longest
 from typing import Literal
 
@@ -13,7 +13,8 @@ from pwhkit_plugins.readers._table.body import Body
 from pwhkit_plugins.readers._table.cells import Grid, Row, cell, first_cell, is_value, is_word
 from pwhkit_plugins.readers._table.channels import ascends, table_channels
 from pwhkit_plugins.readers._table.column import Column
-from pwhkit_plugins.readers._table.layout import Layout, find_layout, footer_length
+from pwhkit_plugins.readers._table.footer import footer_length
+from pwhkit_plugins.readers._table.layout import Layout, find_layout
 from pwhkit_plugins.readers._table.numbers import Notation, find_notation, is_number
 from pwhkit_plugins.readers._table.quantities import WithoutUnits
 from pwhkit_plugins.readers._table.settings import Settings
@@ -22,9 +23,13 @@ from pwhkit_plugins.readers._table.stamps import is_stamp
 HEAD = 2000
 """The data must begin within this many lines."""
 MOST_COLUMNS = 1024
-_TAIL = 200
-_MOST_TURNED = 16  # rows, in a table whose rows are signals
+_TAIL = 200  # rows at either end of the data, in which a footer or settings beside them are looked for
 _PAGE = 20  # rows, fewer than a printed page has
+# A table has its signals in rows if these are few, begin with values but for a label or two, and are far longer.
+_MOST_TURNED, _TURNED_ASPECT = 16, 8
+_LEADING_CELLS, _FEWEST_LEADING_VALUES = 32, 29
+# A column holds a signal if most rows have a value there, or if nearly all are filled and some have a value.
+_MOST_ROWS, _NEARLY_ALL_ROWS, _SOME_ROWS = 0.5, 0.9, 0.2
 
 
 class TableReader(Reader):
@@ -49,12 +54,14 @@ class TableReader(Reader):
             grid, head = plain, plain[:HEAD]
         layout = find_layout(head, lines[:HEAD] or [""] * len(head), self.header)
         layout.heading.units.update(plain.units)
+
         tail = grid[max(layout.start + 1, len(grid) - _TAIL) :]
         footer = tail[len(tail) - footer_length(tail, layout) :]
         stop = len(grid) - len(footer)
         if _holds_lengths(head[layout.start], layout, stop):
             note = f"Line {layout.start + 1} is taken for the number of samples in each column."
             layout = layout._replace(start=layout.start + 1, notes=(*layout.notes, note))
+
         sample = [row for row in head[layout.start : stop] if first_cell(row)]
         notation = find_notation((cell(row, column) for row in sample for column in layout.core), mark)
         if self.decimal:
@@ -66,6 +73,7 @@ class TableReader(Reader):
         is_counted = ascends(notation.numbers([cell(row, layout.core[0]) for row in sample[:_PAGE]]))
         body = Body(columns, layout.core, width, notation, head[: layout.start] if is_counted else ())
         body.read(grid, layout.start, stop)
+
         settings = Settings(_setting_rows(head[:stop], layout, columns) + footer, notation)
         notes = [*layout.notes, *_remarks(body.skipped, footer, stop)]
         channels = table_channels(body, layout, settings)
@@ -83,8 +91,9 @@ def _turned(rows: Sequence[Row]) -> list[Row] | None:
     filled = [row for row in rows if first_cell(row)]
     if len(filled) > _MOST_TURNED:
         return None
-    long = [row for row in filled if 2 * len(row) > width and sum(map(is_value, row[:32])) > 28]
-    if not long or width < 8 * len(long) or any(2 * len(row) > width for row in filled if row not in long):
+    long = [row for row in filled if 2 * len(row) > width]
+    are_values = all(sum(map(is_value, row[:_LEADING_CELLS])) >= _FEWEST_LEADING_VALUES for row in long)
+    if not long or not are_values or width < _TURNED_ASPECT * len(long):
         return None
     return [*(row for row in filled if row not in long), [], *map(list, zip_longest(*long, fillvalue=""))]
 
@@ -92,7 +101,7 @@ def _turned(rows: Sequence[Row]) -> list[Row] | None:
 def _holds_lengths(row: Row, layout: Layout, stop: int) -> bool:
     """Return whether a table's first row gives, for every column, the number of rows that follow."""
     count = stop - layout.start - 1
-    return count > 20 and len(layout.core) > 1 and all(cell(row, column) == str(count) for column in layout.core)
+    return count > _PAGE and len(layout.core) > 1 and all(cell(row, column) == str(count) for column in layout.core)
 
 
 def _require_columns(width: int, height: int) -> None:
@@ -112,10 +121,11 @@ def _sort_columns(sample: Sequence[Row], layout: Layout) -> tuple[dict[int, Colu
         valued = rows if column in layout.core else [row for row in rows if is_value(row[column])]
         named = column in layout.heading.names
         labelled = bool(valued) and all(is_word(cell(row, column - 1)) for row in valued)
-        dense = 2 * len(valued) > len(sample) or (5 * len(valued) > len(sample) and len(rows) > 0.9 * len(sample))
+        is_filled = len(rows) > _NEARLY_ALL_ROWS * len(sample)
+        dense = len(valued) > (_SOME_ROWS if is_filled else _MOST_ROWS) * len(sample)
         if column in layout.core or (not labelled and (dense or (named and (valued or not rows)))):
-            stamps = sum(is_stamp(row[column]) and not is_number(row[column]) for row in valued[:20])
-            columns[column] = Column(stamped=2 * stamps > len(valued[:20]))
+            stamps = sum(is_stamp(row[column]) and not is_number(row[column]) for row in valued[:_PAGE])
+            columns[column] = Column(stamped=2 * stamps > len(valued[:_PAGE]))
         elif named and not valued:
             texts[column] = rows[0][column].strip()[:40]
     return columns, texts
@@ -124,12 +134,8 @@ def _sort_columns(sample: Sequence[Row], layout: Layout) -> tuple[dict[int, Colu
 def _setting_rows(rows: Sequence[Row], layout: Layout, columns: dict[int, Column]) -> list[Row]:
     """Return the rows above the data, the cells beside them, and each name with the value that stands under it."""
     above = [row for number, row in enumerate(rows[: layout.start]) if number not in layout.heading.rows]
-    beside = [
-        ["" if column in taken else text for column, text in enumerate(row)]
-        for number, row in enumerate(rows[: layout.start + _TAIL])
-        if number >= layout.start or number in layout.heading.rows
-        for taken in [columns if number >= layout.start else layout.core]
-    ]
+    beside = [_without(rows[number], layout.core) for number in sorted(layout.heading.rows)]
+    beside += [_without(row, columns) for row in rows[layout.start : layout.start + _TAIL]]
     filled = [row for row in rows[: layout.start] if first_cell(row)]
     stacked = [
         [name, value]
@@ -138,6 +144,10 @@ def _setting_rows(rows: Sequence[Row], layout: Layout, columns: dict[int, Column
         if is_number(value) and not is_value(first_cell(upper)) and not any(map(is_number, upper))
     ]
     return [row for row in (*above, *beside, *stacked) if first_cell(row)]
+
+
+def _without(row: Row, columns: Collection[int]) -> Row:
+    return ["" if column in columns else text for column, text in enumerate(row)]
 
 
 def _remarks(skipped: Sequence[int], footer: Sequence[Row], stop: int) -> list[str]:

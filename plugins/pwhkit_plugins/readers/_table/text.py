@@ -38,7 +38,7 @@ class Text:
         self._blocks = list(blocks) or [_Block.of(b"")]
         self._firsts = [0, *accumulate(block.breaks for block in self._blocks)]
         self._firsts[-1] += 1
-        self._split: tuple[int, list[str]] = -1, []
+        self._split_number, self._split_lines = -1, list[str]()  # of the block that was split last
         self.has_quotes = any(block.has_quotes for block in self._blocks)
 
     @classmethod
@@ -55,9 +55,10 @@ class Text:
     def __getitem__(self, lines: slice, /) -> list[str]:
         found: list[str] = []
         for number, first, last in self._parts(*lines.indices(len(self))[:2]):
-            if self._split[0] != number:
-                self._split = number, self._blocks[number].load().decode().replace("\r", "").split("\n")
-            found += self._split[1][first:last]
+            if self._split_number != number:
+                self._split_lines = self._blocks[number].load().decode().replace("\r", "").split("\n")
+                self._split_number = number
+            found += self._split_lines[first:last]
         return found
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[int, int, bytes]]:
