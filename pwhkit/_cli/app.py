@@ -17,7 +17,7 @@ import typer
 import pwhkit
 from pwhkit._cli import commands, terminal
 
-_MISTAKE, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_MISTAKE, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141  # exit codes; a shell gives the last two for those signals
 
 _PluginFiles = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE", help="Load plugins from a Python file. Repeatable.")

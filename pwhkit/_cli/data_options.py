@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pwhkit
+from pwhkit._cli import terminal
 
 if TYPE_CHECKING:
     from pwhkit._signals.picking import Names
@@ -57,6 +58,13 @@ def load_record(
 
     wishes = Wish("input", input, default_input), Wish("output", output, default_output)
     return read_record(data, output_data, wishes, Sampled(samples, sample_rate, resample), reader)
+
+
+def load_record_for(system: "pwhkit.Model", *options: Any, **named: Any) -> "pwhkit.Record":
+    """Return `load_record`, with a model's names as the defaults, and print its notes."""
+    record = load_record(*options, default_input=system.input_names, default_output=system.output_names, **named)
+    terminal.print_notes(record.notes)
+    return record
 
 
 def load_inputs(

@@ -9,7 +9,8 @@ import typer
 
 import pwhkit
 from pwhkit import _defaults
-from pwhkit._cli import terminal
+from pwhkit._cli import suffixes, terminal
+from pwhkit._disk.atomic import PathLike, require_writable
 
 
 def _plugin(role: str, default: str, more: str = "") -> Any:
@@ -98,6 +99,13 @@ def record_files(data: Path | None, output_data: Path | None, also: list[str] | 
             raise pwhkit.PwhkitError(f"--also takes DATA or DATA,OUTPUT_DATA, not {text!r}. Repeat it for each record.")
         records.append([Path(path) for path in paths])
     return records
+
+
+def require_model_destination(out: Path | None, *sources: PathLike | None) -> None:
+    """Refuse, before the work begins, a model file that cannot be written or would replace a source or a plugin."""
+    if out:
+        require_writable(out, *sources, *pwhkit.registry().files)
+        suffixes.require_format(out, "JSON")
 
 
 def report_saving(out: Path | None) -> None:

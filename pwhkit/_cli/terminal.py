@@ -12,9 +12,8 @@ from typing import Annotated, Any
 import typer
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-
-
-_documents: list[str] = []
+_PIPE_WIDTH = 200  # characters, at which no table has to be folded
+_documents: list[str] = []  # the JSON that waits until standard output is the command's own again
 
 
 def print_json(data: Any) -> None:
@@ -47,6 +46,12 @@ def output_diverted() -> Iterator[None]:
         yield
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """Say what was assumed in reading data."""
+    for note in notes:
+        print(note, file=sys.stderr)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table. Cells are plain text, never markup."""
     from rich import box
@@ -59,7 +64,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         table.add_column(Text(title), overflow="fold")
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 200)
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     with console.capture() as rendered:  # printed here, so that a broken pipe ends every command alike
         console.print(table)
     print("\n".join(line.rstrip() for line in rendered.get().splitlines()))

@@ -24,6 +24,7 @@ _ROW, _BOX, _RADIUS = 1.2, (1.8, 0.95), 0.15
 _START, _FIRST_GAP, _LAST_GAP = 0.2, 1.15, 1.8  # the margins hold the signals' names
 _GAP, _SUM_GAP = 0.3, 0.45  # before a fork or a block, and before a sum
 _EMPTY = 6.6  # the width of a sentence in place of blocks
+_LONGEST_CAPTION = 36  # characters that fit a block in a size that can be read
 
 Point: TypeAlias = tuple[float, float]
 
@@ -45,7 +46,7 @@ def block_diagram(model: Subject) -> Figure:
     if centred:
         levels[INPUT] = float(np.mean([levels[name] for name in readers]))
     lefts, joints, end = _columns(sources, placed)
-    end += _SUM_GAP + _EMPTY * (not outputs)
+    end += _SUM_GAP if outputs else _SUM_GAP + _EMPTY
 
     width, height = end + _LAST_GAP, _ROW * rows + 0.3
     figure = style.new_figure(width, height)
@@ -77,9 +78,8 @@ def block_diagram(model: Subject) -> Figure:
     if graph:
         _text(axes, width - 0.25, -0.2, f"offset {graph.offset:.4g}", ha="right", **note)
     if shift := system._shift:
-        _text(
-            axes, _START, levels[INPUT] - 0.2, f"delay {shift}" if shift > 0 else f"{-shift} ahead", ha="left", **note
-        )
+        timing = f"delay {shift}" if shift > 0 else f"{-shift} ahead"
+        _text(axes, _START, levels[INPUT] - 0.2, timing, ha="left", **note)
     ends = ((exits[INPUT], "left", system.input_names), ((width - 0.25, 0.0), "right", system.output_names))
     for (x, y), side, name in ends:
         lines = textwrap.wrap(channels_label(name), 13, max_lines=3, placeholder="…")
@@ -92,15 +92,17 @@ def _columns(sources: Sources, placed: dict[str, Place]) -> tuple[dict[str, floa
     lefts: dict[str, float] = {}
     joints, x = {}, _FIRST_GAP
     for column in range(1, 1 + max(place.column for place in placed.values())):
-        names, forks = [name for name in sources if placed[name].column == column], dict[str, float]()
+        names = [name for name in sources if placed[name].column == column]
+        forks: dict[str, float] = {}
         for name in sorted(names, key=lambda name: len(sources[name])):
             first, *others = sources[name]
             if others:
-                joints[name] = (x := x + _SUM_GAP + _RADIUS)
-                x += _RADIUS
+                joints[name] = x + _SUM_GAP + _RADIUS
+                x = joints[name] + _RADIUS
                 continue
             if first not in forks and (column == 1 or placed[first].row != placed[name].row):
-                forks[first] = (x := x + _GAP)
+                x += _GAP
+                forks[first] = x
             joints[name] = forks.get(first, x)
         lefts |= dict.fromkeys(names, x + _GAP)
         x += _GAP + _BOX[0]
@@ -178,11 +180,12 @@ def _block(axes: Axes, centre: Point, caption: str, sketch: Array | None, colour
     (x, y), (width, height) = centre, _BOX
     corner, shape = (x - width / 2, y - height / 2), "round,pad=0,rounding_size=0.08"
     axes.add_patch(FancyBboxPatch(corner, width, height, shape, facecolor=to_rgba(colour, 0.07), edgecolor=colour))
+    length = min(max(len(caption), 1), _LONGEST_CAPTION)
     if sketch is None:
-        _text(axes, x, y, caption[:36], weight="bold", fontsize=min(10, 180 / max(len(caption[:36]), 1)))
+        _text(axes, x, y, caption[:_LONGEST_CAPTION], weight="bold", fontsize=min(10, 180 / length))
         return
     heights = np.append(sketch, sketch[-1]) if len(sketch) == 1 else sketch
     heights = (heights - heights.min()) / np.ptp(heights) if np.ptp(heights) else np.full(len(heights), 0.5)
     axes.plot(x + np.linspace(-0.52, 0.52, len(heights)), y - 0.13 + 0.48 * heights, color=colour, linewidth=1.4)
-    line = textwrap.fill(caption, 36, max_lines=1, placeholder="…")
-    _text(axes, x, y - 0.31, line, fontsize=min(8.5, 215 / len(caption[:36])))
+    line = textwrap.fill(caption, _LONGEST_CAPTION, max_lines=1, placeholder="…")
+    _text(axes, x, y - 0.31, line, fontsize=min(8.5, 215 / length))

@@ -40,9 +40,11 @@ def places(sources: Sources, outputs: Sequence[str]) -> dict[str, Place]:
     for name, inputs in sources.items():
         columns[name] = 1 + max(columns[source] for source in inputs)
     read_at: dict[str, list[int]] = {name: [] for name in columns}
-    for column, inputs in (*((columns[name], sources[name]) for name in sources), (len(columns), outputs)):
+    for name, inputs in sources.items():
         for source in inputs:
-            read_at[source].append(column)
+            read_at[source].append(columns[name])
+    for source in outputs:
+        read_at[source].append(len(columns))  # after every block
 
     placed = {INPUT: Place(0, 0)}
     for name in sorted(sources, key=columns.__getitem__):

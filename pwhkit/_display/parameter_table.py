@@ -26,9 +26,11 @@ class ParameterTable(NamedTuple):
 
 def parameter_table(model: Subject, most: int | None = None) -> ParameterTable:
     """Return all parameters, or at `most` so many. Standard errors are there if the model has an uncertainty."""
-    system, uncertainty = system_of(model), model.uncertainty if isinstance(model, Assessed) else None
+    system = system_of(model)
+    uncertainty = model.uncertainty if isinstance(model, Assessed) else None
     every = estimates(system, uncertainty)
-    shown, notes = _abridged(every, most or len(every)), _scale_notes(system) if isinstance(model, Assessed) else []
+    shown = _abridged(every, most or len(every))
+    notes = _scale_notes(system) if isinstance(model, Assessed) else []
     if uncertainty and (count := uncertainty.undetermined):
         notes.append(
             f"The data leave {count} combination{'s' * (count > 1)} of the parameters open. The standard errors hold "
@@ -60,7 +62,8 @@ def _abridged(every: Sequence[Estimate], most: int) -> list[Estimate]:
         array = _LAST_INDEX.sub("", name)
         depths.append(seen[array] // (1 if name == estimate.name else 2))  # the two parts of a number stay together
         seen[array] += 1
-    return [every[place] for place in sorted(sorted(range(len(every)), key=depths.__getitem__)[:most])]
+    kept = sorted(range(len(every)), key=depths.__getitem__)[:most]
+    return [every[place] for place in sorted(kept)]
 
 
 def _cells(estimate: Estimate) -> tuple[str, ...]:
@@ -68,7 +71,13 @@ def _cells(estimate: Estimate) -> tuple[str, ...]:
     name, value, error = estimate
     needed = ceil(log10(abs(value)) - log10(error)) + 2 if value and error > 0 else 0
     digits = min(max(needed, _USUAL_DIGITS), _MOST_DIGITS)
-    return name, f"{value:z.{digits}g}", "unknown" if isnan(error) else f"{error:.2g}" if error else "held"
+    return name, f"{value:z.{digits}g}", _error_text(error)
+
+
+def _error_text(error: float) -> str:
+    if isnan(error):
+        return "unknown"
+    return f"{error:.2g}" if error else "held"
 
 
 def _scale_notes(system: Model) -> list[str]:

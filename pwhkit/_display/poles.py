@@ -62,4 +62,5 @@ def _plane(axes: Axes, block: Filter, title: str) -> None:
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     hidden = count if count > _MOST_ZEROS else len(zeros) - len(near)
     why = "not computed" if count > _MOST_ZEROS else "out of view"
-    style.label(axes, title, "real" + f" ({hidden} zero{'s' * (hidden > 1)} {why})" * bool(hidden), "imaginary")
+    remark = f" ({hidden} zero{'s' * (hidden > 1)} {why})" if hidden else ""
+    style.label(axes, title, f"real{remark}", "imaginary")

@@ -24,7 +24,9 @@ from pwhkit._errors import PwhkitError, unknown_name
 from pwhkit._model.graph import Graph
 from pwhkit._schema.base import Array
 
-_POINTS, _SHOWN_DB, _FEW_TAPS = 400, 80, 40
+_POINTS = 400  # of a curve
+_SHOWN_DB = 80  # below the peak of a gain, so that a zero on the unit circle does not flatten the plot
+_FEW_TAPS = 40  # so many are drawn with a marker each
 _ABREAST = 3  # blocks that fit the width of a page
 
 
@@ -66,6 +68,7 @@ def blocks_figure(model: Subject, titles: Mapping[str, str], index: int = 0) -> 
     figure = style.new_figure(10 * max(len(titles), 1.5) / _ABREAST, 6)
     grid = figure.add_gridspec(3, len(titles), wspace=0.06)
     for column, (path, title) in enumerate(titles.items()):
+        # A filter has three plots. A curve has two, of which the first is twice as high.
         draw, rows = (_filter, (0, 1, 2)) if path in graph.filters else (_curve, (slice(2), 2))
         draw([style.dress(figure.add_subplot(grid[row, column])) for row in rows], model, path, title, colour)
     return figure
@@ -96,8 +99,8 @@ def _filter(panels: list[Axes], model: Subject, path: str, title: str, colour: s
     system = system_of(model)
     block, bands = system.graph().filters[path], _bands(model, path)
     shown, taps = shown_lags(block), shown_taps(block)
-    rings = block.integrators or len(taps) > 2 * _FEW_TAPS  # then most of its response lies at low frequencies
-    cycles = np.geomspace(0.1 / len(taps), 0.5, _POINTS) if rings else np.linspace(0, 0.5, _POINTS)
+    is_slow = block.integrators or len(taps) > 2 * _FEW_TAPS  # then most of its response lies at low frequencies
+    cycles = np.geomspace(0.1 / len(taps), 0.5, _POINTS) if is_slow else np.linspace(0, 0.5, _POINTS)
     if bands:
         impulse = Band(*(curve[shown.start :] for curve in bands.impulse_response(shown.stop)))
         size, phase = bands.frequency_response(cycles), bands.phase_response(cycles)
@@ -120,7 +123,7 @@ def _filter(panels: list[Axes], model: Subject, path: str, title: str, colour: s
     for axes, band, name, margin in ((panels[1], decibels, "gain (dB)", 3), (panels[2], degrees, phase_label, 10)):
         draw_band(axes, frequencies, band, colour)
         style.label(axes, x=frequency_label, y=name)
-        axes.set(xscale="log" if rings else "linear", xlim=frequencies[[0, -1]])
+        axes.set(xscale="log" if is_slow else "linear", xlim=frequencies[[0, -1]])
         finite = band.estimate[np.isfinite(band.estimate)]
         room = max(0.15 * np.ptp(finite), margin)
         axes.set_ylim(finite.min() - room, finite.max() + room)

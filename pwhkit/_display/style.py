@@ -15,6 +15,7 @@ FAINT = "#aab2bf"
 """The colour of axes, and of measured data behind a model."""
 GRID = "#e6e9ee"
 _PALETTE = ("#0b6bcb", "#e2620e", "#0f9272", "#a348b5", "#c99700", "#3fa9d8", "#c2334d", "#6b7a2a")
+COLOURS = len(_PALETTE)
 
 
 class _Figure(Figure):

@@ -12,7 +12,10 @@ from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 
-_LONGEST_SHOWN = 20_000
+_LONGEST_SHOWN = 20_000  # lags of a response that does not die away
+_FEWEST_SHOWN = 10  # lags of an IIR filter's response
+_LEAD_IN, _SHORTEST_LEAD_IN = 0.2, 5  # what is shown of a delay: a share of the response, and so many lags at least
+_USUAL_RANGE = 3.0  # standard deviations
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
 
@@ -28,8 +31,9 @@ def reach(block: Filter, energy: float = 0.9999) -> int:
 
 def shown_lags(block: Filter) -> range:
     """Return an FIR filter's lags, or an IIR filter's until it has died away. A long delay is left out."""
-    stop = len(block.b) if block.is_fir else max(reach(block), block.delay + 10) + 1
-    return range(max(block.delay - max((stop - block.delay) // 5, 5), 0), stop)
+    stop = len(block.b) if block.is_fir else max(reach(block), block.delay + _FEWEST_SHOWN) + 1
+    lead_in = max(int(_LEAD_IN * (stop - block.delay)), _SHORTEST_LEAD_IN)
+    return range(max(block.delay - lead_in, 0), stop)
 
 
 def shown_taps(block: Filter) -> Array:
@@ -54,7 +58,7 @@ def inner_range(model: Subject, path: str) -> tuple[float, float]:
         return float(np.abs(node.block(np.linspace(-1, 1, 21) * extents[node.name])).max())
 
     with np.errstate(all="ignore"):
-        graph.propagate(3.0, step)
+        graph.propagate(_USUAL_RANGE, step)
     return -extents[path], extents[path]
 
 
@@ -96,14 +100,14 @@ def with_unit(name: str, unit: str | None) -> str:
 
 
 def time_axis(samples: Array, sample_rate: float | None) -> tuple[Array, str]:
-    """Return counts of samples in a handy unit of time, and that unit."""
+    """Return counts of samples as times in s, ms, µs, ..., and that unit. Without a rate they stay "samples"."""
     if sample_rate is None:
         return samples, "samples"
     return _prefixed(samples / sample_rate, "s", top=0)
 
 
 def frequency_axis(cycles: Array, sample_rate: float | None) -> tuple[Array, str]:
-    """Return cycles per sample in a handy unit of frequency, and the axis label."""
+    """Return cycles per sample as frequencies in Hz, kHz, ..., and the axis label. Without a rate they stay."""
     if sample_rate is None:
         return cycles, "frequency (cycles per sample)"
     frequencies, unit = _prefixed(cycles * sample_rate, "Hz", top=3)

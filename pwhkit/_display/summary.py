@@ -45,7 +45,8 @@ def repaired(result: Assessed) -> list[Finding]:
 
 def system_text(system: Model, uncertainty: Uncertainty | None = None) -> str:
     """Return a line on the whole model, and a table of its parts."""
-    rate, count = f" at {system.sample_rate:g} Hz" if system.sample_rate else "", system.parameter_count
+    rate = f" at {system.sample_rate:g} Hz" if system.sample_rate else ""
+    count = system.parameter_count
     source, target = map(channels_label, (system.input_names, system.output_names))
     facts = [system.describe(), f"{count} parameter{'s' * (count != 1)}"]
     if graph := system.graph():
@@ -91,12 +92,14 @@ def family_notes(families: Sequence[FamilyScore]) -> list[str]:
 
 def _families(families: Sequence[FamilyScore]) -> list[str]:
     header, *rows = family_rows(families)
-    table, notes = table_lines(header, rows) if rows else [], (bullet(note, "-") for note in family_notes(families))
+    table = table_lines(header, rows) if rows else []
+    notes = [bullet(note, "-") for note in family_notes(families)]
     return ["Families tried (* chosen; a lower score is better)", *table, *notes] if families else []
 
 
 def _candidates(candidates: Sequence[Candidate]) -> list[str]:
     """Return the candidates in the order tried; of a long list, the chosen one and the best on the most samples."""
+    # Lengths that differ only by a transient count as the same.
     ranked = sorted(candidates, key=lambda item: (not item.chosen, -round(log(item.samples)), item.score))
     shown = set(map(id, ranked[:_MOST_CANDIDATES]))
     rows = [

@@ -22,8 +22,9 @@ from pwhkit._plugin.base import blame
 from pwhkit._pwh.figures.branches import branch_sections
 from pwhkit._pwh.figures.kernel_maps import is_polynomial, kernels
 from pwhkit._pwh.model.system import System
-from pwhkit._report import fit
+from pwhkit._report.output_figure import output_figure
 from pwhkit._report.recipe_text import settings
+from pwhkit._report.residual_figures import correlation_figure, spectrum_figure
 from pwhkit._schema.record import Records
 from pwhkit._signals.measured import records_for
 
@@ -59,7 +60,9 @@ def write_report(
     assessment = validation or fitted
     logging.getLogger("pwhkit").info("Drawing the report")
     graph, branched = system.graph(), isinstance(system, System)
-    sections = [] if graph is None else branch_sections(system) if branched else block_sections(graph)
+    sections = []
+    if graph is not None:
+        sections = branch_sections(system) if branched else block_sections(graph)
     outputs = range(system.ports.outputs)
     with blame(system):
         exhibits = [Exhibit(*exhibit) for exhibit in system.exhibits(result, records, validation)]
@@ -68,9 +71,9 @@ def write_report(
         "sections": [blocks_figure(model, section.titles, index) for index, section in enumerate(sections)],
         "poles": poles_and_zeros(model) if filters_with_roots(system) else None,
         "kernels": kernels(model) if branched and sections else None,
-        "outputs": validation and [fit.output_figure(model, records, validation, k) for k in outputs],
-        "spectra": validation and [fit.spectrum_figure(model, records, validation, k) for k in outputs],
-        "correlations": assessment and fit.correlation_figure(assessment),
+        "outputs": validation and [output_figure(model, records, validation, k) for k in outputs],
+        "spectra": validation and [spectrum_figure(model, records, validation, k) for k in outputs],
+        "correlations": assessment and correlation_figure(assessment),
     }
     page = render(
         "model.html",

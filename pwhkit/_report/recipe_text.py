@@ -40,7 +40,9 @@ def _setting(value: Any) -> str:
     if isinstance(value, dict) and "name" in value:
         options = [f"{key} = {_option(item)}" for key, item in value.items() if key != "name" and item is not None]
         return f"{value['name']} ({_listed(options)})" if options else str(value["name"])
-    return _option(value) if isinstance(value, dict) else "none" if value is None else str(value)
+    if isinstance(value, dict):
+        return _option(value)
+    return "none" if value is None else str(value)
 
 
 def _option(value: Any) -> str:

@@ -12,15 +12,15 @@ from pwhkit._study.sandbox import Lost, Reply, Request, Sandbox
 
 log = logging.getLogger("pwhkit")
 
-Lanes = Callable[[], Mapping[str, Callable[[Request], Reply]]]
-"""Returns, by name, the places that can each take one request at a time. A cluster may gain more as it runs."""
+Slots = Callable[[], Mapping[str, Callable[[Request], Reply]]]
+"""Returns the worker slots by name. Each takes one request at a time. A cluster may gain more as it runs."""
 
 _CLIENT_OPTIONS = {"timeout": 10, "set_as_default": False}
-_remote: dict[tuple[str, str], Sandbox] = {}  # in a Dask worker: by study and lane
+_remote: dict[tuple[str, str], Sandbox] = {}  # in a Dask worker: by study and slot
 
 
 @contextmanager
-def local_lanes(workers: int) -> Iterator[Lanes]:
+def local_slots(workers: int) -> Iterator[Slots]:
     """Offer this many worker processes. Each starts when it is first needed."""
     sandboxes = [Sandbox() for _ in range(workers)]
     try:
@@ -31,7 +31,7 @@ def local_lanes(workers: int) -> Iterator[Lanes]:
 
 
 @contextmanager
-def dask_lanes(scheduler: Any) -> Iterator[Lanes]:
+def dask_slots(scheduler: Any) -> Iterator[Slots]:
     """Offer the threads of a cluster, given by its address, a cluster object or a client. A client stays open."""
     distributed = import_extra("distributed", "dask")
     borrowed = isinstance(scheduler, distributed.Client)
@@ -42,18 +42,18 @@ def dask_lanes(scheduler: Any) -> Iterator[Lanes]:
     study = uuid.uuid4().hex
     demand: list[Any] = []
 
-    def lanes() -> dict[str, Callable[[Request], Reply]]:
+    def slots() -> dict[str, Callable[[Request], Reply]]:
         with _connected():
             threads = client.nthreads()
             if not threads and not demand:  # an adaptive cluster starts a worker only for a task that waits
                 demand.append(client.submit(int, key=f"pwhkit-{study}"))
         places = [(worker, f"{worker}/{thread}") for worker, count in threads.items() for thread in range(count)]
-        return {lane: partial(_submit, client, worker, (study, lane)) for worker, lane in places}
+        return {slot: partial(_submit, client, worker, (study, slot)) for worker, slot in places}
 
     try:
-        if not lanes():
+        if not slots():
             log.warning("Waiting for the Dask scheduler's first worker")
-        yield lanes
+        yield slots
     finally:
         demand.clear()
         with suppress(Exception):  # on a cluster that is out of reach, the sandboxes end when they have been idle
@@ -73,12 +73,12 @@ def _connected() -> Iterator[None]:
         ) from error
 
 
-def _submit(client: Any, worker: str, lane: tuple[str, str], request: Request) -> Reply:
+def _submit(client: Any, worker: str, slot: tuple[str, str], request: Request) -> Reply:
     """Prefer the worker whose sandbox holds the task. If that one has died, Dask moves the request to another."""
     from distributed import KilledWorker
 
     with _connected():
-        work = partial(_call, lane, request)  # as an argument, Dask would search the request for keys and tasks
+        work = partial(_call, slot, request)  # as an argument, Dask would search the request for keys and tasks
         future = client.submit(work, key=f"pwhkit-{uuid.uuid4().hex}", workers=[worker], allow_other_workers=True)
         try:
             reply: Reply | PwhkitError = future.result()
@@ -89,13 +89,13 @@ def _submit(client: Any, worker: str, lane: tuple[str, str], request: Request) -
     return reply
 
 
-def _call(lane: tuple[str, str], request: Request) -> Reply | PwhkitError:
+def _call(slot: tuple[str, str], request: Request) -> Reply | PwhkitError:
     try:
-        return _remote.setdefault(lane, Sandbox()).call(request)
+        return _remote.setdefault(slot, Sandbox()).call(request)
     except PwhkitError as error:
         return error
 
 
 def _close(study: str) -> None:
-    for lane in [lane for lane in list(_remote) if lane[0] == study]:
-        _remote.pop(lane).close()
+    for slot in [slot for slot in list(_remote) if slot[0] == study]:
+        _remote.pop(slot).close()

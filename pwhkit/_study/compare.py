@@ -16,16 +16,17 @@ from pydantic import Field
 from pwhkit._disk.atomic import PathLike, as_path
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._schema.base import Schema
-from pwhkit._study.cluster import Lanes, dask_lanes, local_lanes
+from pwhkit._study.cluster import Slots, dask_slots, local_slots
 from pwhkit._study.dataset import as_dataset
 from pwhkit._study.design import Study
 from pwhkit._study.plan import Plan
 from pwhkit._study.progress import showing_progress
 from pwhkit._study.ranking import Ranking
+from pwhkit._study.ranking_text import faults
 from pwhkit._study.schedule import Schedule
 from pwhkit._study.store import Store
 from pwhkit._study.study_file import read_study
-from pwhkit._study.user_code import Parcel
+from pwhkit._study.user_code import Payload
 from pwhkit._study.view import show_ranking
 from pwhkit.synthetic import Family
 
@@ -52,15 +53,15 @@ def compare(
 ) -> xarray.Dataset:
     """Run every estimator, initializer and backend of a study on the same problems, and return each run's scores.
 
-    The study is a `Study` or its TOML file, and other keywords set its fields, as in
-    `compare(initializers=["random", "greedy"], systems=6)`. `data` replaces the random systems by a record, a list
-    of records, a pair (u, y), or kernels. The folder `out` gets each run as it ends, and then the tables and the
-    report; the same call resumes it. Runs go to `workers` local processes (by default one a core), or to the Dask
-    `scheduler`, which is an address or a client. The results do not depend on where they ran.
-
-    A notebook shows the progress, and then the ranking.
+    - `study` is a `Study` or its TOML file. Other keywords set its fields, as in
+      `compare(initializers=["random", "greedy"], systems=6)`.
+    - `data` replaces the random systems by a record or a data frame, a list of them, a pair (u, y), or kernels.
+    - `out` is a folder that gets each run as it ends, and then the tables and the report. The same call resumes it.
+    - `workers` is the number of local processes, by default one a core. Or give a Dask `scheduler`, as an address or
+      a client. The results do not depend on where they ran.
 
     `compare(data=records, starters=["linear", "opened-loop"])` ranks the starts of a family's search in the same way.
+    A notebook shows the progress, and then the ranking.
     """
     results, ranking = run_study(study, data, out, workers, scheduler, fields)
     show_ranking(ranking)
@@ -77,21 +78,21 @@ def run_study(
 ) -> tuple[xarray.Dataset, Ranking]:
     """Do the work of `compare`, and return the standings as well."""
     plan = Plan.of(_merged(study, fields), data)
-    parcel = Parcel.of(plan, plan.contenders.plugins())
+    payload = Payload.of(plan, plan.contenders.plugins())
     with ExitStack() as held:
-        lanes = held.enter_context(_lanes(workers, scheduler))
+        slots = held.enter_context(_slots(workers, scheduler))
         folder = Path(held.enter_context(tempfile.TemporaryDirectory())) if out is None else as_path(out)
         store = held.enter_context(Store.open(folder, plan.manifest))
         if store.done < store.total:
             with showing_progress(store) as tick:
-                Schedule(plan, parcel, store).run(lanes, tick, partial(_preload, report=out is not None))
+                Schedule(plan, payload, store).run(slots, tick, partial(_preload, report=out is not None))
         ranking = Ranking(plan.manifest, store.arrays())
         results = as_dataset(plan.manifest, ranking.arrays)
         if out is not None:
             from pwhkit._study.report import write_results
 
             write_results(store, ranking, results)
-    for name, status, count, reason in ranking.faults():
+    for name, status, count, reason in faults(ranking):
         warnings.warn(f"{count} run{'s' * (count > 1)} {status} ({name}). {reason}", PwhkitWarning, stacklevel=3)
     return results, ranking
 
@@ -117,13 +118,13 @@ def _merged(study: Study | PathLike | None, fields: dict[str, Any]) -> Study:
     return Study(**given | fields)
 
 
-def _lanes(workers: int | None, scheduler: Any) -> AbstractContextManager[Lanes]:
+def _slots(workers: int | None, scheduler: Any) -> AbstractContextManager[Slots]:
     if scheduler is not None:
         if workers is not None:
             raise PwhkitError("A Dask scheduler brings its own workers. Leave out workers, or the scheduler.")
-        return dask_lanes(scheduler)
+        return dask_slots(scheduler)
     if workers is None:
         from joblib import cpu_count  # unlike os.cpu_count, it heeds affinity and a container's quota
 
         workers = cpu_count()
-    return local_lanes(_Workers(workers=workers).workers)
+    return local_slots(_Workers(workers=workers).workers)

@@ -14,7 +14,7 @@ from pwhkit._pwh.model.structure import Structure
 from pwhkit._study.design import Study
 from pwhkit._study.user_code import without_addresses
 
-_LONGEST_VALUE = 24
+_LONGEST_VALUE = 24  # characters of an option in a label
 
 
 class Contenders(NamedTuple):
@@ -60,8 +60,8 @@ def labels(chains: Sequence[Sequence[Plugin]]) -> tuple[str, ...]:
     return tuple(distinct)
 
 
-def _told_apart(plugin: Plugin, *rivals: Plugin) -> str:
-    label, others = plugin.name, [rival.spec() for rival in rivals]
+def _told_apart(plugin: Plugin, *namesakes: Plugin) -> str:
+    label, others = plugin.name, [namesake.spec() for namesake in namesakes]
     defaults = {option: field.default for option, field in type(plugin).model_fields.items()}
     for option, value in plugin.spec().items():
         text = without_addresses(value) if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pwhkit._pwh.model.matching import Yardstick
 from pwhkit._pwh.model.structure import Blocks
 from pwhkit._study.design import SWEEPS
-from pwhkit._study.records import ITERATIONS, Manifest, Run
+from pwhkit._study.records import ITERATIONS, Case, Manifest, Run
 from pwhkit._study.success import succeeded, success_rate
 from pwhkit._study.tables import AXES, MEASURES, sweep_values
 
@@ -23,6 +23,7 @@ Runs = Callable[[], Iterable[tuple[tuple[int, ...], Run]]]
 
 _TEXTS = ("status", "estimator_used", "message")
 _RATES = ("success_rate", "success_low", "success_high")
+_LARGEST_COST = 1e38  # curves are held in single precision
 
 
 def planned(manifest: Manifest) -> Any:
@@ -47,7 +48,8 @@ def gather(manifest: Manifest, runs: Runs) -> dict[str, Any]:
             if value is not None:
                 arrays[name][index] = sys.intern(value) if isinstance(value, str) else value
         if run.curve:
-            arrays["curve"][index] = np.minimum(run.curve + [run.cost] * (len(ITERATIONS) - len(run.curve)), 1e38)
+            ended = np.full(len(ITERATIONS) - len(run.curve), run.cost)  # a run that has ended keeps its cost
+            arrays["curve"][index] = np.minimum(np.append(run.curve, ended), _LARGEST_COST)
     if manifest.of_starters:
         arrays["reference_cost"][arrays["status"] != ""] = np.fmin.reduce(arrays["cost"], axis=None)
     elif manifest.data:
@@ -61,22 +63,31 @@ def gather(manifest: Manifest, runs: Runs) -> dict[str, Any]:
 
 def _refer_to_the_best(arrays: dict[str, Any], runs: Runs, manifest: Manifest) -> None:
     """Without a truth, the run of least cost on the same kernels stands in for it."""
-    best: dict[tuple[int, ...], tuple[tuple[float, tuple[int, ...]], Blocks]] = {}
+    best: dict[Case, _Best] = {}
     for index, run in runs():
-        if (
-            run.parameters
-            and run.cost is not None
-            and (index[:3] not in best or (run.cost, index) < best[index[:3]][0])
-        ):
-            best[index[:3]] = (run.cost, index), Blocks(*map(np.array, run.parameters))
+        if run.parameters and run.cost is not None:
+            case = Case.of(index)
+            if case not in best or (run.cost, index) < (best[case].cost, best[case].place):
+                best[case] = _Best(run.cost, index, _blocks(run.parameters))
     with np.errstate(all="ignore"):
-        yardsticks = {case: Yardstick(blocks, blocks, manifest.study.degrees) for case, (_, blocks) in best.items()}
+        degrees = manifest.study.degrees
+        yardsticks = {case: Yardstick(run.blocks, run.blocks, degrees) for case, run in best.items()}
         for index, run in runs():
-            if run.status != "absent" and index[:3] in best:
-                (arrays["reference_cost"][index], _), _ = best[index[:3]]
+            if run.status != "absent" and (case := Case.of(index)) in best:
+                arrays["reference_cost"][index] = best[case].cost
                 if run.parameters:
-                    found = Blocks(*map(np.array, run.parameters))
-                    arrays["parameter_error"][index] = yardsticks[index[:3]].error(found)
+                    arrays["parameter_error"][index] = yardsticks[case].error(_blocks(run.parameters))
+
+
+class _Best(NamedTuple):
+    cost: float
+    place: tuple[int, ...]
+    """Its index decides a tie, so that the order in which runs ended does not."""
+    blocks: Blocks
+
+
+def _blocks(parameters: list[list[list[float]]]) -> Blocks:
+    return Blocks(*map(np.array, parameters))
 
 
 def as_dataset(manifest: Manifest, arrays: dict[str, Any]) -> xarray.Dataset:
@@ -89,15 +100,17 @@ def as_dataset(manifest: Manifest, arrays: dict[str, Any]) -> xarray.Dataset:
     def variable(values: Any, *axes: str) -> Any:
         return (*swept, *axes), values.reshape(*(len(sweeps[name]) for name in swept), *values.shape[1:])
 
-    rates = np.empty((shape[0], *shape[2:5], len(_RATES)))
+    settings, systems, *contenders, starts = shape
+    rates = np.empty((settings, *contenders, len(_RATES)))
     for setting, *contender in np.ndindex(rates.shape[:-1]):
         rates[setting, *contender] = success_rate(arrays["counted"][setting, :, *contender][None])
+    roles = [role for role, _ in manifest.labels]
     variables = {name: variable(arrays[name], *AXES) for name in MEASURES}
     variables["curve"] = variable(arrays["curve"], *AXES, "iteration")
-    variables |= {name: variable(rates[..., place], *AXES[1:4]) for place, name in enumerate(_RATES)}
+    variables |= {name: variable(rates[..., place], *roles) for place, name in enumerate(_RATES)}
     coordinates = {name: values if name in swept else values[0] for name, values in sweeps.items()}
     coordinates |= {role: list(labels) for role, labels in manifest.labels}
-    coordinates |= {"system": np.arange(shape[1]), "start": np.arange(shape[-1]), "iteration": list(ITERATIONS)}
+    coordinates |= {"system": np.arange(systems), "start": np.arange(starts), "iteration": list(ITERATIONS)}
     attrs = {
         "format_version": manifest.format_version,
         "study": manifest.study.model_dump_json(),

@@ -31,7 +31,7 @@ SWEEPS = ("snr_db", "samples", "memory", "branches")
 STARTER_FIELDS = ("starters", "selectors", "starts", "seed", "timeout")
 """All that a study of starters has."""
 _PAPER = Family()
-_MOST_SETTINGS = 10_000
+_MOST_SETTINGS = 10_000  # each is built and checked before the first run
 _NEXT_CONTENDER = re.compile(r"\s*,\s*(?=[A-Za-z][\w.-]*\s*(?:$|[:+,]))")
 
 
@@ -63,9 +63,8 @@ def _stored(choice: Any) -> Any:
 
 def _in_words(value: Any) -> str:
     if isinstance(value, list):
-        return (
-            ", ".join(f"({_in_words(item)})" if isinstance(item, list) else _in_words(item) for item in value) or "any"
-        )
+        items = [f"({_in_words(item)})" if isinstance(item, list) else _in_words(item) for item in value]
+        return ", ".join(items) or "any"
     if isinstance(value, dict):
         return " ".join(str(item) if key == "name" else f"{key}={item}" for key, item in value.items())
     return "none" if value is None else str(value)

@@ -1,6 +1,7 @@
 """The figures of a study. A contender has one colour and line style throughout."""
 
 from collections.abc import Iterator
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, PercentFormatter
 
 from pwhkit._display import style
-from pwhkit._study.ranking import Contender, Ranking, value_text
+from pwhkit._study.ranking import Contender, Ranking
+from pwhkit._study.ranking_text import value_text
 from pwhkit._study.records import ITERATIONS
 
-MOST_DRAWN = 16
-_MOST_POINTS = 2_000
+MOST_DRAWN = 2 * style.COLOURS  # each colour is drawn solid, and then dashed
+_MOST_POINTS = 2_000  # in a figure, so that its PDF file stays small
+_LONGEST_LABEL = 48  # characters
+_LEGEND_WIDTH, _LEGEND_KEY = 66, 8  # in characters: a legend's row, and the sample of a line before each label
 _EXCESS = "cost above the reference"
 _RANGES = {"cost": (1e-7, 1e3), "output_error": (1e-7, 1e3), "parameter_error": (1e-4, 1e2)}  # where axes end
 _SWEEP_TITLES = {
@@ -47,19 +51,25 @@ def _series(ranking: Ranking) -> Iterator[tuple[Contender, dict[str, Any]]]:
     running = [contender for contender, row in ranking.overall.items() if row.declined < row.runs]
     for rank, contender in enumerate(running[:MOST_DRAWN]):
         name = style.plain(ranking.name(contender))
-        label = f" {name}" if len(name) <= 48 else f" {name[:23]}…{name[-24:]}"  # a leading "_" would hide it
-        yield contender, {"color": style.colour(rank), "linestyle": "-" if rank < 8 else "--", "label": label}
+        if len(name) > _LONGEST_LABEL:
+            name = f"{name[: _LONGEST_LABEL // 2 - 1]}…{name[-_LONGEST_LABEL // 2 :]}"
+        label = f" {name}"  # a leading "_" would hide it
+        yield (
+            contender,
+            {"color": style.colour(rank), "linestyle": "-" if rank < style.COLOURS else "--", "label": label},
+        )
 
 
 def _panel(ranking: Ranking, title: str, x: str, y: str) -> tuple[Figure, Axes]:
-    rows = -(-len(list(_series(ranking))) // _legend_columns(ranking))
+    rows = ceil(len(list(_series(ranking))) / _legend_columns(ranking))
     figure, grid = style.panels(size=(4.9, 3.2 + 0.19 * rows))
     style.label(grid[0, 0], title, x, y)
     return figure, grid[0, 0]
 
 
 def _legend_columns(ranking: Ranking) -> int:
-    return max(1, 66 // (8 + max((len(look["label"]) for _, look in _series(ranking)), default=0)))
+    longest = max((len(look["label"]) for _, look in _series(ranking)), default=0)
+    return max(1, _LEGEND_WIDTH // (_LEGEND_KEY + longest))
 
 
 def _with_legend(figure: Figure, ranking: Ranking) -> Figure:
@@ -170,7 +180,7 @@ def _cost_and_error(ranking: Ranking) -> Figure:
         if points.size:
             x, y = points[:, _thinned(points.shape[1], _MOST_POINTS // len(series))]
             marks: dict[str, Any] = {"linestyle": "none", "markersize": 4.5, "markeredgewidth": 0, "alpha": 0.6}
-            axes.plot(x, y, marker="o" if rank < 8 else "s", zorder=20 - rank, **look | marks)
+            axes.plot(x, y, marker="o" if rank < style.COLOURS else "s", zorder=20 - rank, **look | marks)
     _logarithmic(axes, "x")
     _logarithmic(axes, "y")
     return _with_legend(figure, ranking)

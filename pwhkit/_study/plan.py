@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pwhkit._errors import PwhkitError
-from pwhkit._fitting.standardize import require_excitation
 from pwhkit._pwh.kernels.kernel_problem import Problem, require_room
 from pwhkit._pwh.model.structure import Shape
 from pwhkit._resources import require_memory
 from pwhkit._schema.kernel_set import KernelSet, as_kernel_set, require_kernel_memory
-from pwhkit._schema.record import Record, as_records
-from pwhkit._signals.measured import from_frames
+from pwhkit._schema.record import Record
 from pwhkit._study.contenders import Contenders, labels
 from pwhkit._study.design import Study
+from pwhkit._study.own_data import are_kernels, own_records
 from pwhkit._study.records import ITERATIONS, Labels, Manifest, OwnData
 from pwhkit._study.starter_plan import STARTS, selectors_for, starter_records
 from pwhkit._study.user_code import code_digest, without_addresses
@@ -23,6 +22,7 @@ from pwhkit._version import __version__
 from pwhkit.synthetic import Family
 
 _ONLY_SIMULATED = ("snr_db", "samples", "filters", "delay", "weakest", "excitation", "input_mean")
+_VALUES_A_RUN = 40 + 2 * len(ITERATIONS)  # in memory: its measures and its cost curve, with their copies
 
 
 class Plan(NamedTuple):
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
         """Check a study, so that no mistake of the user's waits for a worker to find it."""
         plan = cls._of_starters(study, data) if study.starters else cls._of_initializers(study, data)
         size = min(math.prod(plan.manifest.shape()), 1e30)
-        require_memory(size * (40 + 2 * len(ITERATIONS)), f"The results of {size:.3g} runs", "Split the study")
+        require_memory(size * _VALUES_A_RUN, f"The results of {size:.3g} runs", "Split the study")
         for family in plan.families:
             plan._check(family)
         return plan
@@ -67,8 +67,9 @@ class Plan(NamedTuple):
             raise PwhkitError(
                 "Selectors are compared in a study of starters. Name the starters too, or leave them out."
             )
-        own = None if data is None else _as_data(data)
-        if own is not None:
+        own: tuple[Record, ...] | KernelSet | None = None
+        if data is not None:
+            own = as_kernel_set(data) if are_kernels(data) else own_records(data)
             study = _for_own_data(study, own)
         contenders = Contenders.of(study)
         unnamed = "given" if isinstance(own, KernelSet) else "auto"
@@ -105,21 +106,12 @@ class Plan(NamedTuple):
             raise PwhkitError(f"weights needs a number for each of the degrees {family.degrees}, not all zero.")
         if self.data is None:
             require_memory(8 * samples, f"A record of {samples} samples", "Ask for fewer")
-            family.system()
+            family.system()  # raises if the sizes do not fit together
 
 
 def _as_stored(study: Study, contenders: Contenders) -> Study:
     """Return the study with each plugin as a table of its name and options."""
     return Study.model_validate_json(without_addresses(study.replace(**contenders._asdict()).model_dump_json()))
-
-
-def _as_data(data: Any) -> tuple[Record, ...] | KernelSet:
-    if isinstance(data, KernelSet) or hasattr(data, "data_vars"):
-        return as_kernel_set(data)
-    pair = isinstance(data, tuple | list) and len(data) == 2 and not isinstance(data[0], Record)
-    records = as_records(*(from_frames(*data) if pair else from_frames(data)))
-    require_excitation(records)
-    return records
 
 
 def _for_own_data(study: Study, data: tuple[Record, ...] | KernelSet) -> Study:

@@ -26,6 +26,12 @@ class Case(NamedTuple):
     system: int
     estimator: int
 
+    @classmethod
+    def of(cls, index: tuple[int, ...]) -> "Case":
+        """Return the case of a run, from its index in the manifest's shape."""
+        setting, system, estimator, *_ = index
+        return cls(setting, system, estimator)
+
 
 class Labels(Schema):
     """The names under which the contenders are reported. Starters stand as initializers, selectors as backends."""

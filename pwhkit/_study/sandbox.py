@@ -13,22 +13,22 @@ from typing import IO, NamedTuple
 
 from pwhkit._errors import PwhkitError
 from pwhkit._study.records import Case, Prepared, Run
-from pwhkit._study.user_code import Parcel
+from pwhkit._study.user_code import Payload
 from pwhkit._study.worker import READY
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 _BOOT = "import sys; sys.path[:] = sys.argv[2:]; from pwhkit._study.worker import main; main(int(sys.argv[1]))"
 _IDLE_SECONDS = 120.0  # after which a worker ends, in case its study died on another machine
-_WATCH_SECONDS = 0.1
-_ATTEMPTS = 3
-_FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")
+_WATCH_SECONDS = 0.1  # between looks at the deadline
+_ATTEMPTS = 3  # to get an answer from workers that die before the contender has begun
+_FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")  # a user or the system sends these; a crash gives others
 
 
 class Task(NamedTuple):
     """A case to prepare or, once it is prepared, an initializer and a backend to try on it."""
 
-    parcel: Parcel
+    payload: Payload
     case: Case
     prepared: Prepared | None = None
     contender: tuple[int, int] = (0, 0)
@@ -48,7 +48,7 @@ class Request(NamedTuple):
 
 
 class Lost(NamedTuple):
-    """A step that cost the worker its life."""
+    """A step during which the worker died or was killed."""
 
     stage: str
     why: str
@@ -82,13 +82,14 @@ class Sandbox:
             reply = self._exchange(process, request)
             if not isinstance(reply, Lost):
                 return reply
-            why, outside = reply.why, any(name in reply.why for name in _FROM_OUTSIDE)
-            if reply.stage and (killed or not outside):
+            why = reply.why
+            outside = any(name in why for name in _FROM_OUTSIDE)
+            if reply.stage and (killed or not outside):  # twice from outside is the contender's doing too
                 return reply
             killed = outside
             if request.task is None:
                 return None
-        memory = ", and the free memory" * ("SIGKILL" in why)
+        memory = ", and the free memory" if "SIGKILL" in why else ""
         raise PwhkitError(f"A worker cannot start on its task: {why}. See its messages above{memory}.")
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Handing out a study's missing runs to lanes, and storing each as it ends."""
+"""Handing out a study's missing runs to worker slots, and storing each as it ends."""
 
 import itertools
 import threading
@@ -10,15 +10,16 @@ from math import inf
 
 import numpy as np
 
-from pwhkit._study.cluster import Lanes
+from pwhkit._study.cluster import Slots
 from pwhkit._study.plan import Plan
 from pwhkit._study.records import Case, Prepared, Run
 from pwhkit._study.sandbox import Lost, Reply, Request, Task, overran
 from pwhkit._study.store import Store
-from pwhkit._study.user_code import Parcel
+from pwhkit._study.user_code import Payload
 
-_TICK_SECONDS, _RECRUIT_SECONDS = 0.25, 2.0
-_WORTH_SHARING = 4  # starts left in a job, from which an idle lane takes half
+_TICK_SECONDS = 0.25  # between updates of the progress display
+_POLL_SECONDS = 2.0  # between looks for workers that have joined a cluster
+_WORTH_SHARING = 4  # starts left in a job, from which an idle slot takes half
 
 
 @dataclass(eq=False)
@@ -31,10 +32,10 @@ class _Job:
 
 
 class Schedule:
-    """Works through the cases in order, so that it holds the kernels of no more cases than there are lanes."""
+    """Works through the cases in order, so that it holds the kernels of no more cases than there are slots."""
 
-    def __init__(self, plan: Plan, parcel: Parcel, store: Store) -> None:
-        self._plan, self._parcel, self._store = plan, parcel, store
+    def __init__(self, plan: Plan, payload: Payload, store: Store) -> None:
+        self._plan, self._payload, self._store = plan, payload, store
         self._cases = (Case(*case) for case in np.ndindex(store.missing.shape[:3]) if store.missing[case].any())
         self._keys = itertools.count()
         self._waiting: deque[_Job] = deque()
@@ -44,24 +45,24 @@ class Schedule:
         self._over = threading.Event()
         self._error: BaseException | None = None
 
-    def run(self, lanes: Lanes, tick: Callable[[], None], meanwhile: Callable[[], None]) -> None:
+    def run(self, slots: Slots, tick: Callable[[], None], meanwhile: Callable[[], None]) -> None:
         """Return when every run is stored. If this raises, as on Ctrl-C, runs in flight are left for a resume.
 
         `meanwhile` is called once, while the first workers start.
         """
-        staffed: set[str] = set()
-        recruited = -inf
+        started: set[str] = set()
+        polled = -inf
         try:
             while not self._over.is_set():
-                if time.monotonic() > recruited + _RECRUIT_SECONDS:
-                    for name, call in lanes().items():
-                        if name not in staffed:
-                            staffed.add(name)
+                if time.monotonic() > polled + _POLL_SECONDS:
+                    for name, call in slots().items():
+                        if name not in started:
+                            started.add(name)
                             threading.Thread(target=self._work, args=(call,), daemon=True).start()
-                    if recruited == -inf:
+                    if polled == -inf:
                         tick()
                         meanwhile()
-                    recruited = time.monotonic()
+                    polled = time.monotonic()
                 self._over.wait(_TICK_SECONDS)
                 tick()
         finally:
@@ -98,7 +99,7 @@ class Schedule:
                 if self._waiting:
                     job = self._waiting.popleft()
                 elif case := next(self._cases, None):
-                    job = _Job(next(self._keys), Task(self._parcel, case), deque())
+                    job = _Job(next(self._keys), Task(self._payload, case), deque())
                 elif longest is None:
                     break
                 elif len(longest.starts) >= _WORTH_SHARING:
@@ -138,23 +139,27 @@ class Schedule:
                         self._record(task, start, found)
 
     def _solve(self, job: _Job, call: Callable[[Request], Reply]) -> None:
-        timeout, task, blocked = self._plan.manifest.study.timeout, job.task, None
-        fresh = True
+        """Run a job's starts in turn. The task is sent only to a worker that lacks it, as a new one does."""
+        timeout, task = self._plan.manifest.study.timeout, job.task
+        has_task = False
+        unreachable: Run | None = None
         while True:
             with self._changed:
                 if not job.starts or self._over.is_set():
                     return
                 start = job.starts.popleft()
-            found = blocked or (None if fresh else call(Request(job.key, None, start, timeout)))
-            found = found or call(Request(job.key, task, start, timeout))
+            found: Reply = unreachable
+            if found is None and has_task:
+                found = call(Request(job.key, None, start, timeout))
+            if found is None:
+                found = call(Request(job.key, task, start, timeout))
             if isinstance(found, Run) and found.seconds is not None and found.seconds > timeout:
                 found = Lost("run", overran(timeout), found.seconds)
-            fresh = isinstance(found, Lost)
-            if isinstance(found, Lost):
-                run = self._failure(task, found)
-                if found.stage == "replay":  # no later start can be reached either
-                    run = blocked = run._replace(seconds=None)
-                found = run
+            has_task = not isinstance(found, Lost)
+            if isinstance(found, Lost) and found.stage == "replay":  # no later start can be reached either
+                found = unreachable = self._failure(task, found)._replace(seconds=None)
+            elif isinstance(found, Lost):
+                found = self._failure(task, found)
             assert isinstance(found, Run)
             self._record(task, start, found)
 

@@ -3,7 +3,6 @@
 from typing import Any, cast
 
 from pwhkit._errors import PwhkitError
-from pwhkit._fitting.standardize import require_excitation
 from pwhkit._model.model import Model
 from pwhkit._pipeline.families import for_ports
 from pwhkit._pipeline.request import Request, Selector
@@ -11,8 +10,9 @@ from pwhkit._pipeline.starter import Starter
 from pwhkit._plugin.base import require_consent
 from pwhkit._plugin.choice import resolve
 from pwhkit._plugin.registry import registry
-from pwhkit._schema.record import Record, as_records
+from pwhkit._schema.record import Record
 from pwhkit._study.design import STARTER_FIELDS, Study
+from pwhkit._study.own_data import are_kernels, own_records
 
 STARTS = 5  # of each starter: as many as a search asks for
 _LEAST_EFFORT = 1e-6  # leaves only the descent from the start; even a short local search repairs a poor one
@@ -30,11 +30,9 @@ def starter_records(study: Study, data: Any) -> tuple[Record, ...]:
             f"{', '.join(idle)} cannot be set in a study of starters. Leave it out, and give any sizes to the "
             "selectors, as in 'state-space:states=4'."
         )
-    if data is None or hasattr(data, "kernels") or hasattr(data, "data_vars"):
+    if data is None or are_kernels(data):
         raise PwhkitError("Starters are compared on your own records. Pass them as data=, or name a data file.")
-    pair = isinstance(data, tuple | list) and len(data) == 2 and not isinstance(data[0], Record)
-    records = as_records(*(data if pair else [data]), any_ports=True)
-    require_excitation(records)
+    records = own_records(data, any_ports=True)
     if (shortest := min(map(len, records))) < _FEWEST_SAMPLES:
         raise PwhkitError(f"Too few samples: a record has {shortest}, and needs {_FEWEST_SAMPLES}. Record more.")
     return records

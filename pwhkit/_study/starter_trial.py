@@ -49,7 +49,9 @@ class StarterTrial:
         if self._ending is not None:
             return self._ending
         announce("run")
-        began, shared, drawn = time.perf_counter(), list[float](), list[Run]()
+        began = time.perf_counter()
+        shared: list[float] = []  # the seconds until the search asks for starts
+        drawn: list[Run] = []
 
         def only_start(task: StartTask) -> Iterator[Model]:
             nonlocal began

@@ -1,11 +1,10 @@
-"""The study's folder. `study.json` and the journal `runs.jsonl` are the record; the other files are made from them."""
+"""Storing a study's runs as they end, and reading them back."""
 
 from __future__ import annotations
 
 import csv
 import json
 import os
-import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -18,9 +17,20 @@ from pydantic import TypeAdapter
 from pwhkit._disk.atomic import PathLike, as_path, replacing, require_writable, write_text
 from pwhkit._errors import PwhkitError, PwhkitWarning
 from pwhkit._study.dataset import as_dataset, gather, planned
-from pwhkit._study.design import Study
+from pwhkit._study.folder import (
+    JOURNAL,
+    KERNELS,
+    MANIFEST,
+    REPORT,
+    RESULTS,
+    RUNS,
+    SUMMARY,
+    lock,
+    read_manifest,
+    require_own,
+)
 from pwhkit._study.ranking import Ranking
-from pwhkit._study.records import STUDY_FORMAT_VERSION, Case, Manifest, Prepared, Run
+from pwhkit._study.records import Case, Manifest, Prepared, Run
 from pwhkit._study.success import succeeded
 from pwhkit._study.tables import RUN_COLUMNS, run_row, settings, stored_runs
 from pwhkit._study.view import show_ranking
@@ -28,22 +38,21 @@ from pwhkit._study.view import show_ranking
 if TYPE_CHECKING:
     import xarray
 
-MANIFEST, JOURNAL, KERNELS = "study.json", "runs.jsonl", "pending-kernels"
-RUNS, SUMMARY, RESULTS, REPORT, FIGURES = "runs.csv", "summary.csv", "results.nc", "report.html", "figures"
 _SYNC_SECONDS = 5.0  # what a power cut may cost; a killed process loses nothing that it has written
-_LONGEST_MESSAGE = 1_000
+_LONGEST_MESSAGE = 1_000  # characters that are kept of an error, which every run may repeat
 
 
 def load_study(folder: PathLike) -> xarray.Dataset:
     """Return the results in a study's folder, as `compare` does. It needs no plugin, and may be unfinished."""
     path = as_path(folder)
-    manifest = _read_manifest(path)
+    manifest = read_manifest(path)
     if manifest is None or not (path / JOURNAL).is_file():
         raise PwhkitError(f"{folder} holds no study: it needs {MANIFEST} and {JOURNAL}. Give a folder of `compare`.")
     ranking = Ranking(manifest, gather(manifest, lambda: _read_runs(path, manifest)))
     results = as_dataset(manifest, ranking.arrays)
     if missing := results.attrs["missing_runs"]:
-        warnings.warn(f"The study in {folder} lacks {missing} of its runs. Run it again to resume.", PwhkitWarning, 2)
+        message = f"The study in {folder} lacks {missing} of its runs. Run it again to resume."
+        warnings.warn(message, PwhkitWarning, stacklevel=2)
     else:
         show_ranking(ranking)
     return results
@@ -72,11 +81,11 @@ class Store:
         """Hold a new folder, or one of this same study. Any other is refused untouched."""
         with ExitStack() as files:
             try:
-                _require_own(folder, manifest)
+                require_own(folder, manifest)
                 folder.mkdir(parents=True, exist_ok=True)
                 journal = files.enter_context((folder / JOURNAL).open("a+b", buffering=0))
-                _lock(journal, folder)
-                if not _require_own(folder, manifest):  # again: another study may have come and gone before the lock
+                lock(journal, folder)
+                if not require_own(folder, manifest):  # again: another study may have come and gone before the lock
                     write_text(folder / MANIFEST, manifest.model_dump_json(indent=2) + "\n")
                 for name in (RUNS, SUMMARY, RESULTS, REPORT):
                     require_writable(folder / name)
@@ -92,11 +101,13 @@ class Store:
         """Store a finished run."""
         fields = run._asdict() | {"message": _printable(run.message)}
         line = json.dumps({"index": index} | {name: value for name, value in fields.items() if value is not None})
-        if self._journal.write(f"{line}\n".encode()) <= len(line):
+        content = f"{line}\n".encode()
+        if self._journal.write(content) < len(content):
             raise OSError("the disk is full")
         if run.status != "absent":
             scores = run.cost, run.reference_cost, run.output_error
-            fields["success"] = None if self.manifest.data else None not in scores and succeeded(*scores)
+            # On the user's data, success is known only once the best run is.
+            fields["success"] = None if self.manifest.data else (None not in scores and succeeded(*scores))
             self._table.writerow(run_row(self.manifest, self._settings, index, fields))
         self.done, self.failed = self.done + 1, self.failed + (run.status == "failed")
         if time.monotonic() > self._synced + _SYNC_SECONDS:
@@ -136,28 +147,13 @@ class Store:
 
 
 def text_file(path: Path, mode: str, **options: Any) -> Any:
+    """Open a CSV file for writing."""
     return path.open(mode, encoding="utf-8", errors="backslashreplace", newline="", **options)
 
 
 def _printable(message: str) -> str:
     text = message[:_LONGEST_MESSAGE]
     return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _read_manifest(folder: Path) -> Manifest | None:
-    path = folder / MANIFEST
-    if not path.is_file():
-        return None
-    try:
-        content = json.loads(path.read_bytes())
-        version = content["format_version"]
-        if not (isinstance(version, int) and version > STUDY_FORMAT_VERSION):
-            return Manifest(**content)
-    except (OSError, ValueError, TypeError, KeyError, RecursionError, PwhkitError) as error:
-        raise PwhkitError(f"{path} is damaged or not a study's ({error}). Choose another folder.") from error
-    raise PwhkitError(
-        f"{path} has format version {version}, and this pwhkit reads up to {STUDY_FORMAT_VERSION}. Upgrade it."
-    )
 
 
 def _read_runs(folder: Path, manifest: Manifest) -> Iterator[tuple[tuple[int, ...], Run]]:
@@ -173,56 +169,6 @@ def _read_runs(folder: Path, manifest: Manifest) -> Iterator[tuple[tuple[int, ..
                 continue
             if whole:
                 yield index, run
-
-
-def _require_own(folder: Path, manifest: Manifest) -> bool:
-    """Return whether the folder already holds this study. Raise if it holds another, or files of our names."""
-    if folder.exists() and not folder.is_dir():
-        raise PwhkitError(f"{folder} is a file, and a study needs a folder. Choose another name.")
-    stored = _read_manifest(folder)
-    if stored is None:
-        ours = (folder / name for name in (MANIFEST, JOURNAL, KERNELS, RUNS, SUMMARY, RESULTS, REPORT, FIGURES))
-        taken = [path.name for path in ours if os.path.lexists(path) and (path.name != JOURNAL or path.stat().st_size)]
-        if taken:
-            raise PwhkitError(f"{folder} holds no study, but has {', '.join(taken)}. Choose another folder.")
-    elif differences := _differences(stored, manifest):
-        raise PwhkitError(f"{folder} holds a different study: {'; '.join(differences)}. Choose another folder.")
-    return stored is not None
-
-
-def _differences(stored: Manifest, asked: Manifest) -> list[str]:
-    theirs, ours = (json.loads(manifest.model_dump_json()) for manifest in (stored, asked))
-    found = ["its data are not these"] if theirs["data"] != ours["data"] else []
-    for name in Study.model_fields:
-        values = [each["study"].get(name, []) for each in (theirs, ours)]
-        if values[0] != values[1]:
-            named = [_labels_of(manifest, name) for manifest in (stored, asked)]
-            there, here = named if named[0] != named[1] else values
-            found.append(f"{name} is {json.dumps(there):.200} there and {json.dumps(here):.200} here")
-    changed = [name for name, digest in asked.code.items() if stored.code.get(name) != digest]
-    return found or [f"the code of {name} has changed" for name in changed]
-
-
-def _labels_of(manifest: Manifest, field: str) -> tuple[str, ...]:
-    return next((labels for role, labels in manifest.labels if f"{manifest.title(role)}s" == field), ())
-
-
-def _lock(journal: BinaryIO, folder: Path) -> None:
-    """Take the system's own lock, which ends with the process however that dies."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            journal.seek(2**31 - 2)  # past the content, which a lock on Windows would hide from readers
-            msvcrt.locking(journal.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise PwhkitError(f"Another study is running in {folder}. Wait for it, or choose another folder.") from None
-    except OSError as error:
-        warnings.warn(f"Cannot lock {folder} ({error.strerror}). Run only one study in it.", PwhkitWarning, 2)
 
 
 def _drop_torn_line(journal: BinaryIO) -> None:

@@ -25,8 +25,8 @@ from pwhkit._study.scoring import Scorer
 Stage = Literal["estimate", "replay", "run", ""]
 """What a contender is about to be timed on, if anything. To replay is to draw a start before the one wanted."""
 
-_FRESH_SAMPLES = 4_000
-_INPUT_STREAM, START_STREAM = 1, 2
+_FRESH_SAMPLES = 4_000  # of the input on which a solution is compared with the truth
+_INPUT_STREAM, START_STREAM = 1, 2  # appended to the seed, for generators that are independent of the system's
 
 
 def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepared | Run:
@@ -40,12 +40,14 @@ def prepare(plan: Plan, case: Case, announce: Callable[[Stage], None]) -> Prepar
     if records is None:
         experiment = family.experiment([study.seed, case.system])
         truth, records = experiment.system, (experiment.record,)
-    named, sizes = plan.contenders.estimators[case.estimator :][:1], (sum(family.memory), family.degrees)
+    named = plan.contenders.estimators
+    choices = [named[case.estimator]] if named else _defaults.ACCURATE_ESTIMATORS
+    sizes = sum(family.memory), family.degrees
     seed_globals(study.seed, case.system)
     announce("estimate")
     try:
         began = time.perf_counter()
-        estimator = first_willing(named or _defaults.ACCURATE_ESTIMATORS, records, *sizes)
+        estimator = first_willing(choices, records, *sizes)
         kernels = run_estimator(estimator, records, *sizes)
         seconds = time.perf_counter() - began
         announce("")

@@ -31,14 +31,14 @@ class _File(NamedTuple):
     sources: dict[str, bytes]
 
 
-class Parcel(NamedTuple):
+class Payload(NamedTuple):
     """A pickled value, and the plugin files that must be loaded before it."""
 
     files: tuple[_File, ...]
     content: bytes
 
     @classmethod
-    def of(cls, value: object, plugins: Sequence[Plugin]) -> "Parcel":
+    def of(cls, value: object, plugins: Sequence[Plugin]) -> "Payload":
         """Pack a value that holds these plugins. Those from scripts, notebooks and local modules go by value."""
         import cloudpickle
 

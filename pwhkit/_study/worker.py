@@ -61,8 +61,8 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         presumed = request.presumed_stage()
         try:
             if request.task is not None:
-                parcel, case, prepared, contender = request.task
-                plan = plan or parcel.open()
+                payload, case, prepared, contender = request.task
+                plan = plan or payload.open()
                 if prepared is None:
                     reply(prepare(plan, case, announce))
                     continue

@@ -3,6 +3,7 @@
 ```python
 pwhkit.testing.check_plugin(MyBackend)
 
+
 @pytest.mark.parametrize("check", pwhkit.testing.checks(MyBackend, MyInitializer(scale=2)))
 def test_conforms(check):
     check()

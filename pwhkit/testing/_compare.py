@@ -12,7 +12,8 @@ from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._schema.base import Array, as_array
 from pwhkit._schema.ports import as_numbers
 
-_STEP = 1e-6
+_STEP = 1e-6  # of finite differences, relative: their truncation and rounding errors are both far below the tolerance
+_DERIVATIVE_TOLERANCE = 1e-5
 
 
 def require(condition: Any, fault: str) -> None:
@@ -48,7 +49,7 @@ def require_derivative(found: Any, function: Callable[[Array], Any], x: Array, w
     for column, step in enumerate(np.diag(steps)):
         sides[:, :, column] = np.array([function(x + step) - centre, centre - function(x - step)]) / steps[column]
     expected = np.clip(require_shape(found, sides.shape[1:], what), sides.min(axis=0), sides.max(axis=0))
-    require_close(found, expected, what, "finite differences", 1e-5)
+    require_close(found, expected, what, "finite differences", _DERIVATIVE_TOLERANCE)
 
 
 def snapshot(value: Any) -> Any:

@@ -68,10 +68,10 @@ class Contract(ABC):
 
     def check_inputs_are_untouched(self) -> None:
         case = self.accepted()[0]
-        given, chance = snapshot(case), _global_random_state()
+        given, random_state = snapshot(case), _global_random_state()
         self.run(*case)
         require(snapshot(case) == given, "it changed its arguments. Work on a copy.")
-        require(_global_random_state() == chance, "it used the global random state. Draw from a numpy Generator.")
+        require(_global_random_state() == random_state, "it used the global random state. Draw from a numpy Generator.")
 
 
 def _global_random_state() -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pwhkit._disk.text import HEAD_BYTES
 from pwhkit._model.model import Model
 from pwhkit._pwh.model.system import System
 from pwhkit._schema.channel import Channel
@@ -29,7 +30,7 @@ class ReaderContract(Contract):
             isinstance(output, Sequence) and output and all(isinstance(channel, Channel) for channel in output),
             f"it must return a list of pwhkit.Channel, not {output!r:.80}.",
         )
-        require(self.plugin.recognizes(case[0].read_bytes()[:4096]) is not False, f"it disowns {case[0].name}.")
+        require(self.plugin.recognizes(case[0].read_bytes()[:HEAD_BYTES]) is not False, f"it disowns {case[0].name}.")
 
     def check_truncation_invents_no_samples(self) -> None:
         for (path,) in self.cases():

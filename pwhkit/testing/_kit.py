@@ -13,15 +13,13 @@ from pwhkit._resources import single_threaded_blas
 from pwhkit._schema.base import contents
 from pwhkit.testing._contract import Contract
 from pwhkit.testing._files import ExporterContract, ReaderContract
+from pwhkit.testing._kernels import BackendContract, EstimatorContract, InitializerContract
 from pwhkit.testing._model import ModelContract
 from pwhkit.testing._objective import LossContract, NoiseModelContract, NuisanceContract
 from pwhkit.testing._parts import NonlinearityContract, StructureContract
 from pwhkit.testing._stages import (
     AveragerContract,
-    BackendContract,
     BaselineContract,
-    EstimatorContract,
-    InitializerContract,
     RefinerContract,
     ScreenContract,
     SelectorContract,

@@ -14,7 +14,8 @@ from pwhkit._schema.ports import Ports, from_real_channels, held, padded, real_c
 from pwhkit.testing._compare import require, require_close, require_shape, snapshot
 from pwhkit.testing._contract import Case, Contract
 
-_SAMPLES, _LEVEL = 200, 0.3
+_SAMPLES = 200  # of the test input, beyond the model's own span
+_LEVEL = 0.3  # of a constant input, well within the test input's range of ±1
 _AMPLITUDES = (1.0, 10.0, 100.0)  # a limit may matter only to a large input
 _SETTLED = 1e-6  # of the step response; a model that still moves by more, as an integrator does, has no steady state
 
@@ -28,7 +29,7 @@ class ModelContract(Contract):
         return self.plugin.simulate(*case)
 
     def verify(self, output: Any, *case: Any) -> None:
-        wanted = zeros(len(case[0]), *self.plugin.ports[1:])
+        wanted = self._zero_output(len(case[0]))
         require_shape(output, wanted.shape, "its output", np.iscomplexobj(wanted))
 
     def check_accepts_its_own_ports(self) -> None:
@@ -121,6 +122,9 @@ class ModelContract(Contract):
             np.random.default_rng(0).uniform(-1, 1, (ports.real_inputs, samples)), ports.is_complex
         )
 
+    def _zero_output(self, samples: int) -> Array:
+        return zeros(samples, self.plugin.ports.outputs, self.plugin.ports.is_complex)
+
     def _level(self) -> Any:
         return _unlike(_LEVEL, self.plugin.ports.inputs) * (0.6 + 0.8j if self.plugin.ports.is_complex else 1)
 
@@ -129,7 +133,7 @@ class ModelContract(Contract):
 
     def _differences(self, u: Array, state: Array | None) -> Array:
         rows: Array = central_differences(lambda x: self.plugin.with_parameters(x)._run(u, state)[0], self._values())
-        return rows.reshape(-1, *zeros(len(u), *self.plugin.ports[1:]).shape)
+        return rows.reshape(-1, *self._zero_output(len(u)).shape)
 
 
 def _unlike(value: float, channels: int) -> Any:

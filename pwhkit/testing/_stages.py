@@ -1,8 +1,7 @@
-"""The promises of the plugins that compute a stage of the pipeline."""
+"""The promises of the plugins that work on records: refiners, selectors, baselines, averagers and screens."""
 
 import json
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,8 @@ from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.roles import Averaged
 from pwhkit._pipeline.screening import screened_fit
 from pwhkit._plugin.choice import resolve
-from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.model.structure import Structure
-from pwhkit._pwh.stages.estimate import run_estimator
-from pwhkit._schema.kernel_set import KernelSet
 from pwhkit._schema.record import Record
-from pwhkit._schema.solution import Solution
 from pwhkit._schema.verdict import Finding
 from pwhkit.testing._compare import require, require_shape
 from pwhkit.testing._contract import Case, Contract
@@ -37,63 +32,9 @@ from pwhkit.testing._samples import (
     sample_system,
 )
 
-
-class EstimatorContract(Contract):
-    def cases(self) -> list[Case]:
-        return [(sample_records(10_000), sum(MEMORY), degrees) for degrees in (DEGREES, (1, 2), (1,))]
-
-    def run(self, *case: Any) -> Any:
-        return run_estimator(self.plugin, *case)
-
-    def verify(self, output: Any, *case: Any) -> None:
-        """`run_estimator` has checked the degrees and shapes. Where no degree is left out, values count too."""
-        if output.degrees == DEGREES:
-            for degree, true in KernelSet.from_dataset(sample_system().kernels()).kernels.items():
-                error = np.linalg.norm(output.kernels[degree] - true) / np.linalg.norm(true)
-                require(error < 0.5, f"its h{degree} is {error:.0%} off, on a long record with little noise.")
-
-
-def _problems() -> list[Problem]:
-    return [Problem(sample_system().kernels(), branches=branches, memory=MEMORY) for branches in (2, 1)]
-
-
-class InitializerContract(Contract):
-    def cases(self) -> list[Case]:
-        return [(problem,) for problem in _problems()]
-
-    def run(self, *case: Any) -> Any:
-        return [np.array(start) for start in islice(self.plugin.starts(*case, np.random.default_rng(0)), 2)]
-
-    def verify(self, output: Any, *case: Any) -> None:
-        require(output, "it yielded no start.")
-        for start in output:
-            require_shape(start, (case[0].size,), "its start")
-
-
-class BackendContract(Contract):
-    def cases(self) -> list[Case]:
-        system = sample_system()
-        return [
-            (problem, perturbed(problem.parameters(system.replace(branches=system.branches[: problem.shape.branches]))))
-            for problem in _problems()
-        ]
-
-    def declines(self, *case: Any) -> str | None:
-        return super().declines(case[0])
-
-    def run(self, *case: Any) -> Any:
-        return self.plugin.solve(*case)
-
-    def verify(self, output: Any, *case: Any) -> None:
-        require(isinstance(output, Solution), f"it must return a pwhkit.Solution, not a {type(output).__name__}.")
-        require_shape(output.parameters, (case[0].size,), "its solution")
-        require_shape(output.history, (len(output.history),), "its history")
-
-    def check_lowers_the_cost(self) -> None:
-        problem, start = self.accepted()[0]
-        before = problem.cost(start)
-        after = problem.cost(self.run(problem, start).parameters)
-        require(after < before, f"from a start near the solution, the cost went from {before:.3g} to {after:.3g}.")
+_SAMPLES = 600  # enough for the sample models, and quick to fit
+_TRANSIENT = 100  # samples that are not scored
+_NO_BETTER = 1.1  # of the output's standard deviation: a model that explains nothing may be a little worse by chance
 
 
 class RefinerContract(Contract):
@@ -105,7 +46,9 @@ class RefinerContract(Contract):
             starts += [
                 (true.with_parameters(perturbed(list(true.parameters().values()))), true) for true in other_models()
             ]
-        return [(start, sample_records(600, true), resolve(Structure, _defaults.STRUCTURE)) for start, true in starts]
+        return [
+            (start, sample_records(_SAMPLES, true), resolve(Structure, _defaults.STRUCTURE)) for start, true in starts
+        ]
 
     def run(self, *case: Any) -> Any:
         system, records, structure = case
@@ -114,7 +57,7 @@ class RefinerContract(Contract):
         )
 
     def verify(self, output: Any, *case: Any) -> None:
-        problems = (OutputProblem(system, case[1], skip=100) for system in (case[0], output.system))
+        problems = (OutputProblem(system, case[1], skip=_TRANSIENT) for system in (case[0], output.system))
         before, after = (problem.cost(problem.start) for problem in problems)
         require(after < before, f"from a start near the solution, the error went from {before:.3g} to {after:.3g}.")
 
@@ -124,9 +67,9 @@ class SelectorContract(Contract):
         kinds = [k for k in searchable() if k.default_selector == self.plugin.name and k.name != _defaults.MODEL]
         if kinds:  # it is another family's own search
             models = [model for model in (Loop(), *models_with_other_ports()) if kinds[0].accepts(model.ports)]
-            return [(sample_records(600, model), Request.from_arguments(model=kinds[0])) for model in models]
+            return [(sample_records(_SAMPLES, model), Request.from_arguments(model=kinds[0])) for model in models]
         given: list[dict[str, Any]] = [{"memory": MEMORY, "degrees": DEGREES}, {"branches": 1, "memory": MEMORY}, {}]
-        return [(sample_records(600), Request.from_arguments(**arguments)) for arguments in given]
+        return [(sample_records(_SAMPLES), Request.from_arguments(**arguments)) for arguments in given]
 
     def accepted(self) -> list[Case]:
         return super().accepted()[:1]  # a search is slow
@@ -151,7 +94,7 @@ class SelectorContract(Contract):
 class BaselineContract(Contract):
     def cases(self) -> list[Case]:
         models = [sample_system(), *other_models(), *models_with_other_ports()]
-        pairs = [(sample_records(600, model)[0], model) for model in models if self.plugin.accepts(model.ports)]
+        pairs = [(sample_records(_SAMPLES, model)[0], model) for model in models if self.plugin.accepts(model.ports)]
         return [((record.replace(y=50 + 10 * record.y),), model) for record, model in pairs]
 
     def run(self, *case: Any) -> Any:
@@ -163,8 +106,9 @@ class BaselineContract(Contract):
         modelled = require_shape(
             output.simulate(record.u), record.y.shape, "its model's output", record.ports.is_complex
         )
-        share = np.max(np.sqrt(np.mean(np.abs(modelled - record.y)[100:] ** 2, axis=0)) / record.y[100:].std(axis=0))
-        require(share < 1.1, "its model is worse than the output's mean. Is it in the records' units?")
+        rmse = np.sqrt(np.mean(np.abs(modelled - record.y)[_TRANSIENT:] ** 2, axis=0))
+        share = np.max(rmse / record.y[_TRANSIENT:].std(axis=0))
+        require(share < _NO_BETTER, "its model is worse than the output's mean. Is it in the records' units?")
 
 
 class AveragerContract(Contract):
@@ -175,7 +119,7 @@ class AveragerContract(Contract):
         return self.plugin.average(*case, ())
 
     def verify(self, output: Any, *case: Any) -> None:
-        records, period = case[:2]
+        records, period, *_ = case
         if period is None:
             require(output is None, "it must return None for an input that does not repeat.")
             return
@@ -195,7 +139,8 @@ class ScreenContract(Contract):
     def cases(self) -> list[Case]:
         (record,) = sample_records(1500)
         time = np.arange(len(record))
-        spoilt = record.y + record.y.std() * (np.sin(0.5 * time) + time / len(time) + 30 * (time == 700))
+        hum, drift, outlier = np.sin(0.5 * time), time / len(time), 30 * (time == 700)
+        spoilt = record.y + record.y.std() * (hum + drift + outlier)
         return [(record,), (record.replace(y=spoilt),), (record[:20],)]
 
     def declines(self, *case: Any) -> str | None:

@@ -91,9 +91,10 @@ def test_bad_requests(model, rate, u, cause):
 def test_the_command_writes_a_model_that_states_the_error(cli):
     for name, rate in (("slow", RATE), ("fast", 2 * RATE)):
         y = signal.resample(SYSTEM.simulate(tones(np.arange(2 * RATE) / RATE))[RATE:], rate)
-        pwhkit.Record(u=tones(np.arange(rate) / rate), y=y, sample_rate=rate).save(f"{name}.npz")
+        pwhkit.Record(u=tones(np.arange(rate) / rate), y=y, sample_rate=rate, notes=("Cold.",)).save(f"{name}.npz")
     pwhkit.refine(SYSTEM, pwhkit.Record(u=U, y=SYSTEM.simulate(U) + 1e-3 * U[::-1], sample_rate=RATE)).save("old.json")
     done = cli("convert", "old.json", "slow.npz", "--to-rate", 2 * RATE, "-o", "new.json", "--json")
+    assert "Cold." in done.stderr
     stated = f"{json.loads(done.stdout)['error_percent']:.2g} %"
     assert any(stated in finding.reason for finding in pwhkit.load("new.json").verdict.findings)
     assert json.loads(cli("validate", "new.json", "fast.npz", "--json").stdout)["fit_percent"] > 99

@@ -23,6 +23,7 @@ def note(variable):
 
 
 def hang():
+    note("HANGS")
     ctypes.PyDLL(None).sleep(600)  # in C, holding the interpreter's lock
 
 

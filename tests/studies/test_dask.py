@@ -7,8 +7,8 @@ import threading
 import pytest
 
 import pwhkit
-from pwhkit._study.cluster import _CLIENT_OPTIONS, dask_lanes
-from pwhkit._study.user_code import Parcel
+from pwhkit._study.cluster import _CLIENT_OPTIONS, dask_slots
+from pwhkit._study.user_code import Payload
 from studies.checks import PLUGIN_FILE, assert_same_results, wait_until
 from studies.contenders import SMALL
 
@@ -61,10 +61,10 @@ def test_serial_results_though_a_worker_dies_and_none_sees_the_plugin_file(clust
     file, solves = tmp_path / "mine.py", tmp_path / "solves"
     file.write_bytes(PLUGIN_FILE.read_bytes())
 
-    def pack_then_remove_the_file(*arguments, pack=Parcel.of):
-        parcel = pack(*arguments)
+    def pack_then_remove_the_file(*arguments, pack=Payload.of):
+        payload = pack(*arguments)
         file.unlink(missing_ok=True)
-        return parcel
+        return payload
 
     def kill_the_stuck_worker():
         wait_until(lambda: solves.exists() and len(solves.read_text().split()) >= 12)
@@ -74,7 +74,7 @@ def test_serial_results_though_a_worker_dies_and_none_sees_the_plugin_file(clust
 
     with pwhkit.using_plugins(file):
         serial = pwhkit.compare(study, workers=1)
-        monkeypatch.setattr(Parcel, "of", pack_then_remove_the_file)
+        monkeypatch.setattr(Payload, "of", pack_then_remove_the_file)
         threading.Thread(target=kill_the_stuck_worker, daemon=True).start()
         assert_same_results(pwhkit.compare(study, scheduler=client.scheduler.address), serial)
         assert [worker.poll() is None for worker in workers].count(True) == 1
@@ -96,5 +96,5 @@ def test_an_adaptive_cluster_without_workers_gets_one():
     options |= {"scheduler_kwargs": {"dashboard": False}, "threads_per_worker": 1, "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=0, **options) as local:
         local.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
-        with dask_lanes(local) as lanes:
-            wait_until(lanes, seconds=30)
+        with dask_slots(local) as slots:
+            wait_until(slots, seconds=30)

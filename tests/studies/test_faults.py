@@ -3,6 +3,8 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -59,27 +61,53 @@ def solves(tmp_path, monkeypatch):
     return tmp_path / "solves"
 
 
-def test_every_kind_of_fault_costs_only_its_own_run(tmp_path):
-    faults = {"hang": "overran the timeout of 2 s", "exit": "exit code 3", "segfault": "SIGSEGV", "raise": "ValueError"}
+@pytest.fixture
+def timeout(tmp_path_factory, monkeypatch):
+    """A timeout that no load can exhaust. The sandbox's clock leaps by it at each look while a contender hangs."""
+    hangs, seconds, skipped = tmp_path_factory.mktemp("clock") / "hangs", 100, 0
+
+    def monotonic():
+        nonlocal skipped
+        skipped += seconds * any(map(is_alive, noted(hangs)))
+        return time.monotonic() + skipped
+
+    monkeypatch.setenv("HANGS", str(hangs))
+    monkeypatch.setattr("pwhkit._study.sandbox.time", SimpleNamespace(monotonic=monotonic, sleep=time.sleep))
+    return seconds
+
+
+def test_a_hanging_run_is_ended_by_the_real_clock():
+    with pytest.warns(pwhkit.PwhkitWarning, match="overran the timeout of 0.5 s"):
+        found = pwhkit.compare(backends=Faulty(fault="hang"), timeout=0.5, workers=1, **SMALL | {"systems": 1})
+    assert 0.5 <= found.seconds.item() < 60
+
+
+def test_every_kind_of_fault_costs_only_its_own_run(tmp_path, timeout):
+    faults = {
+        "hang": f"overran the timeout of {timeout} s",
+        "exit": "exit code 3",
+        "segfault": "SIGSEGV",
+        "raise": "ValueError",
+    }
     backends = [Faulty(fault=fault) for fault in (*faults, "decline", "none")]
     with pytest.warns(pwhkit.PwhkitWarning) as caught:
-        found = pwhkit.compare(backends=backends, timeout=2, workers=1, out=tmp_path, **SMALL | {"systems": 1})
+        found = pwhkit.compare(backends=backends, timeout=timeout, workers=1, out=tmp_path, **SMALL | {"systems": 1})
     assert sum(warning.category is pwhkit.PwhkitWarning for warning in caught) == 5
     table = {row["backend"].partition("=")[2]: row for row in rows(tmp_path / "runs.csv")}
     for fault, words in faults.items():
         assert (table[fault]["status"], table[fault]["success"]) == ("failed", "False")
         assert words in table[fault]["message"]
     assert (table["decline"]["status"], table[""]["success"]) == ("declined", "True")
-    assert found.seconds.sel(backend="faulty:fault=hang") >= 2
+    assert found.seconds.sel(backend="faulty:fault=hang") >= timeout
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "it does not care to" in page
     assert "<script>" not in page
 
 
-def test_a_stuck_initializer_and_a_dying_estimator_fail_only_their_own_runs():
+def test_a_stuck_initializer_and_a_dying_estimator_fail_only_their_own_runs(timeout):
     fields = {"estimators": ["ls", Broken()], "initializers": [Stuck(), "random"], "starts": 6, "systems": 1}
     with pytest.warns(pwhkit.PwhkitWarning):
-        found = pwhkit.compare(timeout=1.5, workers=1, **SMALL | fields).squeeze()
+        found = pwhkit.compare(timeout=timeout, workers=1, **SMALL | fields).squeeze()
     failed = found.status == "failed"
     assert failed.sel(estimator="ls").values.tolist() == [[False] + [True] * 5, [False] * 6]
     assert found.seconds.sel(estimator="ls", initializer="stuck", start=slice(2, None)).sum() == 0

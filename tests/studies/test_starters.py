@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 import pwhkit
@@ -157,3 +158,15 @@ def test_a_stored_study_of_starters_opens():
     results = pwhkit.load_study(Path(__file__).parents[1] / "release/format-2/starter-study")
     assert results.attrs["format_version"] == 2
     assert results.success_rate.sel(starter=["knowing", "idle"]).values.ravel().tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("fields", [{"starters": "linear"}, {"branches": 1, "memory": (2, 2), "degrees": (1, 2)}])
+def test_a_study_takes_data_frames_as_identify_does(fields):
+    frame = pandas.DataFrame({"drive": U[:, 0], "speed": RECORD.y[:, 0]})
+    for data, lengths in (
+        (frame, [600]),
+        ([frame[:200], frame[200:]], [200, 400]),
+        ((frame.drive, frame.speed), [600]),
+    ):
+        records = Plan.of(pwhkit.Study(**fields), data).data
+        assert [(record.input_name, len(record)) for record in records] == [("drive", length) for length in lengths]

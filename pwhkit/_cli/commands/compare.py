@@ -16,6 +16,8 @@ from pwhkit._cli import data_options, fit_options, terminal
 if TYPE_CHECKING:
     from pwhkit._study.ranking import Ranking
 
+_COLUMN_GAP = 3  # characters, in a printed table
+
 
 def _option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
@@ -106,9 +108,8 @@ def command(
         terminal.print_json({"out": out and str(out), **_as_json(ranking)})
     else:
         _print(ranking)
-    print(
-        f"Wrote {out / 'report.html'}" if out else "Nothing was saved. For the report, add -o study.", file=sys.stderr
-    )
+    saved = f"Wrote {out / 'report.html'}" if out else "Nothing was saved. For the report, add -o study."
+    print(saved, file=sys.stderr)
 
 
 def _fields(options: dict[str, Any]) -> dict[str, Any]:
@@ -131,18 +132,19 @@ def _own_data(files: list[list[Path]], reading: dict[str, Any]) -> Any:
         with suppress(pwhkit.PwhkitError):
             return pwhkit.load_kernels(files[0][0])
     records = [data_options.load_record(first, next(iter(rest), None), **reading) for first, *rest in files]
-    for note in (note for record in records for note in record.notes):
-        print(note, file=sys.stderr)
+    terminal.print_notes(note for record in records for note in record.notes)
     return records
 
 
 def _print(ranking: "Ranking") -> None:
-    print(ranking.description(), end="\n\n")
-    terminal.print_table(*_fitted(*ranking.table()))
+    from pwhkit._study import ranking_text
+
+    print(ranking_text.description(ranking), end="\n\n")
+    terminal.print_table(*_fitted(*ranking_text.table(ranking)))
     for sweep in ranking.sweeps:
         print()
-        terminal.print_table(*ranking.sweep_table(sweep))
-    if caveat := ranking.caveat():
+        terminal.print_table(*ranking_text.sweep_table(ranking, sweep))
+    if caveat := ranking_text.caveat(ranking):
         print(f"\n{caveat}")
 
 
@@ -151,7 +153,8 @@ def _fitted(header: list[str], rows: list[list[str]]) -> tuple[list[str], list[l
     columns = {title: cells for title, *cells in zip(header, *rows, strict=True)}
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else inf
     for lesser in ("output error", "param. error", "runs", "s/success", "solved"):
-        if sum(3 + max(map(len, [title, *cells])) for title, cells in columns.items()) - 3 > room:
+        widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+        if sum(widths) + _COLUMN_GAP * (len(widths) - 1) > room:
             columns.pop(lesser, None)
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, fit_options, suffixes, terminal
-from pwhkit._disk.atomic import require_writable
+from pwhkit._cli import data_options, fit_options, terminal
 
 
 def command(
@@ -30,11 +29,10 @@ def command(
     from pwhkit._schema.sampling.rows import side_by_side
 
     result = pwhkit.load(model)
-    if out:
-        require_writable(out, model, data, *data_files(result))
-        suffixes.require_format(out, "JSON")
+    fit_options.require_model_destination(out, model, data, *data_files(result))
     names = result.system.input_names, result.system.output_names
     inputs = data_options.load_inputs(data, input, samples, sample_rate, reader, resample=resample, defaults=names)
+    terminal.print_notes(inputs[0].notes)
     u = side_by_side([channel.values for channel in inputs])
     with terminal.progress():
         typical = pwhkit.Record(u=u, y=u, sample_rate=inputs[0].sample_rate)

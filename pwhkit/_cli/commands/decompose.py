@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 import pwhkit
-from pwhkit._cli import fit_options, suffixes, terminal
-from pwhkit._disk.atomic import require_writable
+from pwhkit._cli import fit_options, terminal
 
 _ARGUMENTS = ("branches", "memory", "initializer", "backend", "structure", "weights", "starts", "seed")
 _STARTS_SHOWN = 10
@@ -31,13 +30,12 @@ def command(
     flags = fit_options.given(**locals())
     from pwhkit._io.recipe_file import read_recipe
 
-    options = fit_options.given(**read_recipe(recipe).arguments) | flags if recipe else flags
+    stored = read_recipe(recipe).arguments if recipe else {}
+    options = fit_options.given(**stored) | flags
     arguments = fit_options.as_arguments({key: options[key] for key in _ARGUMENTS if key in options})
     if "branches" not in arguments or "memory" not in arguments:
         raise pwhkit.PwhkitError("The decomposition needs its sizes. Give them, as in --branches 2 --memory 10,10.")
-    if out:
-        require_writable(out, kernels, recipe, *pwhkit.registry().files)
-        suffixes.require_format(out, "JSON")
+    fit_options.require_model_destination(out, kernels, recipe)
     with terminal.progress():
         checked = pwhkit.KernelSet.from_dataset(pwhkit.load_kernels(kernels))
         found = pwhkit.decompose(checked, **arguments)

@@ -1,4 +1,4 @@
-"""pwhkit export"""
+"""`pwhkit export`."""
 
 from pathlib import Path
 from typing import Annotated

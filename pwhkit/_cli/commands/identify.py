@@ -9,13 +9,13 @@ import typer
 
 import pwhkit
 from pwhkit import _defaults
-from pwhkit._cli import data_options, fit_options, suffixes, terminal
-from pwhkit._disk.atomic import require_writable
+from pwhkit._cli import data_options, fit_options, terminal
 
 if TYPE_CHECKING:
     from pwhkit._io.recipe_file import Instructions
 
-_RIVALS = {"memory": "order", "order": "memory", "degrees": "nonlinearity", "nonlinearity": "degrees"}
+# The key of a recipe that each flag would contradict.
+_EXCLUDED_BY = {"memory": "order", "order": "memory", "degrees": "nonlinearity", "nonlinearity": "degrees"}
 
 
 def command(
@@ -74,10 +74,7 @@ def command(
     asked = read_recipe(recipe) if recipe else Instructions({}, {}, [], {})
     arguments = fit_options.as_arguments(_overridden(asked.arguments, flags))
     sources = [source | reading for source in _sources(asked, fit_options.record_files(data, output_data, also), data)]
-    if out:
-        paths = [path for source in sources for path in source["paths"]]
-        require_writable(out, recipe, *paths, *pwhkit.registry().files)
-        suffixes.require_format(out, "JSON")
+    fit_options.require_model_destination(out, recipe, *(path for source in sources for path in source["paths"]))
     pwhkit.Request.from_arguments(**arguments)  # a misspelt option is found before a large file is read
     with terminal.progress():
         records = [data_options.load_record(*source.pop("paths"), **source) for source in sources]
@@ -88,8 +85,9 @@ def command(
 
 def _overridden(arguments: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Lay flags over a recipe. A flag also removes the key that would contradict it."""
-    rivals = {_RIVALS.get(flag) for flag, value in flags.items() if value != _defaults.POLYNOMIAL}
-    return {key: value for key, value in arguments.items() if key not in rivals} | flags
+    # Degrees do not contradict a polynomial.
+    excluded = {_EXCLUDED_BY.get(flag) for flag, value in flags.items() if value != _defaults.POLYNOMIAL}
+    return {key: value for key, value in arguments.items() if key not in excluded} | flags
 
 
 def _sources(asked: "Instructions", files: list[list[Path]], data: Path | None) -> list[dict[str, Any]]:
@@ -105,8 +103,7 @@ def _sources(asked: "Instructions", files: list[list[Path]], data: Path | None) 
 
 
 def _warn_of_versions(then: dict[str, str], now: dict[str, str]) -> None:
-    if changed := [
-        f"{name} {then[name]} (now {now[name]})" for name in then if now.get(name, then[name]) != then[name]
-    ]:
+    changed = [f"{name} {old} (now {now[name]})" for name, old in then.items() if now.get(name, old) != old]
+    if changed:
         message = f"The recipe was stored with {', '.join(changed)}, so the model may differ."
         warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)

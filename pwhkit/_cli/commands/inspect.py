@@ -1,5 +1,6 @@
 """`pwhkit inspect`."""
 
+import re
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from pwhkit._schema.sampling.timing import Timing
     from pwhkit._signals.picking import Wish
 
-_MOST_OTHERS = 12
+_MOST_OTHERS = 12  # variables that are listed as no signals
 
 
 def command(
@@ -47,6 +48,19 @@ def command(
         ("channel", "samples", "rate (Hz)", "unit", "minimum", "maximum"),
         ([_shown(channel[column], 10 if column == "sample_rate" else 5) for column in columns] for channel in channels),
     )
+    remarks = _remarks(contents, channels)
+    if u:
+        remarks.append(_sides_sentence(u, y, named=bool(input or output)))
+    elif len(channels) > 2:
+        remarks.append("Each channel was checked alone. Name a pair (--input NAME --output NAME) for more checks.")
+    remarks += [f"Flaw ({flaw['check']}): {flaw['reason']} {flaw['advice']}".strip() for flaw in flaws]
+    if not flaws:
+        remarks.append("No flaw shows without a model.")
+    print("", *remarks, sep="\n")
+
+
+def _remarks(contents: "Contents", channels: list[dict[str, Any]]) -> list[str]:
+    """Return what is no signal, what was assumed, and what is damaged."""
     remarks = [f"Not a signal: {name!r}, as {reason}." for name, reason in contents.others.items()]
     if len(remarks) > _MOST_OTHERS:
         remarks[_MOST_OTHERS:] = [f"And {len(remarks) - _MOST_OTHERS} more that are no signals; --json lists them."]
@@ -54,16 +68,14 @@ def command(
         remarks += dict.fromkeys(f"{title}: {text}" for channel in channels for text in channel[key])
     if any(channel["complex"] for channel in channels):
         remarks.append("The range of a complex channel is that of its magnitude.")
-    if u:
-        lead = "The" if input or output else "Unless named, the"
-        inputs, outputs = (" and ".join(repr(signal.name) for signal in side) for side in (u, y))
-        remarks.append(
-            f"{lead} input{'s are' if u[1:] else ' is'} {inputs} and the output{'s' * (len(y) > 1)} {outputs}."
-        )
-    elif len(channels) > 2:
-        remarks.append("Each channel was checked alone. Name a pair (--input NAME --output NAME) for more checks.")
-    remarks += [f"Flaw ({flaw['check']}): {flaw['reason']} {flaw['advice']}".strip() for flaw in flaws]
-    print("", *remarks, *["No flaw shows without a model."] * (not flaws), sep="\n")
+    return remarks
+
+
+def _sides_sentence(u: list["Signal"], y: list["Signal"], *, named: bool) -> str:
+    inputs, outputs = (" and ".join(repr(signal.name) for signal in side) for side in (u, y))
+    first = f"inputs are {inputs}" if len(u) > 1 else f"input is {inputs}"
+    second = f"outputs {outputs}" if len(y) > 1 else f"output {outputs}"
+    return f"{'The' if named else 'Unless named, the'} {first} and the {second}."
 
 
 def _sides(contents: "Contents", wishes: tuple["Wish", "Wish"]) -> tuple[list["Signal"], list["Signal"]]:
@@ -121,12 +133,15 @@ def _flaws(timed: list[tuple["Signal", "Timing"]], *, paired: bool) -> list[dict
 
 
 def _entry(repair: "pwhkit.Repair", channel: str | None) -> dict[str, Any]:
-    """A finding's advice tells what a fit has done, so that of a repair is replaced."""
-    finding, repairable = repair.finding, repair.is_active and not repair.finding.doubtful
+    """Return a flaw as JSON data. A repair's own advice tells what a fit has done, and here there was no fit."""
+    finding, reason = repair.finding, repair.finding.reason
+    repairable = repair.is_active and not finding.doubtful
+    if channel is not None:  # it was screened as an output
+        reason = re.sub(r"(?<=\b[Tt]he )output", lambda _: f"channel {channel!r}", reason)
     return {
         "check": finding.check,
         "channel": channel,
-        "reason": finding.reason if channel is None else finding.reason.replace("he output", f"he channel {channel!r}"),
+        "reason": reason,
         "advice": "identify works around that." if repairable else finding.advice,
         "repairable": repairable,
         "spans": [[span.start, span.stop] for span in finding.spans],

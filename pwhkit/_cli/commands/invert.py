@@ -36,14 +36,13 @@ def command(
         system = result.system
         if out:
             signal_output.require_destination(out, model, data, *data_files(result))
-        names = system.output_names, system.input_names
+        names = system.output_names, system.input_names  # the output is the side to read
         wanted = data_options.load_input(data, output, samples, sample_rate, reader, resample=resample, defaults=names)
-        for note in wanted.notes:
-            print(note, file=sys.stderr)
+        terminal.print_notes(wanted.notes)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             values = pwhkit.invert(result, wanted, peak=limit, initial=initial)  # type: ignore[arg-type]
-    for warning in caught:
+    for warning in caught:  # they are shown, and listed in the JSON too
         warnings.warn(warning.message, stacklevel=1)
     found = pwhkit.Channel(name=system.input_name, unit=system.input_unit, values=values)
     rate = wanted.sample_rate or system.sample_rate

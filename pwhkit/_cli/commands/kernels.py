@@ -41,10 +41,11 @@ def command(
         input=input, output=output, samples=samples, sample_rate=sample_rate, resample=resample, reader=reader
     )
     with terminal.progress():
-        records = [data_options.load_record(paths[0], paths[1] if paths[1:] else None, **reading) for paths in files]
+        records = [data_options.load_record(first, next(iter(rest), None), **reading) for first, *rest in files]
         dataset = pwhkit.estimate_kernels(records, **arguments)
     pwhkit.save_kernels(dataset, out)
-    found, notes = pwhkit.KernelSet.from_dataset(dataset), [note for record in records for note in record.notes]
+    found = pwhkit.KernelSet.from_dataset(dataset)
+    notes = [note for record in records for note in record.notes]
     norms = {f"h{degree}": float((found.kernels[degree] ** 2).sum() ** 0.5) for degree in found.degrees}
     if as_json:
         facts = found.model_dump(include={"estimator", "samples", "noise_variance", "offset", "sample_rate"})

@@ -1,14 +1,12 @@
 """`pwhkit predistort`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import pwhkit
-from pwhkit._cli import data_options, fit_options, inverse_options, suffixes, terminal
-from pwhkit._disk.atomic import require_writable
+from pwhkit._cli import data_options, fit_options, inverse_options, terminal
 
 
 def command(
@@ -33,17 +31,15 @@ def command(
     """Find the model to put in front of a device, so that the pair is a plain gain on inputs like DATA's."""
     from pwhkit._io.export import data_files
 
-    options = fit_options.given(branches=branches, nonlinearity=nonlinearity, selector=selector, seed=seed)
-    options |= fit_options.given(time_budget=time_budget)
+    options = fit_options.given(
+        branches=branches, nonlinearity=nonlinearity, selector=selector, seed=seed, time_budget=time_budget
+    )
     options |= {"gain": inverse_options.gain(gain), "peak": inverse_options.peak(peak), "latency": latency}
     device = pwhkit.load(model)
-    if out:
-        require_writable(out, model, data, *data_files(device), *pwhkit.registry().files)
-        suffixes.require_format(out, "JSON")
+    fit_options.require_model_destination(out, model, data, *data_files(device))
     names = device.system.input_names, device.system.output_names
     channel = data_options.load_input(data, input, samples, sample_rate, reader, resample=resample, defaults=names)
-    for note in channel.notes:
-        print(note, file=sys.stderr)
+    terminal.print_notes(channel.notes)
     with terminal.progress():
         result = pwhkit.predistort(device, channel, **options)
     fit_options.save_and_print(result, out, as_json)

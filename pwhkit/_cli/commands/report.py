@@ -1,6 +1,5 @@
-"""pwhkit report"""
+"""`pwhkit report`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -32,12 +31,9 @@ def command(
     suffixes.require_format(out, "HTML")
     result, record = pwhkit.load(model), None
     if data is not None:
-        names = {"default_input": result.system.input_names, "default_output": result.system.output_names}
-        record = data_options.load_record(
-            data, output_data, input, output, samples, sample_rate, reader, resample=resample, **names
+        record = data_options.load_record_for(
+            result.system, data, output_data, input, output, samples, sample_rate, reader, resample=resample
         )
-        for note in record.notes:
-            print(note, file=sys.stderr)
     elif any(option is not None for option in (input, output, samples, sample_rate, resample, reader, options)):
         raise pwhkit.PwhkitError("Options for reading data were given, but no data. Name the file after the model.")
     with terminal.progress():

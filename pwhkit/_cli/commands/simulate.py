@@ -37,9 +37,9 @@ def command(
             signal_output.require_destination(out, model, data, *data_files(result))
         names = system.input_names, system.output_names
         inputs = data_options.load_inputs(data, input, samples, sample_rate, reader, resample=resample, defaults=names)
-        for note in inputs[0].notes:
-            print(note, file=sys.stderr)
-        outputs = _outputs(system, inputs, result.simulate(_checked_input(system, inputs), initial=_start(initial)))
+        terminal.print_notes(inputs[0].notes)
+        y = result.simulate(_checked_input(system, inputs), initial=_start(initial))
+        outputs = _outputs(system, inputs, y)
     rate, count = inputs[0].sample_rate or system.sample_rate, len(inputs[0].values)
     if out:
         signal_output.write_file(out, outputs, rate, beside=inputs)
@@ -70,7 +70,7 @@ def _checked_input(system: "pwhkit.Model", inputs: list["pwhkit.Channel"]) -> "p
             f"The model has {system.ports}, but {len(inputs)} were named. Name each (--input A,B)."
         )
     units = tuple(channel.unit for channel in inputs)
-    stated = system.model_copy(update={"input_unit": units if units[1:] else units[0], "output_unit": None})
+    stated = system.model_copy(update={"input_unit": units if len(units) > 1 else units[0], "output_unit": None})
     for message in rate_warnings(system, inputs[0].sample_rate) + unit_warnings(system, [stated]):
         warnings.warn(message, pwhkit.PwhkitWarning, stacklevel=1)
     return side_by_side([channel.values for channel in inputs])
@@ -79,11 +79,11 @@ def _checked_input(system: "pwhkit.Model", inputs: list["pwhkit.Channel"]) -> "p
 def _outputs(system: "pwhkit.Model", inputs: list["pwhkit.Channel"], y: "pwhkit.Array") -> list["pwhkit.Channel"]:
     """Return the simulated channels, under names that the inputs do not have."""
     taken = {channel.name for channel in inputs}
+    # A complex name is written as two columns, and both of them get the mark.
+    names = [name.replace("+j", " (model)+j") + " (model)" if name in taken else name for name in system.output_names]
     return [
-        pwhkit.Channel(
-            name=name.replace("+j", " (model)+j") + " (model)" if name in taken else name, unit=unit, values=values
-        )
-        for name, unit, values in zip(system.output_names, system.output_units, y.reshape(len(y), -1).T, strict=True)
+        pwhkit.Channel(name=name, unit=unit, values=values)
+        for name, unit, values in zip(names, system.output_units, y.reshape(len(y), -1).T, strict=True)
     ]
 
 

@@ -1,6 +1,5 @@
 """`pwhkit validate`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -31,12 +30,9 @@ def command(
 ) -> None:
     """Score a model on other data, beside a linear model, and test its residual."""
     result = pwhkit.load(model)
-    defaults = {"default_input": result.system.input_names, "default_output": result.system.output_names}
-    record = data_options.load_record(
-        data, output_data, input, output, samples, sample_rate, reader, resample=resample, **defaults
+    record = data_options.load_record_for(
+        result.system, data, output_data, input, output, samples, sample_rate, reader, resample=resample
     )
-    for note in record.notes:
-        print(note, file=sys.stderr)
     validation = pwhkit.validate(result, record, skip=skip, options=figure_options.parsed(options))
     if as_json:
         terminal.print_json(validation.model_dump(mode="json"))
