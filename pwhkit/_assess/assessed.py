@@ -33,22 +33,23 @@ class Diagnostics(Assessment):
     agreeing: int = 1
     """How many of them ended at this fit."""
     converged: bool = True
+    """Whether the last descent met its tolerance, and did not run out of iterations or time."""
     search: Search = Search()
+    """The candidates that were tried, and why the search ended."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading the records."""
     linear_model: SomeModel | None = None
     """The linear model whose score stands beside this model's."""
     objective: Spec | None = optional()
     """The parts of the objective under which the model was fitted and judged, unless that is plain least squares."""
+    fingerprints: tuple[str, ...] = optional(())
+    """A digest of each record, if the fit left out or marked some of their samples, or fitted nuisances to them."""
 
     @property
     def _random_walk(self) -> Spec | None:
         """The noise model of the fit, if that found a random walk."""
         noise = (self.objective or {}).get("noise")
         return noise if isinstance(noise, dict) and noise.get("name") == _defaults.RANDOM_WALK else None
-
-    fingerprints: tuple[str, ...] = optional(())
-    """A digest of each record, if the fit left out or marked some of their samples, or fitted nuisances to them."""
 
 
 class Assessed(Schema):
@@ -57,9 +58,13 @@ class Assessed(Schema):
     format_version: Literal[1, 2] = 1
     """The lowest version of the model file that can hold it."""
     verdict: Verdict
+    """Whether the model is good or doubtful, and the findings behind that."""
     system: SomeModel
+    """The fitted model."""
     recipe: Recipe
+    """The options and repairs with which it was made."""
     diagnostics: Diagnostics
+    """Its scores and residual tests on the training records."""
     uncertainty: Uncertainty | None = None
     """None if the covariance could not be computed; the verdict then says why."""
 
@@ -76,11 +81,14 @@ def _needs_version_2(part: Schema) -> bool:
         return bool(part.integrators)
     if isinstance(part, Uncertainty):
         return part.parameters != part.stored_parameters
-    if (isinstance(part, Model) and part.name != _defaults.MODEL) or (
-        isinstance(part, Recipe) and (part.delay or 0) < 0
-    ):
+    if isinstance(part, Nonlinearity):
+        return False
+    if isinstance(part, Model) and part.name != _defaults.MODEL:
         return True
-    fields = {} if isinstance(part, Nonlinearity) else type(part).model_fields
+    if isinstance(part, Recipe) and (part.delay or 0) < 0:
+        return True
+    # The fields that version 2 added are those that a file leaves out while they have their defaults.
+    fields = type(part).model_fields
     return any(field.exclude_if and not field.exclude_if(getattr(part, name)) for name, field in fields.items())
 
 

@@ -7,12 +7,15 @@ import numpy as np
 
 from pwhkit._assess.assessed import Diagnostics
 from pwhkit._assess.covariance import Covariance
+from pwhkit._assess.curve_test import curve_test
+from pwhkit._assess.fit_facts import FitFacts, Sums
 from pwhkit._assess.linearization import Linearization, with_fitted_states
 from pwhkit._assess.ranges import ranges
 from pwhkit._assess.residual_tests import residual_tests
 from pwhkit._assess.score import output_spread, score
 from pwhkit._assess.uncertainty import Uncertainty
-from pwhkit._assess.verdict import Judge, Sums
+from pwhkit._assess.validation import ResidualTest
+from pwhkit._assess.verdict import verdict_on
 from pwhkit._fitting.initial_state import free_run
 from pwhkit._fitting.objective import Objective
 from pwhkit._model.model import Model
@@ -36,41 +39,46 @@ def assess(
 
     The figures count every scored sample in full. The tests and the verdict count them as the objective does.
     """
-
-    def scored(traces: Iterable[Array]) -> list[Array]:
-        return signals_of([trace[kept] for trace, kept in zip(traces, model.scored, strict=True)], ports)
-
-    def energy(signals: Iterable[Array]) -> float:
-        return sum(float(np.square(model.whitened(index, signal)).sum()) for index, signal in enumerate(signals))
-
     cleaned, skip, ports = model.cleaned(records), model.skip, records[0].ports
-    outputs = traces_of(record.y[skip:] for record in cleaned)
     counted = list(map(np.multiply, model.residuals, model.weights)) if model.weights else model.residuals
     discounted = list(map(np.subtract, model.residuals, counted))
-    spread = np.concatenate(scored(map(np.add, outputs, discounted))).std(axis=0)
+
+    def in_full(traces: Iterable[Array]) -> list[Array]:
+        """Return the scored samples of traces of the cleaned records, with what a loss has discounted put back."""
+        parts = zip(traces, discounted, model.scored, strict=True)
+        return signals_of([(trace + rest)[scored] for trace, rest, scored in parts], ports)
+
+    def energy(traces: Iterable[Array]) -> float:
+        return sum(float(np.square(model.whitened(index, trace)).sum()) for index, trace in enumerate(traces))
+
+    outputs = [record.y[skip:] for record in cleaned]
+    spread = np.concatenate(in_full(traces_of(outputs))).std(axis=0)
     count = model.system.integrators(records[0].u)
     left = [_without_trend(*parts, count) for parts in zip(model.residuals, model.scored, strict=True)]
     diagnostics = _diagnostics(model.system, records, skip, signals_of(left, ports), spread, facts)
+
     covariance = Covariance(model, diagnostics.nonlinearity_ranges)
-    whitened = covariance.whitened()
+    whitened, curve = covariance.whitened(), curve_test(model, cleaned)
     model.release()
     tests = residual_tests(model.system, cleaned, counted, model.errors, whitened, feedback=model.feedback)
+    if not (curve.passed or tests.depends_on_input):
+        tests = tests._replace(nonlinear_correlation=ResidualTest(passed=False, p_value=curve.p_value), share=0.0)
     diagnostics = diagnostics.replace(**tests.fields())
-    level, error = (
-        np.concatenate([r.y[skip:] for r in cleaned]).mean(axis=0),
-        model.noise.mean_square * model.noise.samples,
-    )
-    total = linear_error = energy(traces_of(record.y[skip:] - level for record in cleaned))
+
+    level = np.concatenate(outputs).mean(axis=0)
+    error = model.noise.mean_square * model.noise.samples
+    total = linear_error = energy(traces_of(y - level for y in outputs))
     if baseline is not None:
-        predicting = [_for_prediction(record, model.whitener) for record in cleaned if model.feedback]
-        linear = baseline(predicting).delayed(1) if predicting else baseline(cleaned)
+        if model.feedback:
+            linear = baseline([_for_prediction(record, model.whitener) for record in cleaned]).delayed(1)
+        else:
+            linear = baseline(cleaned)
         missed = _baseline_residuals(linear, cleaned, skip)
-        beside = score(scored(map(np.add, missed, discounted)), spread)
-        diagnostics = diagnostics.replace(linear=beside, linear_model=linear)
+        diagnostics = diagnostics.replace(linear=score(in_full(missed), spread), linear_model=linear)
         linear_error = error + energy(missed) - energy(counted)
-    sums = Sums(total, error, linear_error)
-    behaviour, findings = Judge(model, covariance, diagnostics, sums, tests, max(records, key=len).u).findings()
-    return verdict_of(findings, behaviour), diagnostics, covariance.uncertainty()
+
+    fit = FitFacts(model, covariance, diagnostics, Sums(total, error, linear_error), tests, max(records, key=len).u)
+    return verdict_on(fit, is_confounded=curve.replaces_nuisances), diagnostics, covariance.uncertainty()
 
 
 def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], error: Exception) -> Outcome:
@@ -83,11 +91,8 @@ def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], 
         reason=f"The model could not be checked, and has no confidence bands. {str(error).rstrip('.')}.",
         advice="Validate it on other data.",
     )
-    return (
-        verdict_of([finding]),
-        _diagnostics(system, records, skip, residuals, output_spread(records, skip), facts),
-        None,
-    )
+    diagnostics = _diagnostics(system, records, skip, residuals, output_spread(records, skip), facts)
+    return verdict_of([finding]), diagnostics, None
 
 
 def _without_trend(residual: Array, scored: Any, integrators: int) -> Array:

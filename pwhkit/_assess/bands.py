@@ -14,6 +14,9 @@ from pwhkit._model.parameters import Layout
 from pwhkit._schema.base import Array, as_array, as_vector
 from pwhkit._schema.filter import Filter
 
+_STEP = 1e-6  # of the values' size: a difference over it is linear, and still far above rounding
+_LONGEST_STEP = 1e-3  # standard errors, for values that are known more closely than that step
+
 
 class Band(NamedTuple):
     """A curve, and the limits that hold the true curve at each point with the chosen probability.
@@ -34,16 +37,20 @@ class Spread(NamedTuple):
     root: Array
 
     def band(self, curve: Callable[[Array], Any], level: float, path: str | None = None) -> Band:
-        """Carry the covariance of all values, or of those at a path, to a curve, by central differences along R."""
+        """Carry the covariance of all values θ, or of those at a path, to a curve g(θ).
+
+        This is the delta method: var g = Σ_k (dg/dθ · R_k)² over the columns of R, each by a central difference.
+        """
         if not isinstance(level, Real) or not 0 < level < 1:
             raise PwhkitError(f"level must be a probability between 0 and 1, such as 0.95, not {level!r}.")
         values = self.layout.values
         rows = np.isin(self.places, self.places if path is None else self.layout.places(path))
-        estimate, size = np.asarray(curve(values)), np.linalg.norm(values[self.places[rows]]) or np.inf
+        estimate = np.asarray(curve(values))
+        size = np.linalg.norm(values[self.places[rows]]) or np.inf
         variance = np.zeros((2, *estimate.shape))
         for direction in np.linalg.qr(self.root[rows].T, "r"):
             if length := np.linalg.norm(direction):
-                step, move = min(1e-3, 1e-6 * size / length), np.zeros(len(values))
+                step, move = min(_LONGEST_STEP, _STEP * size / length), np.zeros(len(values))
                 move[self.places[rows]] = step * direction
                 slope = (curve(values + move) - curve(values - move)) / (2 * step)
                 variance += np.square([np.real(slope), np.imag(slope)])
@@ -53,7 +60,10 @@ class Spread(NamedTuple):
 
 
 class BlockBands:
-    """The bands of one filter or nonlinearity."""
+    """The confidence bands of one filter or nonlinearity, as `Uncertainty.block` returns them.
+
+    In each method, `level` is the probability with which the band holds the true value at any one point.
+    """
 
     def __init__(self, spread: Spread, path: str) -> None:
         blocks = {name: leaf for name, leaf in spread.layout.leaves.items() if isinstance(leaf, Filter | Nonlinearity)}

@@ -19,7 +19,8 @@ _HIGHEST_POWER = 8  # above what a fitted curve of usual order has already taken
 def envelope_chance(modelled: Sequence[Array], residuals: Sequence[Array]) -> float:
     """Return the p-value for one complex output. Each record gives its modelled output and its residual, aligned."""
     turned = [error * np.exp(-1j * np.angle(y)) for y, error in zip(modelled, residuals, strict=True)]
-    powers, chances = list(orthonormal_powers(standardized(np.abs(np.concatenate(modelled))), _HIGHEST_POWER)), []
+    powers = list(orthonormal_powers(standardized(np.abs(np.concatenate(modelled))), _HIGHEST_POWER))
+    chances = []
     for part in (np.real, np.imag):
         errors = [part(error) for error in turned]
         stretches = Stretches(errors, 0, correlation_time(errors))

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from pwhkit._assess.noise import Noise
+from pwhkit._assess.noise import Noise, correlation_time
 from pwhkit._errors import DeclinedError
 from pwhkit._fitting.from_rest import rest_suffices
 from pwhkit._fitting.objective import NoiseModel, Objective
@@ -19,7 +20,11 @@ from pwhkit._schema.record import Record
 from pwhkit._schema.traces import traces_of
 
 _ROUNDING = 1e-14  # eigenvalues of the equilibrated JᵀJ below this share of the largest count as zero
-_STATE_STEPS = 20
+_STATE_STEPS = 20  # of Gauss-Newton; the output is almost linear in the states, so it seldom takes more than a few
+_SLOW_RESIDUAL = 2.0  # samples that count as one; white noise stays far below
+_NO_EFFECT = 1e-200  # a diagonal element of JᵀJ by whose root nothing can be divided safely
+_FFT_BLOCK = 1024  # samples; lengths are multiples of it, which transform quickly
+_SINGULAR = 1e-12  # of the largest singular value of the whitened JᵀJ, just above rounding
 
 
 class Split(NamedTuple):
@@ -63,17 +68,24 @@ class Linearization:
         """The same as the objective counts it."""
         self.weights = None if objective.is_plain else problem.weights(self.x)
         self.feedback, self.whitener = objective.has_feedback, problem._weighting.whitener
-        self.whitened = problem._weighting.whitened
+        self.whitened = problem.whitened
         self.noise = Noise(self.errors, sum(int(scored.sum()) for scored in self.scored), noise, problem.channels)
         self.matrix, self.gradient = _products(problem, self.x)
         extra = np.eye(len(problem.per_record))
         self.tangents: Array = np.eye(problem.size) if tangents is None else block_diag(tangents, extra)
         """The directions that the structure leaves free."""
         self.per_record: Array = np.eye(problem.size)[:, problem.per_record]
+        self.nuisances = np.isin(np.arange(problem.size), np.setdiff1d(problem.per_record, problem.states))
+        """Whether each coordinate is the amount of a nuisance signal."""
         self.to_values = problem._derivative()
         """The derivative of `layout.values` by x."""
         self.sizes: Array = _sizes(self.matrix)
         """The size of each coordinate's effect on the output."""
+
+    @cached_property
+    def has_slow_residual(self) -> bool:
+        """Whether neighbouring residuals are so alike that they count as one."""
+        return correlation_time(self.residuals) >= _SLOW_RESIDUAL
 
     def cleaned(self, records: Sequence[Record]) -> list[Record]:
         """Return the records less the nuisances, and less the part of each residual that the objective discounts."""
@@ -97,7 +109,7 @@ class Linearization:
         return np.asarray(self.to_values[self.layout.places(path)].any(axis=0), dtype=float)
 
     def release(self) -> None:
-        """Free the model's inner signals, which only `cleaned`, `colour` and `residuals_after` need."""
+        """Free the model's inner signals, which only `cleaned` and the methods that form the Jacobian need."""
         del self._problem
 
     def split(self, directions: Array) -> Split:
@@ -107,8 +119,9 @@ class Linearization:
     def colour(self, seen: Array) -> tuple[Array, Array]:
         """Return what the noise's colour does along directions with orthonormal effects.
 
-        First, the covariance of the noise's parts along those effects, relative to its variance. Second, the step
-        that would minimise the whitened error.
+        First, the covariance of the noise's parts along those effects, relative to its variance. For the effects'
+        spectra Q(ω) and the noise's relative spectrum S(ω) that is the mean over ω of S Q Qᴴ, by Parseval's theorem.
+        Second, the step that would minimise the whitened error.
         """
         count, noise, channels = seen.shape[1], self.noise, self._problem.channels
         if noise.is_white and channels == 1:
@@ -117,7 +130,8 @@ class Linearization:
         gains, products = np.zeros((count, count)), np.zeros((count + 1, count + 1))
         for trace, rows, error in self._problem.jacobians(self.x):
             whitener = noise.whiteners[trace % channels]
-            length = 1024 * (len(error) * 9 // 8 // 1024 + 1)
+            padded = len(error) + len(error) // 8  # so that little of the noise's correlation wraps around
+            length = _FFT_BLOCK * (padded // _FFT_BLOCK + 1)
             spectra = np.fft.rfft(np.vstack([seen.T @ rows, error]), length)
             white = np.fft.irfft(spectra * np.fft.rfft(whitener, length))[:, len(whitener) - 1 : len(error)]
             products += white @ white.T
@@ -128,7 +142,30 @@ class Linearization:
                 for mixed in np.tensordot(noise.mixing, coloured, 1):
                     gains += mixed @ mixed.T
                 coloured.clear()
-        return gains, -seen @ np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
+        return gains, -seen @ np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=_SINGULAR)[0]
+
+    def whitened_products(self, signals: Sequence[Array], weights: Sequence[Array]) -> tuple[Array, int]:
+        """Return Z Zᵀ, and how many samples it sums, for one real output.
+
+        The rows of Z are the derivatives by x, some further `signals` of each record from sample `skip` on, and the
+        model minus the measurement, all through the noise's whitener and then times the `weights`. Samples at which
+        the whitener reaches a gap are left out.
+        """
+        whitener, size = self.noise.whiteners[0], len(self.x) + len(signals[0]) + 1
+        further = [self.whitened(trace, rows) for trace, rows in enumerate(signals)]
+        products, samples, done = np.zeros((size, size)), 0, [0] * len(signals)
+        for trace, rows, error in self._problem.jacobians(self.x):
+            stretch = slice(done[trace], done[trace] + len(error))
+            done[trace] = stretch.stop
+            if len(error) < len(whitener):
+                continue
+            usable = np.convolve(~self.scored[trace][stretch], np.ones(len(whitener)), "valid") == 0
+            stack = (*rows, *further[trace][:, stretch], error)
+            white = np.array([np.convolve(row, whitener, "valid")[usable] for row in stack])
+            white *= weights[trace][stretch][len(whitener) - 1 :][usable]
+            products += white @ white.T
+            samples += int(usable.sum())
+        return products, samples
 
     def residuals_after(self, step: Array) -> list[Array]:
         """Return the errors after a step, to first order."""
@@ -140,7 +177,7 @@ class Linearization:
 
 def _sizes(matrix: Array) -> Array:
     diagonal = np.diag(matrix)
-    return np.sqrt(np.where(diagonal > 1e-200, diagonal, 1.0))
+    return np.sqrt(np.where(diagonal > _NO_EFFECT, diagonal, 1.0))
 
 
 def split_directions(matrix: Array, directions: Array) -> Split:
@@ -148,7 +185,8 @@ def split_directions(matrix: Array, directions: Array) -> Split:
     reduced = directions.T @ matrix @ directions
     sizes = _sizes(reduced)
     values, vectors = np.linalg.eigh(reduced / np.outer(sizes, sizes))
-    vectors, seen = (directions / sizes) @ vectors, values > _ROUNDING * max(values.max(initial=0), 1.0)
+    vectors = (directions / sizes) @ vectors
+    seen = values > _ROUNDING * max(values.max(initial=0), 1.0)
     return Split(vectors[:, seen] / np.sqrt(values[seen]), vectors[:, ~seen])
 
 

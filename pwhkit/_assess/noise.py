@@ -10,11 +10,13 @@ from pwhkit._numerics.signals import autocovariance, effective_samples
 from pwhkit._schema.base import Array
 
 _SHOWN_LAGS = 50
+_SAMPLES_PER_LAG = 5  # with fewer, the later lags are mostly sampling error
+_FINE_GRID = 2**16  # frequencies, which resolve the peak of a pole at 0.9999
 
 
 def autocorrelation(signals: Sequence[Array]) -> Array:
     """Return the autocorrelation from lag 0, as far as the samples support it."""
-    covariance = autocovariance(signals, min(_SHOWN_LAGS, sum(map(len, signals)) // 5) + 1)
+    covariance = autocovariance(signals, min(_SHOWN_LAGS, sum(map(len, signals)) // _SAMPLES_PER_LAG) + 1)
     return np.asarray(covariance / (covariance[0] or 1.0))
 
 
@@ -32,7 +34,7 @@ class Noise:
         self.mean_square = sum(float(residual @ residual) for residual in residuals) / samples
         self.whiteners = [noise_whitener(model, residuals[channel::channels]) for channel in range(channels)]
         self.is_white = all(len(taps) == 1 for taps in self.whiteners)
-        self._left = [1.0 if len(taps) == 1 else 1 / float(np.mean(_gains(taps, 2**16))) for taps in self.whiteners]
+        self._left = [_unpredictable(taps) for taps in self.whiteners]
         self.unpredictable = min(self._left)
         """The share of the variance that whitening leaves, of the most coloured channel."""
         self.mixing: Array = np.ones((1, 1))
@@ -47,5 +49,10 @@ class Noise:
         return self._left[channel] * _gains(self.whiteners[channel], length)
 
 
+def _unpredictable(whitener: Array) -> float:
+    return 1.0 if len(whitener) == 1 else 1 / float(np.mean(_gains(whitener, _FINE_GRID)))
+
+
 def _gains(whitener: Array, length: int) -> Array:
+    """Return 1 / |A(ω)|² for the whitener A."""
     return np.asarray(1 / np.maximum(np.abs(np.fft.rfft(whitener, length)) ** 2, EXACT))

@@ -12,21 +12,28 @@ from pwhkit._schema.labels import SIDES, Labelled, Side
 from pwhkit._signals.one_side import Given
 
 _FAR_FROM_REST = 0.25  # of the input's range: nearer than that, a start from rest is like any step in fitting
+_SETTLED = 1e-2  # of a response, below which the start no longer shows
+_MOST_SETTLING = 10  # at most one part in so many of a record is left out for that
+_FAR_OUTSIDE = 0.15  # of a range, by which another draw of the same noise seldom passes its ends
+_JUST_OUTSIDE = 0.02  # of a range, by which samples may pass its ends without being counted
+_MOST_OUTSIDE = 0.001  # of the samples, beside those of chance:
+_CHANCE_OUTSIDE = 10  # in as many as were fitted, of which another draw puts two outside on average
+_SAME_RATE = 1e-3  # a relative difference that comes from rounded time stamps
 
 
 def _signals(system: Model, inputs: Sequence[Array]) -> list[tuple[str, Array]]:
     """Return, by its name in a sentence, the input and each nonlinearity's, once filters have forgotten the start."""
-    joined, graph = np.concatenate(inputs).reshape(-1, system.ports.inputs).T, system.graph()
+    joined = np.concatenate(inputs).reshape(-1, system.ports.inputs).T
     if system.ports.is_complex:  # a weak signal is no extrapolation, so each range begins at zero
         joined = np.pad(np.abs(joined), ((0, 0), (1, 0)))
     subject = "The magnitude of the" if system.ports.is_complex else "The"
     signals = [(f"{subject} {name}", row) for name, row in zip(system._spoken("input"), joined, strict=True)]
-    if graph is None:
+    if (graph := system.graph()) is None:
         return signals
-    ringing = graph.without_integrators().before(lambda block: block.memory(1e-2))
+    ringing = graph.without_integrators().before(lambda block: block.memory(_SETTLED))
     runs = [graph.signals(u, graph.steady_state(float(u.mean()))).drives for u in inputs]
     for name in graph.nonlinearities:
-        parts = [drives[name][min(ringing[name], len(drives[name]) // 10) :] for drives in runs]
+        parts = [drives[name][min(ringing[name], len(drives[name]) // _MOST_SETTLING) :] for drives in runs]
         signals.append((f"The input of {system.label(name)}", np.concatenate(parts)))
     return signals
 
@@ -46,9 +53,10 @@ def excursions(system: Model, inputs: Sequence[Array], fitted: Diagnostics) -> t
     limits, shares, messages = (*seen, *fitted.nonlinearity_ranges), [], []
     for (name, signal), (low, high) in zip(_signals(system, inputs), limits, strict=False):
         shares.append(float(np.mean((signal < low) | (signal > high))))
-        far = max(low - signal.min(), signal.max() - high) > 0.15 * (high - low)
-        near = 0.02 * (high - low)
-        if far or np.mean((signal < low - near) | (signal > high + near)) > 0.001 + 10 / max(fitted.samples, 1):
+        is_far = max(low - signal.min(), signal.max() - high) > _FAR_OUTSIDE * (high - low)
+        margin = _JUST_OUTSIDE * (high - low)
+        outside = np.mean((signal < low - margin) | (signal > high + margin))
+        if is_far or outside > _MOST_OUTSIDE + _CHANCE_OUTSIDE / max(fitted.samples, 1):
             messages.append(
                 f"{name} leaves the range seen in fitting: it spans {signal.min():.4g} to {signal.max():.4g}, against "
                 f"{low:.4g} to {high:.4g}, with {100 * shares[-1]:.2g} % of its samples outside. The model "
@@ -70,7 +78,7 @@ def rest_warnings(system: Model, first: Any, fitted: Diagnostics) -> list[str]:
         for (low, high), level in zip(_input_ranges(fitted), np.ravel(first), strict=False)
         if min(max(low, -high), abs(level)) > _FAR_FROM_REST * (high - low)
     ]
-    if not away or not system.settling_time(1e-2):
+    if not away or not system.settling_time(_SETTLED):
         return []
     low, high = away[0]
     return [
@@ -82,7 +90,7 @@ def rest_warnings(system: Model, first: Any, fitted: Diagnostics) -> list[str]:
 
 def rate_warnings(system: Model, rate: float | None) -> list[str]:
     """Return a warning if data at this sample rate do not suit the model."""
-    if not rate or not system.sample_rate or abs(rate / system.sample_rate - 1) <= 1e-3:
+    if not rate or not system.sample_rate or abs(rate / system.sample_rate - 1) <= _SAME_RATE:
         return []
     return [
         f"The data's sample rate is {rate:g} Hz, but the model was fitted at {system.sample_rate:g} Hz and holds "

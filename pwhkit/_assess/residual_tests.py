@@ -39,7 +39,8 @@ def residual_tests(
     whiteness, linear, nonlinear, shares = zip(*found, strict=True)
     share = float(np.reshape(shares, (-1, inputs)).max(axis=1).mean())
     worst = _worst(nonlinear, names)
-    if worst is not None and records[0].ports[1:] == (1, True) and not feedback:
+    ports = records[0].ports
+    if worst is not None and ports.is_complex and ports.outputs == 1 and not feedback:
         worst = _with_envelope(worst, records, residuals, next(filter(None, versions), residuals))
     return ResidualTests(_worst(whiteness[::inputs], names), _worst(linear, names), worst, share)
 
@@ -59,8 +60,11 @@ def _with_envelope(
 def depends_on_input(model: Model, records: Sequence[Record], residuals: Sequence[Array], feedback: bool) -> bool:
     """Return `residual_tests(...).depends_on_input`, without the tests that follow the first to find something."""
     count = _tested_inputs(records[0]) * records[0].ports.real_outputs
-    pairs = _each_pair(model, records, [residuals], feedback)
-    return any(test is not None and test.p_value * count < LEVEL for tests in pairs for test in tests[1:3])
+    return any(
+        test is not None and test.p_value * count < LEVEL
+        for tests in _each_pair(model, records, [residuals], feedback)
+        for test in (tests.input_correlation, tests.nonlinear_correlation)
+    )
 
 
 def _tested_inputs(record: Record) -> int:
@@ -70,7 +74,7 @@ def _tested_inputs(record: Record) -> int:
 def _signs(record: Record) -> Array:
     """Return a row of signs for each mix of the inputs. The envelope test covers the products of I and Q."""
     count = record.ports.real_inputs
-    mixes = 0 if count == 1 else 1 if record.ports.inputs == 1 else 2
+    mixes = 2 if record.ports.inputs > 1 else int(record.ports.is_complex)
     return np.array([np.ones(count), (-1.0) ** np.arange(count)])[:mixes]
 
 

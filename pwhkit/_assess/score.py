@@ -13,6 +13,8 @@ from pwhkit._schema.base import Array
 from pwhkit._schema.ports import missing
 from pwhkit._schema.record import Record
 
+_LEAST_ERROR = 1e-17  # relative, and below rounding: it keeps the NMSE of an exact fit finite
+
 
 def output_spread(records: Sequence[Record], skip: int) -> Any:
     """Return the standard deviation of each scored output."""
@@ -30,7 +32,7 @@ def score(residuals: Sequence[Array], spread: Any) -> Score:
 
 
 def _score(rmse: float, relative: float) -> Score:
-    return Score(rmse=rmse, fit_percent=100 * (1 - relative), nmse_db=20 * log10(max(relative, 1e-17)))
+    return Score(rmse=rmse, fit_percent=100 * (1 - relative), nmse_db=20 * log10(max(relative, _LEAST_ERROR)))
 
 
 def free_run_score(system: Model, records: Sequence[Record], skip: int, spread: Any, noise: Any) -> Score:

@@ -27,7 +27,10 @@ class Surplus(NamedTuple):
     level: float
 
     def contribution(self, part: str, factor: str) -> Contribution:
-        """Drop a part and refit the others, to first order."""
+        """Drop a part and refit the others, to first order.
+
+        The part's output is p = J x_factor. The error rises by ‖p‖² less its projection onto the others' derivatives.
+        """
         model = self.model
         own = model.x * model.coordinates(factor)  # the output is linear in these, so J own is the part's
         overlap, offset = model.matrix @ own, model.coordinates("offset")
@@ -35,6 +38,5 @@ class Surplus(NamedTuple):
         others = model.tangents * (1 - model.coordinates(part))[:, None]
         seen = model.split(others[:, others.any(axis=0)]).seen
         gain = float((1 - EXACT) * own @ overlap - np.square(overlap @ seen).sum())
-        return Contribution(
-            energy / (self.total or 1.0), gain > self.level * chance_gain(max(self.rank - seen.shape[1], 1))
-        )
+        parameters = max(self.rank - seen.shape[1], 1)
+        return Contribution(energy / (self.total or 1.0), gain > self.level * chance_gain(parameters))

@@ -24,7 +24,11 @@ _MOST_STORED_ZEROS = 64  # rows of a delay that are still written out, which kee
 
 
 class Uncertainty(Schema):
-    """How far noise may have moved a model, in its canonical scale.
+    """The covariance of a fitted model's parameters, and the confidence bands that follow from it.
+
+    It is `result.uncertainty`. It tells how far noise may have moved the model, in its canonical scale, and not
+    whether the model's form is right: the verdict does that. A band holds the true value at any one point with the
+    probability `level`.
 
     It is built from, and stored as, `parameters`, `undetermined` and `factor`. The zeros of a delay, which are
     certain, may be left out of those; the properties of these names put them back.

@@ -1,7 +1,7 @@
 """How well a model reproduces records, and what its residual shows."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt
@@ -15,7 +15,7 @@ from pwhkit._schema.ports import Signals
 from pwhkit._schema.verdict import Verdict
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
-
+_Table: TypeAlias = tuple[tuple[str, ...], list[tuple[str, ...]]]
 
 _SCORE_HEADER = ("", "RMSE", "fit", "NMSE")
 _TESTS = {
@@ -50,7 +50,9 @@ class ResidualTest(Schema):
     """A test of the residual, measured minus modelled output."""
 
     passed: bool
+    """True if the test found nothing."""
     p_value: Fraction
+    """How often noise alone would give an outcome this extreme."""
     correlation: tuple[FiniteFloat, ...] = ()
     """For plots: correlation coefficients at lags 0, 1, ..., if the test has one such sequence."""
     bound: FiniteFloat | None = None
@@ -79,7 +81,7 @@ class Assessment(Score):
 
 
 class Validation(Assessment):
-    """A model on other data."""
+    """A model's scores, residual tests and verdict on records that it was not fitted to, as `validate` returns them."""
 
     verdict: Verdict | None = None
     """Whether these data hold evidence against the model. `validate` always gives one."""
@@ -93,6 +95,7 @@ class Validation(Assessment):
     outside_range: Fraction | None = None
     """The share of input samples beyond the range seen in fitting. None for a bare system."""
     warnings: tuple[str, ...] = ()
+    """Why these data may not suit the model, such as another range, sample rate or unit."""
     modelled: tuple[Signals, ...] = Field(default=(), exclude=True, repr=False)
     """Each record's free-run output, from the estimated initial state, with the unscored samples. Not in JSON."""
     residuals: tuple[Signals, ...] = Field(default=(), exclude=True, repr=False)
@@ -108,29 +111,27 @@ class Validation(Assessment):
     def summary(self) -> str:
         """Return the verdict and its findings, the scores and the residual tests."""
         findings = self.verdict.findings if self.verdict else ()
-        lines = [self.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in findings), ""]
-        lines = [*lines * bool(self.headline), f"Free run on {self.samples} samples, after {self.skip} unscored"]
+        lines = []
+        if self.headline:
+            lines += [self.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in findings), ""]
+        lines.append(f"Free run on {self.samples} samples, after {self.skip} unscored")
         for header, rows in self._tables():
             lines += [*table_lines(header, rows), ""]
         return "\n".join([*lines, *(bullet(message, "!") for message in self._other_warnings())]).rstrip()
 
-    def _tables(self) -> list[tuple[tuple[str, ...], list[tuple[str, ...]]]]:
+    def _tables(self) -> list[_Table]:
         """Return the header and the rows of the scores, of any figures, and of the residual tests."""
         rows: list[tuple[str, ...]] = []
         for name, (title, passed, failed) in _TESTS.items():
-            test = getattr(self, name)
-            outcome = (
-                ("too few samples", "") if test is None else (passed if test.passed else failed, f"{test.p_value:.2g}")
-            )
-            where = f" in {', '.join(test.failed_outputs)}" if test and test.failed_outputs else ""
-            rows.append((title, outcome[0] + where, outcome[1]))
-        scores = _SCORE_HEADER, score_rows(self, self.output_unit, self.output_names)
-        figures: list[tuple[str, ...]] = [(name, f"{value:.4g}") for name, value in self.figures.items()]
-        return [
-            scores,
-            *([(("figure", "value"), figures)] if figures else []),
-            (("residual test", "outcome", "p"), rows),
-        ]
+            if (test := getattr(self, name)) is None:
+                rows.append((title, "too few samples", ""))
+                continue
+            where = f" in {', '.join(test.failed_outputs)}" if test.failed_outputs else ""
+            rows.append((title, (passed if test.passed else failed) + where, f"{test.p_value:.2g}"))
+        tables: list[_Table] = [(_SCORE_HEADER, score_rows(self, self.output_unit, self.output_names))]
+        if self.figures:
+            tables.append((("figure", "value"), [(name, f"{value:.4g}") for name, value in self.figures.items()]))
+        return [*tables, (("residual test", "outcome", "p"), rows)]
 
     def _other_warnings(self) -> list[str]:
         findings = self.verdict.findings if self.verdict else ()

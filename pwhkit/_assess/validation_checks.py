@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pwhkit._assess.assessed import Diagnostics
+from pwhkit._assess.channel_tests import fails
 from pwhkit._assess.validation import Assessment, Score, Validation, failing_outputs
 from pwhkit._schema.base import Array
 from pwhkit._schema.ports import missing
@@ -13,9 +14,10 @@ from pwhkit._schema.spans import Span, mask_of
 from pwhkit._schema.verdict import Finding
 
 _FAR_WORSE = 2.0  # times the RMSE in fitting; another draw of the same experiment stays well within it
-_WORSE_THAN_LINEAR = 0.1  # of the mean square error, or three of its standard errors if that is more
+_WORSE_THAN_LINEAR = 0.1  # of the mean square error, or, if that is more,
+_STANDARD_ERRORS = 3  # of it, each √(2 / samples)
 _NEGLIGIBLE_DB = -60.0  # an error of 0.1 % of the output may be that of the initial state, and ranks no models
-_STANDS_OUT = 1.5  # times the usual RMS residual
+_STANDS_OUT = 1.5  # times the usual RMS residual, which a few dozen samples of noise seldom reach
 
 
 def score_findings(facts: Validation, fitted: Diagnostics | None) -> Iterator[Finding]:
@@ -46,7 +48,7 @@ def _of_output(
             reason=f"The RMSE of {facts.rmse:.3g}{at} is far above the {fitted.rmse:.3g} in fitting.",
             advice="The model may be overfitted, the device may have changed, or these data may be noisier.",
         )
-    margin = max(_WORSE_THAN_LINEAR, 3 * (2 / whole.samples) ** 0.5)
+    margin = max(_WORSE_THAN_LINEAR, _STANDARD_ERRORS * (2 / whole.samples) ** 0.5)
     if linear and facts.rmse**2 > (1 + margin) * linear.rmse**2:
         yield Finding(
             check="linear-model",
@@ -62,7 +64,7 @@ def residual_findings(facts: Assessment) -> Iterator[Finding]:
     if facts.whiteness is None:
         reason = f"{facts.samples} scored samples are too few to test the residual."
         yield Finding(check="samples", doubtful=True, reason=reason, advice="Validate on a longer record.")
-    elif any(test and not test.passed for test in tests):
+    elif any(map(fails, tests)):
         yield Finding(
             check=check,
             doubtful=True,

@@ -2,27 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 
-from pwhkit._assess.assessed import Diagnostics
-from pwhkit._assess.linearization import Linearization
+from pwhkit._assess.fit_facts import FitFacts
 from pwhkit._assess.noise import correlation_time
 from pwhkit._fitting.refinement import Candidate
-from pwhkit._schema.base import Array
 from pwhkit._schema.verdict import Finding
 
-_SLOW_RESIDUAL = 2.0  # samples that count as one; white noise stays far below
 _SAMPLES_PER_PARAMETER = 2.0  # independent ones, under which a model can follow whatever the output does
 _FAR_CLOSER = 3.0  # a ratio of RMS errors that following slow noise seldom reaches
 
 
-def too_few_motions(model: Linearization, facts: Diagnostics, parameters: int, u: Array) -> Iterator[Finding]:
+def too_slow_to_confirm(fit: FitFacts, parameters: int) -> Iterator[Finding]:
     """Yield a doubt if the records cannot confirm so many `parameters`, or rule out a candidate that fitted closer."""
-    system = model.system
-    if not system.ports.is_single or correlation_time(model.residuals) < _SLOW_RESIDUAL or system.integrators(u):
+    system, facts, u = fit.model.system, fit.diagnostics, fit.u
+    if not system.ports.is_single or not fit.model.has_slow_residual or system.integrators(u):
         return
     independent = facts.samples / correlation_time([system.simulate(u, initial="steady")])
-    rival = _smallest_closer(facts.search.candidates)
-    if independent < _SAMPLES_PER_PARAMETER * max(parameters, rival or 0):
-        closer = " A larger model fitted far more closely, and could not be confirmed." if rival else ""
+    larger = _smallest_closer(facts.search.candidates)
+    if independent < _SAMPLES_PER_PARAMETER * max(parameters, larger or 0):
+        closer = " A larger model fitted far more closely, and could not be confirmed." if larger else ""
         yield Finding(
             check="samples",
             doubtful=True,
