@@ -7,15 +7,17 @@ from numpy.typing import NDArray
 
 from pwhkit import Array
 from pwhkit.numerics import interpolated, mask_of, robust_scale, spans_of
+from pwhkit_plugins._noise_limits import MEDIAN_TO_SIGMA, OUTLIER_DEVIATIONS, ROUNDING_DEVIATION
 
-_DEVIATIONS = 6  # Gaussian noise goes this far once in 500 million samples
 _BRIDGE = 8  # samples between glitches that count as one, as where a dropout crosses the signal
 _FEWEST_FOR_A_PHASE = 5  # periods, from which one phase shows a noise level of its own
 _FEWEST_FOR_A_SCALE, _MOST_SCALES = 100, 32  # samples in each estimate of the noise, and estimates
-_MOST_SETTLED = 9  # last periods, whose median stands for the steady state
-_MEDIAN_TO_SIGMA = 1.4826
-_ROUNDING = 0.3  # the deviation of a rounding error, in steps of the converter
-_PRECISION = 1e-12  # of the signal's deviation
+_FEWEST_SETTLED, _MOST_SETTLED = 3, 9  # last periods, whose median stands for the steady state
+_PRECISION = 1e-12  # of the signal's deviation: the noise of a signal that repeats to the last digits
+_BEST_AGREEING = 0.25  # the quantile of the noise estimates, so that most periods may be spoilt or unsettled
+_LEAST_KNOWN = 4  # one sample in so many must be known for an estimate of the noise
+# The mean square of n samples may be 2 + 40 / n times their variance. One sample may thus reach six deviations.
+_CHANCE_RATIO, _CHANCE_EXCESS = 2, 40
 
 
 def median(periods: Array) -> Array:
@@ -30,12 +32,13 @@ def noise_level(periods: Array) -> float:
     if np.isnan(periods).all():
         return 0.0
     count, length = periods.shape
+    # Of two periods, only the second halves can have settled.
     steps = periods - np.roll(periods, 1, axis=0) if count > 2 else np.diff(periods[:, length // 2 :], axis=0)
     groups = np.array_split(steps, np.clip(steps.size // _FEWEST_FOR_A_SCALE, 1, min(len(steps), _MOST_SCALES)))
-    scales = [_scale(group) / 2**0.5 for group in groups if np.isfinite(group).sum() > group.size // 4]
+    scales = [_scale(group) / 2**0.5 for group in groups if np.isfinite(group).sum() > group.size // _LEAST_KNOWN]
     values = np.unique(periods[np.isfinite(periods)])
-    least = max(_ROUNDING * np.diff(values).min(), _PRECISION * _scale(values)) if len(values) > 1 else 0.0
-    return float(max(np.quantile(scales or [0.0], 0.25, method="lower"), least))
+    least = max(ROUNDING_DEVIATION * np.diff(values).min(), _PRECISION * _scale(values)) if len(values) > 1 else 0.0
+    return float(max(np.quantile(scales or [0.0], _BEST_AGREEING, method="lower"), least))
 
 
 def glitches(periods: Array) -> NDArray[np.bool_]:
@@ -43,8 +46,8 @@ def glitches(periods: Array) -> NDArray[np.bool_]:
     count, length = periods.shape
     deviations = np.abs(periods - median(periods))
     noise = noise_level(periods)
-    own = _MEDIAN_TO_SIGMA * median(deviations) * (count >= _FEWEST_FOR_A_PHASE)  # noise may grow with the signal
-    far = deviations > _DEVIATIONS * np.fmax(noise, own)
+    own = MEDIAN_TO_SIGMA * median(deviations) * (count >= _FEWEST_FOR_A_PHASE)  # noise may grow with the signal
+    far = deviations > OUTLIER_DEVIATIONS * np.fmax(noise, own)
     far = mask_of(spans_of([far.ravel()], _BRIDGE), 0, 0, far.size).reshape(far.shape)
     kept = np.isfinite(periods) & ~far
     if count > 2:
@@ -65,13 +68,12 @@ def unsettled(periods: Array) -> int:
     sound, lengths = np.where(bad, np.nan, periods), np.arange(1, length + 1)
     limit = 2 * noise_level(periods) ** 2 * _chance(lengths) * lengths
     for first in range(count - 1):
-        later = slice(max(first + 1, count - min(max(3, count // 2), _MOST_SETTLED)), None)
+        later = slice(max(first + 1, count - min(max(_FEWEST_SETTLED, count // 2), _MOST_SETTLED)), None)
         settled = median(sound[later])
         errors = sound[first] - settled
         if bad[first, :_BRIDGE].any():  # of two periods that disagree, neither is sound
-            errors = periods[first] - np.where(
-                np.isnan(settled), median(periods[later]) if count == 2 else np.nan, settled
-            )
+            fallback = median(periods[later]) if count == 2 else np.nan
+            errors = periods[first] - np.where(np.isnan(settled), fallback, settled)
         if (np.nancumsum(np.square(errors)) <= limit).all():
             return first
     return len(periods) - 1
@@ -93,7 +95,7 @@ def scatter(periods: Array, kept: NDArray[np.bool_]) -> tuple[float, int]:
 
 def _chance(samples: NDArray[np.int64]) -> Array:
     """Return how many times its variance the mean square of so many samples may be. It allows for coloured noise."""
-    return np.asarray(2 + 40 / samples)
+    return np.asarray(_CHANCE_RATIO + _CHANCE_EXCESS / samples)
 
 
 def _scale(errors: Array) -> float:

@@ -1,12 +1,13 @@
-"""Cross-correlation with sharp peaks."""
+"""Spectra, and cross-correlation with sharp peaks."""
+
+from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 from pwhkit import Array
 from pwhkit.numerics import autocovariance
 
-_ORDER = 8
+_ORDER = 8  # of the whitener, which need only flatten the broad shape of a spectrum
 _REPEATS = 0.9  # the correlation from one period to the next, allowing for noise and the first transient
 _FLOOR = 0.01  # of the variance: bands that are weaker hold mostly noise, and are not raised further
 
@@ -15,7 +16,21 @@ def whitener(signal: Array) -> Array:
     """Return the taps of the filter that leaves a signal's error of linear prediction."""
     covariance = autocovariance([signal], _ORDER + 1)
     covariance[0] = covariance[0] * (1 + _FLOOR) or 1.0
-    return np.append(1.0, -solve_toeplitz(covariance[:-1], covariance[1:], check_finite=False))
+    return prediction_error_filter(covariance)
+
+
+def prediction_error_filter(covariance: Array) -> Array:
+    """Return [1, −a] for the solution a of the Yule-Walker equations Σ_j r(|i − j|) a_j = r(i + 1)."""
+    lags = np.arange(len(covariance) - 1)
+    return np.append(1.0, -np.linalg.solve(covariance[np.abs(lags[:, None] - lags)], covariance[1:]))
+
+
+@lru_cache(maxsize=2)
+def hann_window(length: int) -> Array:
+    """Return a read-only Hann window. Its cosines take longer than the transform that it serves."""
+    window = np.hanning(length)
+    window.flags.writeable = False
+    return window
 
 
 def whitened(signal: Array, taps: Array | None = None) -> Array:
@@ -34,7 +49,7 @@ def correlation(first: Array, second: Array) -> Array:
 
 
 def period_of(signal: Array) -> int | None:
-    """Return the shortest lag at which a roughly white signal repeats, if it does so at least in half its length."""
+    """Return the shortest lag at which a roughly white signal repeats, if that leaves a third of it to compare."""
     lags = np.arange(2 * len(signal) // 3)
     products = correlation(signal, signal)[lags] / (1 - lags / len(signal))
     peaks = (products[1:-1] >= np.maximum(products[:-2], products[2:])) & (products[1:-1] > _REPEATS * products[0])

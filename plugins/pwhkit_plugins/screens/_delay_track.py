@@ -11,14 +11,16 @@ from pwhkit.numerics import EXACT, effective_samples, robust_scale
 from pwhkit_plugins.screens._correlation import period_of
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 512  # samples; within the longest, a drift of 0.1 % does not blur the peak
-_BLOCKS, _MOST_BLOCKS = 48, 128
-FEWEST_BLOCKS = 6
+_BLOCKS, _MOST_BLOCKS = 48, 128  # to a record: enough to part several steps, and a bound on the work
+FEWEST_BLOCKS = 6  # that leave a line and a step some degrees of freedom
 _FARTHEST = 10_000  # samples of delay that are searched, to either side
 _FASTEST = 0.005  # samples per sample: a quicker change of the delay costs as much as a jump
 _JUMP = 30  # noise variances: chance gains about 2 ln(lags) by picking the best lag
 _MATCHED = 0.5  # of the prediction's energy, which it must explain in a block that counts
 _OVERHANG = 0.25  # of a block, whose prediction may lie beyond the record
 _STRAY = 5  # deviations of the change from block to block
+_HALF_SAMPLE = 0.5  # a smaller change between blocks is never a false peak
+_LEAST_GLIDE = 2.0  # samples from block to block that cost less than a jump, however short the blocks
 
 
 class Track(NamedTuple):
@@ -30,7 +32,11 @@ class Track(NamedTuple):
 
 
 def delay_track(predicted: Array, y: Array) -> Track:
-    """Return the delays d for which y[t] ≈ predicted[t − d] in each block, to a fraction of a sample."""
+    """Return the delays d for which y[t] ≈ predicted[t − d] in each block, to a fraction of a sample.
+
+    A Viterbi search picks a whole delay for each block, at a cost for moving. A parabola through the squared errors
+    at that delay and its two neighbours gives the fraction.
+    """
     size = int(np.clip(len(y) // _BLOCKS, _SHORTEST_BLOCK, _LONGEST_BLOCK))
     starts = np.linspace(0, len(y) - size, min(len(y) // size, _MOST_BLOCKS)).astype(int)
     period, blocks = period_of(predicted), np.arange(len(starts))
@@ -41,8 +47,9 @@ def delay_track(predicted: Array, y: Array) -> Track:
     # A delay that leads beyond the record's ends costs halfway between a match and no prediction at all.
     costs = np.where(inside, costs, (own + np.minimum(own, noise * size))[:, None] / 2)
     jump = _JUMP * noise * len(y) / effective_samples([y])
-    path = _cheapest_path(costs, jump + own.mean(), jump / max(_FASTEST * starts[1], 2.0)).clip(1, 2 * reach - 1)
-    for _ in range(2):  # the price of moving holds the path back from each block's own minimum
+    glide = jump / max(_FASTEST * starts[1], _LEAST_GLIDE)
+    path = _cheapest_path(costs, jump + own.mean(), glide).clip(1, 2 * reach - 1)
+    for _ in range(2):  # the cost of moving holds the path back from each block's own minimum
         path = (path - 1 + np.argmin([costs[blocks, path + k] for k in (-1, 0, 1)], axis=0)).clip(1, 2 * reach - 1)
     left, best, right = (costs[blocks, path + k] for k in (-1, 0, 1))
     curvature = left - 2 * best + right
@@ -72,9 +79,9 @@ def _block_errors(
     running = np.append(0, np.cumsum(np.square(padded)))
     energies = sliding_window_view(running[size:] - running[:-size], lags)[starts]
     errors = np.square(blocks).sum(axis=1, keepdims=True) - 2 * irfft(spectra, length)[:, :lags] + energies
-    inside = (
-        np.abs(np.arange(len(y) - size + lags) - reach - (len(y) - size) / 2) <= (len(y) - size) / 2 + _OVERHANG * size
-    )
+    middle = (len(y) - size) / 2
+    firsts = np.arange(len(y) - size + lags) - reach  # of the predictions that a block is compared with
+    inside = np.abs(firsts - middle) <= middle + _OVERHANG * size
     return errors, energies, sliding_window_view(inside, lags)[starts]
 
 
@@ -94,9 +101,9 @@ def _cheapest_path(costs: Array, jump: float, glide: float) -> NDArray[np.intp]:
     return np.array(path[::-1])
 
 
-def _reached(totals: Array, price: float) -> Array:
-    """Return min_j totals[j] + price |i − j| for each i."""
-    ramp = price * np.arange(len(totals))
+def _reached(totals: Array, slope: float) -> Array:
+    """Return min_j totals[j] + slope |i − j| for each i."""
+    ramp = slope * np.arange(len(totals))
     rising = np.minimum.accumulate(totals - ramp) + ramp
     return np.asarray(np.minimum(rising, np.minimum.accumulate((totals + ramp)[::-1])[::-1] - ramp))
 
@@ -105,6 +112,6 @@ def _without_strays(track: Track) -> Track:
     """Drop each block that agrees with neither of its neighbours."""
     slope = np.median(np.diff(track.delays) / np.diff(track.times))
     changes = np.diff(track.delays - slope * track.times)
-    agrees = np.abs(changes) <= max(_STRAY * robust_scale(changes), 0.5)
+    agrees = np.abs(changes) <= max(_STRAY * robust_scale(changes), _HALF_SAMPLE)
     kept = np.append(agrees, False) | np.append(False, agrees)
     return Track(*(part[kept] for part in track))

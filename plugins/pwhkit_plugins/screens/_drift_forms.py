@@ -12,15 +12,17 @@ from pwhkit_plugins.noise_models import Autoregressive
 from pwhkit_plugins.nuisances import Drift
 
 _BLOCKS = 256  # means that stand for a record
-_FEWEST_BLOCKS = 64
-_HIGHEST_DEGREE = 12
+_FEWEST_BLOCKS = 64  # twice the richest form and the band beyond it
+_HIGHEST_DEGREE = 12  # up to six swings in a record; anything faster is left to the noise model
+_LOW_DEGREES = (0, 1, 3)  # of the polynomial beside a warm-up or jumps
 _BAND = 16  # cosines, just faster than the drift, that give the level of the noise at low frequencies
 _EVIDENCE = 40  # times that level, for the drift as a whole: under 1e-4 by chance in white noise, given its error
-_PER_TERM = 8  # BIC's price for a term, at some thousands of samples
+_PER_TERM = 8  # BIC's penalty for a term, at some thousands of samples
 _WARM_UPS = 0.5 ** np.arange(1, 6.1, 0.5)  # time constants, in records
 _LAGS = (4, 16, 64, np.inf)  # time constants, in blocks, of the slow responses that compete with a drift
 _CONFOUNDED = 0.5  # of the input's variance; a form that follows more of it would take over the response
-_MOST_JUMPS = 4
+_MOST_JUMPS = 4  # more of them are a wandering level, which a polynomial follows as well
+_DEPENDENT = 1e-10  # of the largest singular value: regressors that are this alike count as one
 _JUMP_WINDOW = 64  # a jump is the difference between the means of this part of a record before it and after it
 _TREND_SHARE = 0.1  # of the residual's variance; with less, the last level is hardly a better guess than the mean
 _TREND_LEVEL = 0.02  # of the test. Only slow noise reaches that share by chance, so other noise gives no false alarm.
@@ -35,14 +37,18 @@ class BlockMeans:
         self._residual, self._scored, self.length = residual, scored, len(residual)
         self._edges = np.linspace(0, self.length, min(_BLOCKS, self.length), endpoint=False).astype(int)
         self.weights = np.sqrt(np.add.reduceat(scored.astype(float), self._edges))
-        self.target, self.energy = self._of(residual), float(np.square(residual[scored]).sum())
+        self.target = self._of(residual)
+        self.energy = float(np.square(residual[scored]).sum())
         self._times = self._of(np.arange(self.length, dtype=float)) / self.weights.clip(1)
-        blocks = [self._of(drive - drive.mean()) for drive in drives]
-        self._input, self._input_energy = blocks[0], float(np.square(drives[0] - drives[0].mean())[scored].sum())
+        centred = [drive - drive.mean() for drive in drives]
+        blocks = [self._of(drive) for drive in centred]
+        self._input = blocks[0]
+        self._input_energy = float(np.square(centred[0][scored]).sum())
         self._base = np.vstack([self.weights, *blocks, *(np.append(0.0, drive[:-1]) for drive in blocks)])
         self.slow = np.array([_low_passed(drive, time_constant) for drive in blocks for time_constant in _LAGS])
         """Slow responses to the drives."""
         self.flat = self.left_by(self.slow[:0])
+        """What is left without any drift."""
 
     def _of(self, signal: Array) -> Array:
         return np.asarray(np.add.reduceat(signal * self._scored, self._edges) / self.weights.clip(1))
@@ -50,14 +56,13 @@ class BlockMeans:
     def left_by(self, rows: Array) -> Array:
         """Return what an offset, a quick response to the drives and some weighted rows leave of the residual."""
         columns = np.vstack([self._base, rows]).T
-        return np.asarray(self.target - columns @ np.linalg.lstsq(columns, self.target, rcond=1e-10)[0])
+        return np.asarray(self.target - columns @ np.linalg.lstsq(columns, self.target, rcond=_DEPENDENT)[0])
 
     def without(self, form: Drift) -> Array:
         """Return what a drift leaves of the residual."""
         smooth = form.replace(jumps=()).signals(self._times, self.length) * self.weights
-        return self.left_by(
-            np.vstack([smooth, *(self._of((np.arange(self.length) < jump).astype(float)) for jump in form.jumps)])
-        )
+        jumps = (self._of((np.arange(self.length) < jump).astype(float)) for jump in form.jumps)
+        return self.left_by(np.vstack([smooth, *jumps]))
 
     def jumps(self) -> list[int]:
         """Return the samples at which the residual's level changes most suddenly, the largest change first."""
@@ -76,7 +81,7 @@ class BlockMeans:
     def imitates_input(self, form: Drift) -> bool:
         """Whether a drift of this form can follow the first drive, as a polynomial can a few steps."""
         columns = np.vstack([self.weights, form.signals(self._times, self.length) * self.weights]).T
-        followed = columns @ np.linalg.lstsq(columns, self._input, rcond=1e-10)[0]
+        followed = columns @ np.linalg.lstsq(columns, self._input, rcond=_DEPENDENT)[0]
         return float(followed @ followed) > _CONFOUNDED * self._input_energy
 
     def extent(self, form: Drift) -> float:
@@ -85,6 +90,7 @@ class BlockMeans:
 
     @property
     def is_testable(self) -> bool:
+        """Whether enough blocks hold scored samples."""
         return int(np.count_nonzero(self.weights)) >= _FEWEST_BLOCKS
 
 
@@ -103,7 +109,7 @@ def distinct_drift(means: BlockMeans) -> Drift | None:
     forms = [Drift(degree=degree) for degree in range(1, _HIGHEST_DEGREE + 1)]
     # Two exponentials close together also cover the time constants between them.
     for slow, fast in pairwise((_WARM_UPS * means.length).round(1).tolist()):
-        forms += [Drift(degree=degree, time_constants=(fast, slow)) for degree in (0, 1, 3)]
+        forms += [Drift(degree=degree, time_constants=(fast, slow)) for degree in _LOW_DEGREES]
     lefts = [means.without(form) for form in forms]
     sizes = np.array([form.degree + len(form.time_constants) for form in forms])
     best = int(np.argmin(np.square(lefts).sum(axis=1) / noise + _PER_TERM * sizes))
@@ -114,7 +120,7 @@ def distinct_drift(means: BlockMeans) -> Drift | None:
         return None
     # Jumps only improve a drift that is there. On their own, they would also fit a crude model's errors under steps.
     jumps = means.jumps()
-    jumping = [Drift(degree=d, jumps=jumps[:count]) for d in (0, 1, 3) for count in range(1, len(jumps) + 1)]
+    jumping = [Drift(degree=d, jumps=jumps[:count]) for d in _LOW_DEGREES for count in range(1, len(jumps) + 1)]
     lefts = [lefts[best], *map(means.without, jumping)]
     sizes = np.array([sizes[best], *(form.degree + 2 * len(form.jumps) for form in jumping)])
     return [forms[best], *jumping][int(np.argmin(np.square(lefts).sum(axis=1) / noise + _PER_TERM * sizes))]

@@ -1,6 +1,6 @@
 """Leaving out samples: bad outputs, and the outputs that a bad input has reached."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,11 +13,33 @@ from pwhkit_plugins.screens._wording import count, covered
 
 Masks: TypeAlias = Sequence[NDArray[np.bool_]]
 
-_FIRST_REACH = 32  # samples after a bad input that are left out until a model tells
+_FIRST_REACHES = (32, 8, 1)  # samples after a bad input that are left out until a model tells: the first that fits
 _NOTICEABLE = 1.0  # noise deviations of error in the output
 _TRIED_ERRORS = (-3, -1, 1, 3)  # times the usual one; a nonlinear model answers each differently
 _MOST_EXCLUDED = 0.75  # of all samples: beyond it, what is left may not stand for the device
+_MOST_REACHED = 0.9 * _MOST_EXCLUDED  # which leaves room for the bad samples themselves
 _BRIDGE = 8  # samples between the swings of one response
+_PLACES = 7  # parts of a record, by each of which the gaps are moved; a prime, so as to miss an input's period
+
+
+def masks_of(spans: Sequence[Span], like: Sequence[Sized]) -> Masks:
+    """Return a mask of the spans for each record, as long as the matching item of `like`."""
+    return [mask_of(spans, index, 0, len(item)) for index, item in enumerate(like)]
+
+
+def marks_any(masks: Masks) -> bool:
+    """Return whether any sample of any record is marked."""
+    return any(mask.any() for mask in masks)
+
+
+def union(first: Masks, second: Masks) -> Masks:
+    """Return the samples that either marks."""
+    return [one | other for one, other in zip(first, second, strict=True)]
+
+
+def difference(first: Masks, second: Masks) -> Masks:
+    """Return the samples that only the first marks."""
+    return [one & ~other for one, other in zip(first, second, strict=True)]
 
 
 def exclusion(
@@ -29,12 +51,12 @@ def exclusion(
     trial: TrialFit | None = None,
 ) -> Repair:
     """Return the repair that leaves bad outputs out, and bridges bad inputs by straight lines."""
-    marked = spans_of(list(map(np.logical_or, bad, bad_inputs)) if bad_inputs else bad)
-    if not any(mask.any() for mask in bad_inputs):
+    marked = spans_of(union(bad, bad_inputs) if bad_inputs else bad)
+    if not marks_any(bad_inputs):
         excluded, bridged, advice = marked, None, "They were left out of the fit."
     else:
         reached = reached_outputs(bad_inputs, trial) if trial else _following(bad_inputs)
-        excluded, bridged = spans_of(list(map(np.logical_or, bad, reached))), _Bridged(bad_inputs)
+        excluded, bridged = spans_of(union(bad, reached)), _Bridged(bad_inputs)
         advice = f"The input was interpolated there, and {count(covered(excluded), 'sample')} of the output left out."
     share = covered(excluded) / sum(map(len, records))
     if share > _MOST_EXCLUDED:
@@ -59,9 +81,9 @@ class _Bridged:
 
 def _following(bad: Masks) -> Masks:
     """Shorten the first guess at a bad input's reach until enough samples are left."""
-    for reach in (_FIRST_REACH, _FIRST_REACH // 4, 1):
+    for reach in _FIRST_REACHES:
         spans = [Span(record, start, stop + reach) for record, start, stop in spans_of(bad)]
-        masks = [mask_of(spans, index, 0, len(mask)) for index, mask in enumerate(bad)]
+        masks = masks_of(spans, bad)
         if np.concatenate(masks).mean() < _MOST_EXCLUDED:
             break
     return masks
@@ -76,16 +98,15 @@ def reached_outputs(bad: Masks, trial: TrialFit) -> Masks:
     for record, mask in zip(trial.records, bad, strict=True):
         u, effect = record.u, np.zeros(len(record))
         if mask.any():
-            moved = [np.roll(mask, len(u) * part // 7) & ~mask for part in range(1, 7)]
+            moved = [np.roll(mask, len(u) * part // _PLACES) & ~mask for part in range(1, _PLACES)]
             errors = np.concatenate([(interpolated(u, other) - u)[other] for other in moved])
-            usual, y = np.sqrt(np.mean(np.square(errors))) if len(errors) else u.std(), trial.model.simulate(u)
+            usual = np.sqrt(np.mean(np.square(errors))) if len(errors) else u.std()
+            y = trial.model.simulate(u)
             signs = np.random.default_rng(0).choice([-1, 1], len(u))  # a high-pass filter ignores a constant error
             for error in (*(times * mask for times in _TRIED_ERRORS), 2 * signs * mask):
                 effect = np.maximum(effect, np.abs(trial.model.simulate(u + usual * error) - y))
         effects.append(effect)
     # A slow model remembers a little for long. The noticeable level then rises, so that enough samples are left.
-    level = max(
-        _NOTICEABLE * trial.variance**0.5, float(np.quantile(np.concatenate(effects), 1 - 0.9 * _MOST_EXCLUDED))
-    )
-    spans = spans_of([effect > level for effect in effects], _BRIDGE)
-    return [mask_of(spans, index, 0, len(mask)) for index, mask in enumerate(bad)]
+    lowest = float(np.quantile(np.concatenate(effects), 1 - _MOST_REACHED))
+    level = max(_NOTICEABLE * trial.variance**0.5, lowest)
+    return masks_of(spans_of([effect > level for effect in effects], _BRIDGE), bad)

@@ -6,15 +6,17 @@ import numpy as np
 
 from pwhkit import Array
 from pwhkit.numerics import spans_of
+from pwhkit_plugins.screens._correlation import hann_window
 
-_FEWEST_SAMPLES = 32
+_FEWEST_SAMPLES = 32  # in which a line or a level can stand out
 _IN_LINES = 0.97  # of the power: harmonics and noise 15 dB down add little to what the lines tell
 _LOBE = 2  # bins to either side of a line, under a Hann window
 _WANDER = 0.02  # of its frequency, by which a line may be wider
+_NEIGHBOURHOOD = 3  # widths of a line, to either side, that count as next to it
 _BESIDE_LINES = 0.003  # of the power, in the bins next to the lines; a band of noise has no such edges
 _IDLE = 0.03  # of the range: within it, a generator has not started yet
-_PARTS = 8  # of the record, which must all be about as smooth as the whole
-_ROUGHER = 4
+_PARTS = 8  # of the record, whose curvatures are compared
+_ROUGHER = 4  # times the mean square curvature of every inner part, an end holds another signal
 _BINS = 32  # across the range
 # A bin belongs to a level above this share of the samples, and a level has at most so many bins: first for clean levels
 # however brief, then for levels with noise and with slopes between them.
@@ -60,9 +62,12 @@ def sines_of(signal: Array, most: int) -> list[float]:
     signal = _running(signal)
     if len(signal) < _FEWEST_SAMPLES:
         return []
-    window, size = np.hanning(len(signal)), next_fast_len(len(signal), real=True)
-    power = np.square(np.abs(rfft((signal - np.average(signal, weights=window)) / np.ptp(signal) * window, size)))
-    left, beside, lines = power / (power.sum() or 1.0), np.zeros(len(power), dtype=bool), list[float]()
+    window, size = hann_window(len(signal)), next_fast_len(len(signal), real=True)
+    centred = (signal - signal @ window / window.sum()) / np.ptp(signal)
+    power = np.square(np.abs(rfft(centred * window, size)))
+    left = power / (power.sum() or 1.0)
+    beside = np.zeros(len(power), dtype=bool)
+    lines: list[float] = []
     while left.sum() > 1 - _IN_LINES or left[beside].sum() > _BESIDE_LINES:
         peak = int(np.argmax(left))
         if len(lines) == most or power[peak] < power[max(peak - 1, 0) : peak + 2].max():
@@ -73,12 +78,15 @@ def sines_of(signal: Array, most: int) -> list[float]:
             return []
         lines.append(float(np.average(lobe, weights=left[lobe])) / size)
         left[lobe] = 0.0
-        beside[max(peak - 3 * width, 0) : peak + 3 * width + 1] = True
+        beside[max(peak - _NEIGHBOURHOOD * width, 0) : peak + _NEIGHBOURHOOD * width + 1] = True
     return sorted(lines) if lines and min(lines) * len(signal) > 1 and _is_evenly_smooth(signal) else []
 
 
 def is_swept(x: Array) -> bool:
-    """Return whether a whitened input ends with another spectrum than it began, so that time stands for frequency."""
+    """Return whether a whitened input ends with another spectrum than it began, so that time stands for frequency.
+
+    The overlap of the spectra P and Q of its first and last thirds is Bhattacharyya's Σ √(P Q) / √(Σ P Σ Q).
+    """
     if len(x) < 4 * _FEWEST_SAMPLES:
         return False
     first, second = (np.square(np.abs(np.fft.rfft(third, len(x)))) for third in np.array_split(x, 3)[::2])

@@ -5,24 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.linalg import solve_toeplitz
 
 from pwhkit import Array, Record, TrialFit
 from pwhkit.numerics import SPECTRAL_FLOOR, excited_stretch, lagged_products
+from pwhkit_plugins.screens._correlation import prediction_error_filter
 
 FEWEST_SAMPLES = 100
+"""In fewer, no correlation stands out among so many lags."""
 NEAR = 16
 """The lags within which a controller acts, and a residual is searched for a lead."""
 
 _ORDER = 12  # of the whitening filters
 _CLIP = 3  # deviations: a spike in each signal would pass for a correlation
 _WHITE = 0.97  # of a signal's variance, left by whitening
+_CHANCE_PER_TAP = 4  # samples' worth of variance: a tap loses one at the start, and seldom gains three by chance
 _FAR_SAMPLES, _NEAR_SAMPLES = 200_000, 20_000  # that are looked at
 _SIGNIFICANT = 5.5  # deviations, which chance seldom reaches among thousands of lags
 _PLAIN = 0.3  # a correlation so strong that no other term of the input need be tried
 _AS_STRONG = 0.6  # of the highest peak: a periodic input repeats it, with less overlap
 _ONSET = 0.15  # of the peak, and
 _ONSET_SIGNIFICANT = 4.0  # deviations, from which a response counts as begun
+_TIE_BREAK = 0.25  # samples: of two peaks equally far from lag 0, the causal one is taken
 
 
 class Signals(NamedTuple):
@@ -43,7 +46,7 @@ class Peak(NamedTuple):
 
 
 def signals_of(trial: TrialFit) -> Signals:
-    """Return the signals from each record's first scored sample to its last, or a lively stretch of them."""
+    """Return the signals from each record's first scored sample to its last, or their most excited stretch."""
     lead, pieces = max(-min(trial.model.delay, trial.request.delay or 0), 0), []
     for record, modelled, residual, scored in zip(
         trial.records, trial.modelled, trial.residuals, trial.scored, strict=True
@@ -65,7 +68,7 @@ def innovation(signal: Array) -> Array:
     if not (variance := covariance[0]):
         return np.zeros(len(signal))
     covariance[0] *= 1 + SPECTRAL_FLOOR
-    taps = np.append(1.0, -solve_toeplitz(covariance[:-1], covariance[1:])) / variance**0.5
+    taps = prediction_error_filter(covariance) / variance**0.5
     error = np.convolve(centred, taps)[: len(signal)]
     error[:_ORDER] = 0.0
     return error
@@ -73,7 +76,7 @@ def innovation(signal: Array) -> Array:
 
 def is_white(error: Array) -> bool:
     """Return whether a signal with this innovation cannot be predicted, beyond what chance allows."""
-    return float(error @ error) > _WHITE * (len(error) - 4 * _ORDER)
+    return float(error @ error) > _WHITE * (len(error) - _CHANCE_PER_TAP * _ORDER)
 
 
 def terms(u: Array) -> Iterator[Array]:
@@ -101,8 +104,9 @@ def nearest_peak(records: Sequence[Record]) -> Peak | None:
     if sizes.max() < _SIGNIFICANT:
         return None
     strong = lags[sizes >= _AS_STRONG * sizes.max()]
-    lag = int(strong[np.argmin(np.abs(strong - 0.25))])
-    begun = (lags > lag - NEAR) & (sizes >= min(max(_ONSET * sizes.max(), _ONSET_SIGNIFICANT), sizes.max() / 2))
+    lag = int(strong[np.argmin(np.abs(strong - _TIE_BREAK))])
+    threshold = min(max(_ONSET * sizes.max(), _ONSET_SIGNIFICANT), sizes.max() / 2)
+    begun = (lags > lag - NEAR) & (sizes >= threshold)
     return Peak(lag, int(lags[begun][0]), next(map(int, strong[strong >= 0]), None))
 
 

@@ -15,14 +15,16 @@ from pwhkit_plugins.screens._warp import Warp
 from pwhkit_plugins.screens._warp_fit import fitted_warp
 
 _PARTS = 12  # of a record, which are compared first
-_SHORTEST_PART, _LONGEST_PART = 64, 2048
+_SHORTEST_PART, _LONGEST_PART = 64, 2048  # samples: enough for a peak, and few enough that a drift does not blur it
+_FEWEST_SAMPLES = 4 * _SHORTEST_PART  # in fewer, the parts overlap too much to be compared
 _ALIGNED = 0.9  # of the best match of a part with the others, which it must reach without a shift
 _CLEAR = 5  # standard deviations of a match over all shifts
 _QUIET = 0.1  # of the parts' mean energy
 _TAPS = 16  # of the linear filter, to either side of its peak
 _FIRST_STRETCHES = 6  # of a record; the first filter comes from the one in which it explains most
-_LONGEST_STRETCH = 1024
-_PASSES = 3
+_LONGEST_STRETCH = 1024  # samples, over which the delay is nearly constant
+_PASSES = 3  # each sharpens the filter for the next
+_GAUSSIAN_KURTOSIS = 3
 _WILD = 5  # standard deviations, at which spikes are cut off
 _TELLING = 0.3  # of the output, explained at a constant delay
 _BETTER = 1.1  # times as much as without it must the filter explain with the warp
@@ -44,7 +46,7 @@ class _Response(NamedTuple):
 
 def linear_warp(u: Array, y: Array) -> Warp:
     """Return the change of the delay, if undoing it lets a linear filter explain much more of the output."""
-    if len(u) < 4 * _SHORTEST_PART or not (np.ptp(u) and np.ptp(y)):
+    if len(u) < _FEWEST_SAMPLES or not (np.ptp(u) and np.ptp(y)):
         return Warp()
     clear, unclear = list[_View](), list[_View]()
     for view in _views(u, y):
@@ -59,8 +61,10 @@ def linear_warp(u: Array, y: Array) -> Warp:
 
 
 def _views(u: Array, y: Array) -> Iterator[_View]:
-    """Yield pairs of white signals that a linear filter may link: for a device that has a linear part, for an even
-    nonlinearity, and for steps, to which any device answers with a change."""
+    """Yield pairs of white signals that a linear filter may link.
+
+    They suit a device that has a linear part, an even nonlinearity, and steps, which any device answers with a change.
+    """
     x, output = _standardized(u), _standardized(y)
     yield x, output
     yield _standardized(np.abs(u - u.mean())), output
@@ -84,13 +88,15 @@ def _compared_parts(x: Array, y: Array) -> tuple[bool, bool]:
     energies = np.square(inputs).sum(axis=1)
     matches = matches[energies >= _QUIET * energies.mean()]
     peaks = matches.max(axis=1)
-    return bool((matches[:, 0] >= _ALIGNED * peaks).all()), bool(np.mean(peaks > _CLEAR * matches.std(axis=1)) > 0.5)
+    is_steady = (matches[:, 0] >= _ALIGNED * peaks).all()
+    is_clear = np.mean(peaks > _CLEAR * matches.std(axis=1)) > 1 / 2
+    return bool(is_steady), bool(is_clear)
 
 
 def _independent_samples(signal: Array) -> float:
     """Return the effective samples, which are fewer still if the signal is a few large events."""
     kurtosis = np.mean(signal**4) / (np.mean(signal**2) ** 2 or 1.0)
-    return effective_samples([signal]) / max(float(kurtosis) / 3, 1.0)
+    return effective_samples([signal]) / max(float(kurtosis) / _GAUSSIAN_KURTOSIS, 1.0)
 
 
 def _best_warp(x: Array, y: Array) -> Warp | None:
@@ -98,7 +104,8 @@ def _best_warp(x: Array, y: Array) -> Warp | None:
     size = min(len(x) // _FIRST_STRETCHES, _LONGEST_STRETCH)
     starts, times = np.linspace(0, len(x) - size, _FIRST_STRETCHES).astype(int), np.arange(len(x))
     stretches = (_response(x, y, (times >= start) & (times < start + size)) for start in starts)
-    response, best, most = max(stretches, key=lambda found: found.explained), Warp(), 0.0
+    response = max(stretches, key=lambda found: found.explained)
+    best, most = Warp(), 0.0
     if response.explained * size < _EVIDENCE:
         return None
     for attempt in range(_PASSES):
@@ -108,9 +115,9 @@ def _best_warp(x: Array, y: Array) -> Warp | None:
             break
         response = _response(warp.applied(x), y, known)
         plain = _response(x, y, known).explained if warp.moves else response.explained
-        price = _EVIDENCE * (1 - response.explained) * warp.terms / _independent_samples(response.filtered(x))
-        if response.explained - price > most:
-            most = response.explained - price
+        penalty = _EVIDENCE * (1 - response.explained) * warp.terms / _independent_samples(response.filtered(x))
+        if response.explained - penalty > most:
+            most = response.explained - penalty
             best = warp if most > _BETTER * plain else Warp()
         if attempt and not warp.moves:
             break
@@ -123,7 +130,8 @@ def _response(x: Array, y: Array, used: NDArray[np.bool_]) -> _Response:
     products = correlation(y, x)
     lags = np.arange(-(len(x) // 3), len(x) // 3)
     lag = int(lags[np.argmax(np.abs(products[lags]) * (1 - np.abs(lags) / len(x)))])
-    shape = _Response(0.0, lag, products[lag + np.arange(-_TAPS, _TAPS + 1)] * np.hanning(2 * _TAPS + 3)[1:-1])
+    taper = np.hanning(2 * _TAPS + 3)[1:-1]  # without its zeros
+    shape = _Response(0.0, lag, products[lag + np.arange(-_TAPS, _TAPS + 1)] * taper)
     predicted = delayed(shape.filtered(x), lag) * used
     gain = predicted @ y / (predicted @ predicted or 1.0)
     return _Response(float(gain * (predicted @ y) / (y @ y or 1.0)), lag, gain * shape.taps)

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtrc
 
-from pwhkit import Array
+from pwhkit import Array, Filter
 from pwhkit.numerics import lagged_products
 from pwhkit_plugins.screens._later_inputs import FEWEST_SAMPLES, NEAR, Signals, innovation, is_white
 
-_SAMPLES_PER_LAG = 40
+_SAMPLES_PER_LAG = 40  # each lag brings up to five regressors
 _RIDGE = 1e-10  # of each regressor's energy: copies of a smooth signal are dependent in double precision
 _LOOP_SAMPLES = 20_000  # more would not change a sign
-_FREQUENCIES = 2_048
+_FREQUENCIES = 2_048  # on which the loop's spectra are summed, fine enough for its resonances
 _FIRST_MOVE = 0.5  # of the input's strongest reaction; a smaller one before it may be chance
 _TIGHT = 0.4  # the median size of r over its deviation, which is 0.67 for Gaussian noise
 _BLOCK, _MOST_BLOCKS, _RECURSION = 24, 64, 6  # stretches so short that a sweep is nearly a tone in each
@@ -22,6 +22,7 @@ _HELD = 0.5  # of the samples: an input that runs straight through more of them 
 _LAW_SAMPLES = 200  # that show an exact law as well as all would
 _EXACT_LAW = 1e-9  # of the variance: the rounding of single precision, or of a file with six digits
 _ABSENT = 1e-3  # of a law's largest coefficient
+_START_UP = 8  # one part in so many of an input may be a transient, and is not expected to repeat
 
 
 class Loop(NamedTuple):
@@ -36,7 +37,7 @@ class Loop(NamedTuple):
 
 
 class Reaction(NamedTuple):
-    """Granger's test of whether earlier residuals help to predict the input."""
+    """Granger's test of whether earlier residuals help to predict the input (Econometrica 37, 1969)."""
 
     p_value: float
     gain: float
@@ -69,23 +70,30 @@ def fitted_loop(u: Array, y: Array, delay: int = 0) -> Loop:
     dead = max(delay - lags // 2, 0)
     plant, noise = regression(outputs[0], np.vstack([outputs[1:], lagged(np.roll(u, dead), lags)[1:]]))
     controller, reference = regression(inputs[0], np.vstack([inputs[1:], outputs]))
-    step = np.zeros(3 * lags)
-    for k in range(lags, len(step)):
-        step[k] = plant[:lags] @ step[k - lags : k][::-1] + plant[lags:][: k - lags + 1].sum()
+    a, b = np.r_[1, -plant[:lags]], np.r_[0, plant[lags:]]
+    c, d = controller[lags:], np.r_[1, -controller[:lags]]
+
     surprise = regression(inputs[0], inputs[1:])[1]
     moves = lagged_products(surprise, noise, lags)
-    typical = np.median(np.abs(reference - np.median(reference)))
-    is_tight = typical < _TIGHT * min(reference.std(), 2 * np.median(np.abs(surprise - np.median(surprise))))
     first_move = moves[np.argmax(np.abs(moves) >= _FIRST_MOVE * np.abs(moves).max())]
-    polynomials = np.r_[1, -plant[:lags]], np.r_[0, plant[lags:]], controller[lags:], np.r_[1, -controller[:lags]]
-    a, b, c, d = np.fft.rfft(polynomials, 2 * _FREQUENCIES)[:, 1:]
-    b *= np.exp(-1j * dead * np.linspace(0, np.pi, _FREQUENCIES + 1)[1:])
-    inside, outside = (
-        np.square(np.abs(path / (a * d - b * c))).sum() for path in (c * noise.std(), a * reference.std())
-    )
-    return Loop(
-        bool(first_move * step[np.argmax(np.abs(step))] < 0), float(inside / (inside + outside or 1.0)), bool(is_tight)
-    )
+    step = _step_response(b, a, 2 * lags)
+    opposes = first_move * step[np.argmax(np.abs(step))] < 0
+    is_tight = _median_deviation(reference) < _TIGHT * min(reference.std(), 2 * _median_deviation(surprise))
+
+    a, b, c, d = np.fft.rfft([a, b, c, d], 2 * _FREQUENCIES)[:, 1:]
+    b = b * np.exp(-1j * dead * np.linspace(0, np.pi, _FREQUENCIES + 1)[1:])
+    paths = c * noise.std(), a * reference.std()
+    from_noise, from_reference = (np.square(np.abs(path / (a * d - b * c))).sum() for path in paths)
+    return Loop(bool(opposes), float(from_noise / (from_noise + from_reference or 1.0)), bool(is_tight))
+
+
+def _step_response(b: Array, a: Array, samples: int) -> Array:
+    """Return the step response of B / A, from lag 1 on."""
+    return Filter(b=b[1:], a=a).apply(np.ones(samples))
+
+
+def _median_deviation(signal: Array) -> float:
+    return float(np.median(np.abs(signal - np.median(signal))))
 
 
 def reaction(signals: Signals, earlier_by: int = 0) -> Reaction:
@@ -99,9 +107,11 @@ def reaction(signals: Signals, earlier_by: int = 0) -> Reaction:
     left = regression(tested, np.vstack([*known, np.ones(len(u) - lags)]))[1]
     error, past = left[0], left[1:]
     products = past * error
-    score = products.sum(axis=1) @ regression(np.ones(len(error)), products / (products.std() or 1.0))[0]
+    products /= products.std() or 1.0
+    # The sum of squares that the products explain of a constant is a χ², whatever the errors' variances.
+    score = products.sum(axis=1) @ regression(np.ones(len(error)), products)[0]
     gain = 1 - regression(error, past)[1].var() / (error.var() or 1.0)
-    return Reaction(float(chdtrc(lags, max(score / (products.std() or 1.0), 0.0))), float(gain))
+    return Reaction(float(chdtrc(lags, max(score, 0.0))), float(gain))
 
 
 def is_held(u: Array) -> bool:
@@ -111,8 +121,9 @@ def is_held(u: Array) -> bool:
 
 def _repeats(u: Array) -> bool:
     """Return whether an input is exactly periodic, which one that reacts to noise is not."""
-    later = u[len(u) // 8 :]
+    later = u[len(u) // _START_UP :]
     tolerance, top = _EXACT_LAW * np.ptp(u), int(np.argmax(later[: len(later) // 3]))
+    # A few samples of the first third rule out nearly all shifts, and those that remain are tried in full.
     shifts = np.arange(1, len(later) * 2 // 3)
     for place in (top, *np.linspace(0, len(later) // 3 - 1, 2 * NEAR).astype(int)):
         shifts = shifts[np.abs(later[place + shifts] - later[place]) <= tolerance]

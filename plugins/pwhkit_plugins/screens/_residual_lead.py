@@ -16,7 +16,7 @@ from pwhkit_plugins.screens._loop import lagged, regression
 
 _SUSPECT, _CERTAIN = 4.0, 5.0  # deviations of a correlation; the second holds only under a white input
 _LEAST_SHARE = 0.15  # of the residual, that later inputs must explain otherwise
-_SAMPLES_PER_LAG = 60
+_SAMPLES_PER_LAG = 60  # each lag brings ten regressors
 _FAR, _BEYOND_FAR = 2 * NEAR + 5, 1.7  # a lag at which to measure chance, and by how much to exceed it
 _CLIP = 2.0  # deviations: the heavy tails of a nonlinear device would hide a correlation in the bulk
 
@@ -28,7 +28,8 @@ def further_lead(signals: Signals, *, on_trial: bool = False) -> int:
     """
     if len(signals.u) < FEWEST_SAMPLES:
         return 0
-    error, parts = clipped(innovation(signals.residual), _CLIP), [clipped(term, _CLIP) for term in terms(signals.u)]
+    error = clipped(innovation(signals.residual), _CLIP)
+    parts = [clipped(term, _CLIP) for term in terms(signals.u)]
     scores = np.abs([later_scores(error, part) for part in parts])
     if scores.max() <= _SUSPECT:
         return 0

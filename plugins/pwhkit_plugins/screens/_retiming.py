@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pwhkit import Array, Finding, Record, Repair, Span, TrialFit
-from pwhkit.numerics import effective_samples, mask_of, spans_of
+from pwhkit.numerics import effective_samples, spans_of
 from pwhkit_plugins.screens._correlation import delayed
+from pwhkit_plugins.screens._exclusion import difference, marks_any, masks_of
 from pwhkit_plugins.screens._residual_timing import loses_track
 from pwhkit_plugins.screens._warp import Warp
 from pwhkit_plugins.screens._wording import count, covered
@@ -16,7 +17,7 @@ from pwhkit_plugins.screens._wording import count, covered
 _FIRST_MEMORY = 48  # samples after a splice that are left out until a model tells
 _FORGOTTEN = 1e-3  # of a response
 _MOST_FORGETTING = 0.25  # of a record, after all its splices together
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # steps in one sentence
 _INEXACT = 40  # noise variances, explained by six terms; chance gives that once in two million
 
 _ONE_CLOCK = "Resampling is exact only for smooth signals. Record both signals on one clock, or sample faster."
@@ -44,8 +45,8 @@ def retiming(
     pairs = list(zip(records, warps, strict=True))
     unknown = [warp.unknown(len(record), _memory(record, warp, trial)) for record, warp in pairs]
     if earlier and trial and all(map(_agree, warps, warps_of(earlier, trial))):
-        old = [mask_of(earlier.arguments["exclude"], index, 0, len(mask)) for index, mask in enumerate(unknown)]
-        if not any((mask & ~left_out).any() for mask, left_out in zip(unknown, old, strict=True)):
+        old = masks_of(earlier.arguments["exclude"], unknown)
+        if not marks_any(difference(unknown, old)):
             return earlier
     steps = [(index, step) for index, warp in enumerate(warps) for step in warp.steps]
     excluded = spans_of(unknown)
@@ -89,7 +90,8 @@ def _follows_fraction(trial: TrialFit, warps: Sequence[Warp]) -> bool:
     gain = 0.0
     for warp, residual, modelled, scored in zip(warps, trial.residuals, trial.modelled, trial.scored, strict=True):
         if warp.rate:
-            phase, bend = 2 * np.pi * warp.delays(len(residual)), np.convolve(modelled, [1, -2, 1], "same")
+            phase = 2 * np.pi * warp.delays(len(residual))
+            bend = np.convolve(modelled, [1, -2, 1], "same")
             rows = np.array([delayed(bend, lag) * wave(phase) for lag in (-1, 0, 1) for wave in (np.cos, np.sin)])
             rows *= scored
             products = rows @ residual

@@ -6,7 +6,10 @@ from numpy.typing import NDArray
 from pwhkit import Array, Record
 from pwhkit.numerics import spans_of
 
-_SHORTEST = 4  # samples
+_SHORTEST = 4  # samples; fewer are left to the test for spikes
+_HIGHEST_RATE = 0.9  # of repeats, which keeps its logarithm from zero
+_NEAR_LIMIT = 0.1  # of the other samples' range: a run further out is a filler, and no saturation
+_LARGEST_ERROR = 1e100  # a filler's square would overflow
 _CHANCE = 1e-6  # of so long a run anywhere in the record, at the rate at which its samples repeat
 MOST_RUNS = 8  # more of them may be the device's own plateau, which only a model can tell
 _ACTIVE = 0.2  # of the input's deviation: less is silence
@@ -19,7 +22,7 @@ def runs_of_one_value(y: Array) -> list[slice]:
     if not repeats.any():
         return []
     runs = [slice(start, stop + 1) for _, start, stop in spans_of([repeats])]
-    rate = min(len(runs) / max(len(y) - int(repeats.sum()), 1), 0.9)  # a long run counts once
+    rate = min(len(runs) / max(len(y) - int(repeats.sum()), 1), _HIGHEST_RATE)  # a long run counts once
     shortest = max(np.log(_CHANCE / len(y)) / np.log(rate) + 1, _SHORTEST)
     return [run for run in runs if run.stop - run.start >= shortest]
 
@@ -27,15 +30,20 @@ def runs_of_one_value(y: Array) -> list[slice]:
 def stuck_without_model(record: Record) -> NDArray[np.bool_]:
     """Return the few long runs during which the input moves, other than at a limit and before the first response."""
     stuck, runs = np.zeros(len(record), dtype=bool), runs_of_one_value(record.y)
-    for run in runs if len(runs) <= MOST_RUNS else ():
-        others = np.delete(record.y, run)
-        at_a_limit = (
-            len(others)
-            and others.min() - np.ptp(others) / 10 <= record.y[run.start] <= others.max() + np.ptp(others) / 10
-            and not others.min() < record.y[run.start] < others.max()
-        )
-        stuck[run] = run.start > 0 and not at_a_limit and record.u[run].std() > _ACTIVE * record.u.std()
+    if len(runs) <= MOST_RUNS:
+        for run in runs:
+            is_driven = record.u[run].std() > _ACTIVE * record.u.std()
+            stuck[run] = run.start > 0 and is_driven and not _is_at_a_limit(record.y, run)
     return stuck
+
+
+def _is_at_a_limit(y: Array, run: slice) -> bool:
+    """Return whether a run lies at an end of the other samples' range, or just beyond it."""
+    others, value = np.delete(y, run), y[run.start]
+    if not len(others):
+        return False
+    beyond = max(others.min() - value, value - others.max())
+    return bool(0 <= beyond <= _NEAR_LIMIT * np.ptp(others))
 
 
 def stuck_in_fit(record: Record, residual: Array, scale: float) -> NDArray[np.bool_]:
@@ -48,5 +56,5 @@ def stuck_in_fit(record: Record, residual: Array, scale: float) -> NDArray[np.bo
 
 def exceeds_noise(errors: Array, scale: float, fewest: int = 1) -> bool:
     """Return whether at least so many errors are known, and are together too large for noise of this deviation."""
-    known = errors[~np.isnan(errors)].clip(-1e100, 1e100)  # a filler's square would overflow
+    known = errors[~np.isnan(errors)].clip(-_LARGEST_ERROR, _LARGEST_ERROR)
     return len(known) >= fewest and bool(np.sqrt(np.mean(np.square(known))) > _DEVIATIONS * scale)

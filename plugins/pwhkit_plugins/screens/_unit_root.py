@@ -4,8 +4,8 @@ On means over blocks of samples, with a few static functions f of the input, thi
 
     Δy[t] = c − α y[t − 1] + β·f[t − 1] + (changes of f, and earlier Δy)
 
-It is a Dickey-Fuller regression with covariates. An integrator has a clear β and no leak α. A stable device has a leak,
-and an output that only drifts has no β.
+It is a Dickey-Fuller regression with covariates (Hansen, Econometric Theory 11, 1995). An integrator has a clear β and
+no leak α. A stable device has a leak, and an output that only drifts has no β.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,9 @@ from pwhkit.numerics import EXACT
 _BLOCKS = (1024, 256, 64)  # to a record: short ones suit a quick motion, and long ones noise and dead time
 _FEWEST_ROWS = 50  # three for each regressor
 _SMOOTH = 0.25  # the mean square of Δy, over the variance of y, above which the blocks are too long to see a motion
-_LAGS = 2
+_LAGS = 2  # of the changes, which stand for the device's other poles
+_SATURATION = 0.5  # deviations of the input, at which the third function of it levels off
+_RIDGE = 100 * EXACT  # keeps regressors apart that are alike, as the functions of an input with two levels are
 _PURE = 0.98  # the squared correlation of a signal with its curvature; white noise has 2 / 3
 _EVIDENCE = 50  # n log(ratio of the errors) for β; chance gives about 3
 _SHARE = 0.15  # of the error that β must remove as well, since a smooth error has few independent samples
@@ -58,7 +60,7 @@ def _drives(records: Sequence[Record], length: int) -> list[Array]:
     """Return the block means of the input, of an even function of it, and of one that saturates."""
     u = np.concatenate([record.u for record in records])
     standard = [(record.u - u.mean()) / (u.std() or 1.0) for record in records]
-    return [np.array([_means(f, length) for f in (s, np.abs(s), s.clip(-0.5, 0.5))]) for s in standard]
+    return [np.array([_means(f, length) for f in (s, np.abs(s), s.clip(-_SATURATION, _SATURATION))]) for s in standard]
 
 
 def _is_one_sine(u: Array) -> bool:
@@ -71,13 +73,15 @@ def _integrates(outputs: Sequence[Array], drives: Sequence[Array]) -> bool | Non
     """Return True for an integrator, False for a clear leak, and None if these blocks cannot tell."""
     rows = np.hstack([_regressors(y, f) for y, f in zip(outputs, drives, strict=True)])
     rows -= rows.mean(axis=1, keepdims=True)
-    sizes, count, functions = np.linalg.norm(rows, axis=1).clip(np.finfo(float).tiny), rows.shape[1], len(drives[0])
+    count, functions = rows.shape[1], len(drives[0])
+    sizes = np.linalg.norm(rows, axis=1).clip(np.finfo(float).tiny)
     rows /= sizes[:, None]
-    # The ridge keeps regressors apart that are alike, as the functions of an input with two levels are.
-    lower = np.linalg.cholesky(rows @ rows.T + 100 * EXACT * np.eye(len(rows)))
+    # The squares in the last row of the Cholesky factor are what each regressor explains of Δy beyond those before it.
+    lower = np.linalg.cholesky(rows @ rows.T + _RIDGE * np.eye(len(rows)))
     driven, leaked, left = (float(part @ part) for part in np.split(lower[-1, -2 - functions :], [-2, -1]))
     per_record = max(map(len, outputs)) * sizes[-1] / (sizes[-2] * lower[-2, -2])
-    leak, error = -lower[-1, -2] * per_record, (left / max(count - len(rows), 1)) ** 0.5 * per_record
+    leak = -lower[-1, -2] * per_record
+    error = (left / max(count - len(rows), 1)) ** 0.5 * per_record
     if leak > max(_LEAK * error, _SLOWEST):
         return False
     share = driven / (driven + leaked + left)

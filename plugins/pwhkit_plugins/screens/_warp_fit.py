@@ -12,8 +12,9 @@ from pwhkit_plugins.screens._warp import Step, Warp
 
 _SIGNIFICANT = 25  # variances of the track that a drift or a step must explain
 _FINEST = 0.02  # samples; the parabola through a peak is no more exact
-_MOST_STEPS = 24
+_MOST_STEPS = 24  # half the usual number of blocks
 _GROUP = 8  # samples whose errors may be correlated, and are summed first
+_HALF_SAMPLE = 0.5  # a buffer holds whole samples, so less is no step
 _CONFIRMED = 1.5  # standard errors beyond what the choice of a shift gains by chance
 _PLAUSIBLE = 12  # noise variances, within which another place for a step is as likely
 
@@ -108,11 +109,13 @@ def _line_and_steps(track: Track) -> tuple[float, list[int], Array]:
     while chosen:
         error, values = solved(chosen)
         losses = [solved([other for other in chosen if other != term])[0] - error for term in chosen]
-        # A buffer holds whole samples, so less than half of one is no step.
-        losses = [0.0 if k and abs(v) < 0.5 else loss for k, v, loss in zip(chosen, values[1:], losses, strict=True)]
+        for place, (term, size) in enumerate(zip(chosen, values[1:], strict=True)):
+            if term and abs(size) < _HALF_SAMPLE:
+                losses[place] = 0.0
         if min(losses) >= least:
             break
         chosen.pop(int(np.argmin(losses)))
     values, drifts = solved(chosen)[1], 0 in chosen
     rate = values[1] / track.times[-1] if drifts else 0.0
-    return float(rate), chosen[drifts:], np.cumsum(np.append(values[0], values[1 + drifts :]))
+    first_step = int(drifts)
+    return float(rate), chosen[first_step:], np.cumsum(np.append(values[0], values[1 + first_step :]))

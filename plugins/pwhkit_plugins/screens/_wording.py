@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pwhkit import Record, Span
 
-_MOST_NAMED = 3
+_MOST_NAMED = 3  # places in one sentence
 
 
 def count(number: int, noun: str) -> str:
@@ -23,9 +23,8 @@ def where(spans: Sequence[Span], records: Sequence[Record]) -> str:
         (str(start) if stop == start + 1 else f"{start}:{stop}") + f" of record {record}" * (len(records) > 1)
         for record, start, stop in spans[:_MOST_NAMED]
     ]
-    return (
-        "at " + ", ".join(places) + f" and {count(len(spans) - _MOST_NAMED, 'more place')}" * (len(spans) > _MOST_NAMED)
-    )
+    more = f" and {count(len(spans) - _MOST_NAMED, 'more place')}" if len(spans) > _MOST_NAMED else ""
+    return f"at {', '.join(places)}{more}"
 
 
 def amount(value: float, record: Record) -> str:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit import Array, Record, Repair, Request, Screen, TrialFit
-from pwhkit.numerics import mask_of
-from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, exclusion
+from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, difference, exclusion, marks_any, masks_of
 from pwhkit_plugins.screens._wording import count
 
 _FEWEST = 5  # samples at one extreme value
 _PILE_UP = 3  # times as many as at any of the next values: a real limit is blurred by noise, and tails off
-_NEXT_VALUES = 5
+_NEXT_VALUES = 5  # a signal needs twice as many values in all, or it is a switch
 _MOST = 0.6  # of the samples: an output that is nearly always at its limits is a switch
 _MOST_INPUTS = 0.2  # of the samples; each takes the model's memory with it
 _RELIEF = 0.5  # of the error, that may remain without the outputs that clipped inputs reach
@@ -33,14 +32,14 @@ class Clipping(Screen):
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if earlier and (inputs := bridged_inputs(earlier)):  # how far they reach is better known now
-            outputs = [mask_of(earlier.finding.spans, index, 0, len(mask)) & ~mask for index, mask in enumerate(inputs)]
+            outputs = difference(masks_of(earlier.finding.spans, inputs), inputs)
             return exclusion("clipping", earlier.finding.reason, outputs, trial.records, inputs, trial)
         if trial.is_exact or (earlier and _is_rounding(trial)):
             return earlier if earlier and not earlier.is_active else None
         inputs = _clipped([record.u for record in trial.records])
         if not 0 < np.concatenate(inputs).mean() <= _MOST_INPUTS:
             return earlier
-        outputs = [mask_of(earlier.finding.spans if earlier else (), i, 0, len(mask)) for i, mask in enumerate(inputs)]
+        outputs = masks_of(earlier.finding.spans if earlier else (), inputs)
         repair = _repair(trial.records, outputs, inputs, trial)
         if repair is None or repair.finding.doubtful or trial.under(repair).variance > _RELIEF * trial.variance:
             return earlier
@@ -55,7 +54,7 @@ def _repair(
         ("input", inputs, [r.u for r in records]),
         ("output", outputs, [r.y for r in records]),
     ):
-        if any(mask.any() for mask in masks):
+        if marks_any(masks):
             values = np.concatenate([signal[mask] for signal, mask in zip(signals, masks, strict=True)])
             limits = " and ".join(f"{value:.4g}" for value in np.unique(values)[:_NEXT_VALUES])
             share = 100 * len(values) / sum(map(len, records))

@@ -20,11 +20,12 @@ from pwhkit_plugins.screens._warp_fit import fitted_warp
 _EVIDENCE = 5.5  # standard errors; with 34 degrees of freedom, chance gives that four times in a million
 _WORTH_A_LOOK = 3  # standard errors with a rough derivative, from which the exact one is computed
 _WORTH_ADJUSTING = 2  # standard errors of a rate
-_MOST_ADJUSTMENTS = 4
+_MOST_ADJUSTMENTS = 4  # Gauss-Newton steps in the rate, each with a refit
 _GAIN = 25  # noise variances by which a new drift or step must lower the error
 _CRUDE_GAIN = 0.1  # of the error, if the model is crude: a drift can then stand in for a little of what it lacks
+_TOLERATED = 0.5  # of that gain, by which other values of the same terms may raise the error
 _NUDGE = 1e-3  # samples, for the derivative by the delay
-_FASTEST_PPM = 100_000
+_FASTEST_PPM = 100_000  # more is another sample rate, which needs an anti-aliasing filter
 
 
 class Clock(Screen):
@@ -52,7 +53,7 @@ class Clock(Screen):
         named, earlier = earlier, earlier if earlier and earlier.is_active else None
         if given := self._given(trial.records, trial.model.delay):
             return judged(retiming(trial.records, given, trial, earlier), trial)
-        if trial.is_exact and earlier is None:
+        if earlier is None and (trial.is_exact or _is_steady(trial)):
             return None
         repair, fit = _tracked(trial, earlier)
         for _ in range(_MOST_ADJUSTMENTS):
@@ -100,7 +101,7 @@ def _tracked(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, Tr
     """Track the delay against the model's output, where there is cause to. Return the better repair, and its fit."""
     warps, recorded = warps_of(earlier, trial), trial.under(None).records if earlier else trial.records
     for index, (record, old) in enumerate(zip(recorded, warps, strict=True)):
-        if old.moves or (_is_suspect(trial, index) and not is_swept(whitened(record.u))):
+        if old.moves or (_is_suspect(trial, index, _rough_evidence(trial, index)) and not is_swept(whitened(record.u))):
             y = open_output(trial, index)
             taps, predicted = whitener(y), trial.model.delayed(-trial.model.delay).simulate(record.u)
             if not np.isfinite(predicted).all():
@@ -125,8 +126,17 @@ def _unrepaired(trial: TrialFit) -> Repair | None:
     return named_only(trial.records, warps) if any(warp.moves for warp in warps) else None
 
 
-def _is_suspect(trial: TrialFit, index: int) -> bool:
-    modelled, evidence = trial.modelled[index], _rough_evidence(trial, index)
+def _is_steady(trial: TrialFit) -> bool:
+    """Return whether no record shows even a hint of a change in its delay."""
+    for index in range(len(trial.records)):
+        evidence = _rough_evidence(trial, index)
+        if evidence.drift >= _WORTH_A_LOOK or _is_suspect(trial, index, evidence):
+            return False
+    return True
+
+
+def _is_suspect(trial: TrialFit, index: int, evidence: Evidence) -> bool:
+    modelled = trial.modelled[index]
     return max(evidence.drift, evidence.step) > _EVIDENCE or loses_track(open_output(trial, index) - modelled, modelled)
 
 
@@ -159,15 +169,13 @@ def _if_better(trial: TrialFit, old: Repair | None, new: Repair | None) -> Trial
     is_shifted = added > 0 and any(warp.steps and warp.lag != trial.model.delay for warp in warps_of(new, trial))
     fit = trial.under(new, "search" if is_shifted else "values")
     before, after = 0.0, 0.0
+    spans = [span for repair in (old, new) if repair for span in repair.arguments["exclude"]]
     for index, record in enumerate(trial.records):
-        spans = [span for repair in (old, new) if repair for span in repair.arguments["exclude"]]
-        counted = (trial.scored[index] | fit.scored[index] | _moved(trial, old, new, index)) & ~mask_of(
-            spans, index, 0, len(record)
-        )
+        counted = trial.scored[index] | fit.scored[index] | _moved(trial, old, new, index)
+        counted &= ~mask_of(spans, index, 0, len(record))
         before += float(np.square(open_output(trial, index) - trial.modelled[index])[counted].sum())
         after += float(np.square(open_output(fit, index) - fit.modelled[index])[counted].sum())
-    # The same terms only need to be no worse than chance.
-    needed = _GAIN * (added or -0.5) * after / effective_samples(fit.residuals)
+    needed = _GAIN * (added or -_TOLERATED) * after / effective_samples(fit.residuals)
     if added > 0 and before - after < _CRUDE_GAIN * before and fit.tests().depends_on_input:
         return None
     return fit if before - after > needed else None

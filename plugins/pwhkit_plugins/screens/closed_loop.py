@@ -17,18 +17,12 @@ from pwhkit_plugins.screens._later_inputs import (
     later_scores,
     signals_of,
 )
-from pwhkit_plugins.screens._loop import (
-    fitted_loop,
-    follows_control_law,
-    is_held,
-    may_react,
-    reaction,
-)
+from pwhkit_plugins.screens._loop import fitted_loop, follows_control_law, is_held, may_react, reaction
 
 _CHECK = "closed-loop"
 _WORTH_TESTING, _LEVEL = 0.02, 2e-4  # p-values of the quick test, and of the one that decides
-_PLACEBO_LAGS = (3 * NEAR, 5 * NEAR + 1)  # by which no controller is late, and a deterministic input is still foreseen
-_BEYOND_PLACEBO = 2.0
+_CONTROL_LAGS = (3 * NEAR, 5 * NEAR + 1)  # by which no controller is late, and a deterministic input is still foreseen
+_BEYOND_CONTROL = 2.0  # times the gain at those lags, which a real reaction must reach
 _STRONG, _STRONG_IF_HELD = 0.03, 0.2  # gains in predicting the input, which a crude model's own error does not reach
 _TOGETHER, _TOGETHER_SIGNIFICANT = 0.15, 5.0  # a correlation of signs, and its least size in deviations
 _MEDIAN_STEP = 7  # every so many samples give a median that is exact enough
@@ -105,11 +99,10 @@ def _reaction_gain(signals: Signals, error: Array, white: Array) -> float:
     if chdtrc([2, NEAR], [squares[:2].sum(), squares.sum()]).min() > _WORTH_TESTING:
         return 0.0
     found = reaction(signals)
-    if found.p_value > _LEVEL or any(
-        found.gain < _BEYOND_PLACEBO * reaction(signals, lag).gain for lag in _PLACEBO_LAGS
-    ):
+    if found.p_value > _LEVEL:
         return 0.0
-    return found.gain
+    is_foreseen = any(found.gain < _BEYOND_CONTROL * reaction(signals, lag).gain for lag in _CONTROL_LAGS)
+    return 0.0 if is_foreseen else found.gain
 
 
 def _arguments(trial: TrialFit) -> dict[str, Any]:
@@ -147,8 +140,8 @@ def _relative_error(trial: TrialFit) -> float:
         return np.inf
     probe = OutputProblem(trial.model, Record(u=u, y=y), hold_delay=True, skip=0, estimate_states=False)
     information, effect = (problem.normal_equations(problem.start)[0] for problem in (fitted, probe))
-    sizes, own = np.sqrt(np.diag(information)).clip(np.finfo(float).tiny ** 0.25), slice(fitted.model_size)
-    inverse = np.linalg.pinv(information / np.outer(sizes, sizes), rcond=EXACT, hermitian=True) / np.outer(sizes, sizes)
-    return float(
-        np.sqrt(abs(np.vdot(inverse[own, own], effect[own, own])) * 2 * fitted.cost(fitted.start) / fitted.samples)
-    )
+    sizes = np.sqrt(np.diag(information)).clip(np.finfo(float).tiny ** 0.25)  # so that their products stay normal
+    scales = np.outer(sizes, sizes)
+    inverse = np.linalg.pinv(information / scales, rcond=EXACT, hermitian=True) / scales
+    own, variance = slice(fitted.model_size), 2 * fitted.cost(fitted.start)
+    return float(np.sqrt(abs(np.vdot(inverse[own, own], effect[own, own])) * variance / fitted.samples))

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from pwhkit import Array, Finding, Model, Record, Repair, Request, Screen, TrialFit
-from pwhkit.numerics import effective_samples, mask_of
+from pwhkit.numerics import effective_samples
 from pwhkit_plugins.nuisances import Drift
 from pwhkit_plugins.screens._drift_forms import BlockMeans, distinct_drift, trend_in_slow_noise
+from pwhkit_plugins.screens._exclusion import masks_of
 from pwhkit_plugins.screens._slow_poles import has_slow_pole
 from pwhkit_plugins.screens._wording import amount
 
 _FAST_OUTPUT = 100  # independent samples; with fewer, the device itself is that slow
+# A drift that follows any usual one: a polynomial of this degree, and warm-ups of these parts of a record.
+_GENEROUS_DEGREE, _GENEROUS_WARM_UPS = 5, (30, 10)
 
 _Test = Callable[[BlockMeans], Drift | None]
 
@@ -34,7 +37,7 @@ class DriftScreen(Screen):
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
         if _integrates(request, records):
             return None
-        scored = [~mask_of(request.exclude, index, 0, len(record)) for index, record in enumerate(records)]
+        scored = [~mask for mask in masks_of(request.exclude, records)]
         drives = [(record.u, np.square(record.u - record.u.mean())) for record in records]
         found = _repair(records, [record.y for record in records], scored, drives, float(records[0].y.std()))
         return found and _generous(records, found.finding)
@@ -80,7 +83,10 @@ def _generous(records: Sequence[Record], finding: Finding) -> Repair:
     """Return a repair that leaves no usual drift for a search to follow. A later look cuts it down."""
     terms = [
         Drift(
-            record=index, degree=5, time_constants=(len(record) / 30, len(record) / 10), level=index < len(records) - 1
+            record=index,
+            degree=_GENEROUS_DEGREE,
+            time_constants=tuple(len(record) / parts for parts in _GENEROUS_WARM_UPS),
+            level=index < len(records) - 1,
         )
         for index, record in enumerate(records)
     ]

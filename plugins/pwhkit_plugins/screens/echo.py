@@ -12,6 +12,7 @@ from pwhkit_plugins.screens._open_output import open_output
 from pwhkit_plugins.screens._wording import count
 
 _NEAREST = 32  # samples; anything closer is ordinary memory
+_FEWEST_SAMPLES = 4 * _NEAREST  # so that most of an echo at that lag lies within the record
 _EVIDENCE = 6.5  # standard errors, which chance reaches at one lag in ten billion
 _ISOLATED = 6  # times the correlation at the lags around it; ringing and slow tails are broad
 _REPEATS = 0.5  # a correlation of the response with itself, above which the lag is a period of the input
@@ -60,7 +61,7 @@ class _Echo(NamedTuple):
 def _echo(u: Array, y: Array, modelled: Array) -> _Echo | None:
     """Return the lag k and the gain g for which y[t] − modelled[t] ≈ g modelled[t − k], if there are any."""
     residual = y - modelled
-    if len(y) < 4 * _NEAREST or modelled.var() <= EXACT * residual.var():
+    if len(y) < _FEWEST_SAMPLES or modelled.var() <= EXACT * residual.var():
         return None
     taps = whitener(residual)
     error, response = whitened(residual, taps), whitened(modelled, taps)
@@ -69,7 +70,7 @@ def _echo(u: Array, y: Array, modelled: Array) -> _Echo | None:
     lag = peak if peak < len(products) // 2 else peak - len(products)
     copy = delayed(response, lag) * (residual != 0)
     gain = float(error @ copy / (copy @ copy or 1.0))
-    # White's standard error, which holds for bursts and for rare steps too.
+    # White's standard error (Econometrica 48, 1980), which holds for bursts and for rare steps too.
     spread = max(float(np.linalg.norm((error - gain * copy) * copy)), EXACT * float(copy @ copy))
     if abs(error @ copy) <= _EVIDENCE * spread:
         return None

@@ -20,7 +20,8 @@ _PROBE_SAMPLES = 512  # for each of them
 _MOST_SAMPLES, _MOST_DERIVATIVES = 10_000, 2_000_000  # of a record, which bound the memory
 _NUDGE = 1e-6  # of a parameter, for its derivative
 _RIDGE = 1e-10  # above the error of those derivatives, squared
-_SETTLED = 0.05  # of a response
+_SETTLED = 0.05  # of a response: three time constants
+_SHIFT = 7  # one part in so many of a record, by which a reversed input is moved, in case it is symmetric
 
 _BROADBAND = (
     "Record noise, a multisine of some dozens of lines, or many steps of random height and length, over the band and "
@@ -121,7 +122,7 @@ def _mixes_samples(trial: TrialFit, u: Array) -> bool:
 
     Any such model F has F(a) + F(b) = F(max(a, b)) + F(min(a, b)), whatever its curve does between the levels.
     """
-    other = np.roll(u[::-1], len(u) // 7)
+    other = np.roll(u[::-1], len(u) // _SHIFT)
     a, b, high, low = map(trial.model.simulate, (u, other, np.maximum(u, other), np.minimum(u, other)))
     defect = np.var(a + b - high - low) / 4
     chance = _BEYOND_CHANCE * trial.model.parameter_count * trial.variance / effective_samples(trial.residuals)
@@ -130,7 +131,8 @@ def _mixes_samples(trial: TrialFit, u: Array) -> bool:
 
 def _broadband_probe(records: Sequence[Record]) -> Array:
     """Return steps of random height within the inputs' range, quick and slow."""
-    low, high, rng = min(r.u.min() for r in records), max(r.u.max() for r in records), np.random.default_rng(0)
+    low, high = min(record.u.min() for record in records), max(record.u.max() for record in records)
+    rng = np.random.default_rng(0)
     return np.concatenate([np.repeat(rng.uniform(low, high, _PROBE_SAMPLES // hold), hold) for hold in _PROBE_HOLDS])
 
 
@@ -146,7 +148,8 @@ def _is_determined(trial: TrialFit, probe: Array) -> bool:
 
     J and P are the derivatives of the output by the parameters, on the records and on that input.
     """
-    model, most = trial.model, max(_MOST_SAMPLES, _MOST_DERIVATIVES // max(trial.model.parameter_count, 1))
+    model = trial.model
+    most = max(_MOST_SAMPLES, _MOST_DERIVATIVES // max(trial.model.parameter_count, 1))
     parts = zip(trial.records, trial.scored, strict=True)
     seen = np.hstack([_derivatives(model, record.u[:most])[:, scored[:most]] for record, scored in parts])
     wanted = _derivatives(model, probe)

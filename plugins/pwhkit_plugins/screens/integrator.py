@@ -10,15 +10,15 @@ from pwhkit_plugins.noise_models import Autoregressive
 from pwhkit_plugins.screens._slow_poles import has_slow_pole
 from pwhkit_plugins.screens._unit_root import evident_integrators
 
-_MOST_INTEGRATORS = 2
-_FEWEST_SAMPLES = 100
+_MOST_INTEGRATORS = 2  # from a force to a position
+_FEWEST_SAMPLES = 100  # in fewer, a slow pole cannot be told from an integrator
 _TOO_SLOW = 0.5  # records: the time constant from which a pole may stand for an integrator
 _WANDERS = 3  # times slower than the input, a residual may be its sum
-_LEAK = 4.0  # standard errors
+_LEAK = 4.0  # standard errors, from which a leak is real
 _FAINT, _FAINT_LEAK = 0.25, 15.0  # under so many time constants to a record, the model's own error can feign a leak
 _PULSES = 8  # parts of the input that probe what a model remembers
 _LASTING = 0.1  # of the peak of a response, which must remain long after its cause
-_LONGEST_WAIT = 3  # records
+_LONGEST_WAIT = 3  # records, which bound the length of those probes
 _CHANCE = 30  # noise variances by which two searches for the same device may differ
 
 
@@ -62,9 +62,8 @@ def _is_open(request: Request) -> bool:
 
 def _finding(count: int) -> Finding:
     reason = f"The output integrates{' twice' * (count == 2)}, as a position or a level does, and so does the model."
-    advice = (
-        "A simulation holds up to the initial level" + " and rate" * (count == 2) + ", and its error grows with time."
-    )
+    unknown = "level and rate" if count == 2 else "level"
+    advice = f"A simulation holds up to the initial {unknown}, and its error grows with time."
     return Finding(check="integrator", reason=reason, advice=advice)
 
 

@@ -26,8 +26,8 @@ _MOSTLY = 0.25  # of the error left; noise on a coloured input lets any look-ahe
 _NEARLY_ALL = 0.02  # the same where feedback could be the cause, whose controller a look-ahead can invert
 _PENALTY = 10.0  # times what a parameter gains by chance: what a further sample of look-ahead must gain
 _MOST_PENALTY = 0.05  # or a slow residual would rule out the look-ahead that removes it
-_MOST_STEPS = 12
-_UNEXPLAINED = 0.5  # of the output's variance
+_MOST_STEPS = 12  # of the search for the look-ahead; each may take two fits
+_UNEXPLAINED = 0.5  # of the output's variance: a fit that leaves more confirms no lead
 _CHANNELS = "Check the timing of the channels, and that input and output are not swapped, which looks the same."
 
 
@@ -93,6 +93,7 @@ def _could_lead(trial: TrialFit) -> bool:
 def _best_fit(trial: TrialFit, lead: int, more: int) -> tuple[int, TrialFit]:
     """Return the look-ahead that fits best, near the one in force and `more` samples beyond, and its fit."""
     penalty = min(_PENALTY / effective_samples(trial.residuals), _MOST_PENALTY)
+    floor = EXACT * float(np.concatenate(trial.modelled).var() + trial.variance)
 
     @cache
     def fitted(samples: int) -> TrialFit:
@@ -101,11 +102,10 @@ def _best_fit(trial: TrialFit, lead: int, more: int) -> tuple[int, TrialFit]:
     def score(samples: int) -> float:
         if samples != lead and not (_has_room(trial.records, samples) and time_left() > 0):
             return np.inf
-        return (
-            0.0 if fitted(samples).is_exact else float(np.log(fitted(samples).variance / floor))
-        ) + penalty * samples
+        fit = fitted(samples)
+        log_error = 0.0 if fit.is_exact else float(np.log(fit.variance / floor))
+        return log_error + penalty * samples
 
-    floor = EXACT * float(np.concatenate(trial.modelled).var() + trial.variance)
     if _is_open(trial.given):
         longer = lead + more + _MARGIN
         is_better = more and score(longer) - penalty * longer < score(lead) - penalty * (lead + 1)
@@ -115,7 +115,8 @@ def _best_fit(trial: TrialFit, lead: int, more: int) -> tuple[int, TrialFit]:
         moved = min(best, best + step, best - step, key=score)
         if moved == best and step == 1:
             break
-        best, step = moved, 1 if moved == best else 2 * step
+        step = 1 if moved == best else 2 * step
+        best = moved
     return best, fitted(best)
 
 
@@ -141,7 +142,8 @@ def _repair(lead: int, fit: TrialFit | None = None) -> Repair:
     samples = count(lead if fit is None else -fit.model.delay, "sample")
     reason = f"The output leads the input, and the model looks ahead by {samples}."
     doubtful = fit is not None and not fit.is_exact and bool(_is_poor(fit) or further_lead(signals_of(fit)))
-    reason += " Even so, no causal model explains the output." * doubtful
+    if doubtful:
+        reason += " Even so, no causal model explains the output."
     return Repair(Finding(check="timing", doubtful=doubtful, reason=reason, advice=_CHANNELS), {"delay": -lead})
 
 
