@@ -51,10 +51,10 @@ def invert(model: Subject, wanted: Any, *, peak: Peak | None = None, initial: In
 
 def checked_signal(system: Model, signal: Any, name: str) -> Any:
     """Return a signal as the vector that the model takes."""
-    if system.ports[:2] != (1, 1):
+    if system.ports.inputs != 1 or system.ports.outputs != 1:
         raise PwhkitError(f"The model has {system.ports}, and only one with one of each can be inverted.")
     values = as_signal(signal, name)
-    if values.ndim > 1 or np.iscomplexobj(values) > system.ports.is_complex:
+    if values.ndim > 1 or (np.iscomplexobj(values) and not system.ports.is_complex):
         raise PwhkitError(f"The model has {system.ports}, so {name} must be one such signal.")
     if len(values) < abs(system.delay) + 2:
         raise PwhkitError(
@@ -65,7 +65,8 @@ def checked_signal(system: Model, signal: Any, name: str) -> Any:
 
 def inversion(subject: Subject, wanted: Any, peak: Peak | None, initial: Initial, passband: bool = False) -> Inversion:
     """Invert a model for a checked signal. With `passband`, frequencies that it blocks are neither sought nor used."""
-    system, fitted = system_of(subject), subject.diagnostics if isinstance(subject, Assessed) else None
+    system = system_of(subject)
+    fitted = subject.diagnostics if isinstance(subject, Assessed) else None
     if not system.is_stable_but_for_integrators:
         raise PwhkitError("The model has an unstable filter, so no input gives a steady output. Refit it.")
     target, seen = as_rows(wanted), fitted_limits(fitted, np.iscomplexobj(wanted))

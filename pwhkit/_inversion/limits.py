@@ -35,6 +35,7 @@ class Limits(NamedTuple):
         return np.where(distance >= _TOUCHING * self.radius, (z - self.centre) / self.radius, 0.0)
 
     def describe(self) -> str:
+        """Return the limits in words."""
         if self.centre == 0:
             return f"a peak of {self.radius:.4g}"
         return f"{self.centre - self.radius:.4g} to {self.centre + self.radius:.4g}"
@@ -51,7 +52,8 @@ def fitted_limits(fitted: Diagnostics | None, is_complex: bool) -> Limits:
 def allowed_limits(peak: Any, fitted: Limits, is_complex: bool) -> Limits:
     """Return the limits that the user gave, or else a little more than the fitted range."""
     if peak is None:
-        return fitted._replace(radius=fitted.radius * (1 + _MARGIN * (1 if is_complex else 2)))
+        extent = 1 if is_complex else 2  # the range, in radii: a magnitude's begins at the centre
+        return fitted._replace(radius=fitted.radius * (1 + _MARGIN * extent))
     if isinstance(peak, Real) and float(peak) > 0:
         return Limits(0.0, float(peak))
     is_pair = isinstance(peak, tuple | list) and len(peak) == 2 and all(isinstance(end, Real) for end in peak)

@@ -17,11 +17,14 @@ _SIDE = 10  # the most that is left unjudged at each end is one part in so many
 
 
 class LinearInverse:
-    """Kᴴ (K Kᴴ + ε I)⁻¹ at each frequency, for the mean response K of a plant around the input z."""
+    """(Kᴴ K + ε I)⁻¹ Kᴴ at each frequency: the Tikhonov inverse of a plant's mean response K around the input z.
+
+    K is 1 × 1 for a real signal, and 2 × 2 for the I and Q of a complex one. Signals are (samples, parts).
+    """
 
     def __init__(self, plant: Plant, z: Array) -> None:
-        self._size, self._samples, self._lags = fft.next_fast_len(len(z) + 2 * plant.lags + _ROOM), len(z), plant.lags
-        self._delay = plant.delay
+        self._samples, self._lags, self._delay = len(z), plant.lags, plant.delay
+        self._size = fft.next_fast_len(len(z) + 2 * plant.lags + _ROOM)
         response = fft.rfft(np.nan_to_num(plant.mean_response(z), posinf=0, neginf=0), self._size, axis=0)
         self.gain = float(np.linalg.norm(response, axis=(1, 2)).max()) / z.shape[1] ** 0.5
         """The largest gain, over all frequencies."""
@@ -53,11 +56,13 @@ class LinearInverse:
         """
         z = (z - z.mean(axis=0))[:_REGRESSED_SAMPLES]
         spectrum = np.einsum("fab,fb->fa", self._response, fft.rfft(z, self._size, axis=0))
-        y, past = fft.irfft(spectrum, self._size, axis=0)[: len(z)], min(_PAST, len(z) // _SIDE)
+        y = fft.irfft(spectrum, self._size, axis=0)[: len(z)]
+        past = min(_PAST, len(z) // _SIDE)
         windows = np.lib.stride_tricks.sliding_window_view(y, past + most + 1, axis=0)
         regressors = windows.transpose(0, 2, 1).reshape(len(windows), -1)  # in the order of time
         target, gram = z[past : len(z) - most], regressors.T @ regressors
         gram += (_NOISE * error * gram.diagonal().max() + np.finfo(float).tiny) * np.eye(len(gram))
+        # Through the Cholesky factor, one solve gives what each regressor explains beyond the earlier ones.
         explained = np.square(np.linalg.solve(np.linalg.cholesky(gram), regressors.T @ target)).sum(axis=1)
         left = 1 - explained.cumsum()[z.shape[1] - 1 :: z.shape[1]][past:] / (np.sum(target**2) or 1.0)
         return int(np.argmax(left <= max(error, 2 * left[-1])))

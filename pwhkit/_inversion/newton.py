@@ -8,8 +8,10 @@ from pwhkit._inversion.limits import Limits
 from pwhkit._inversion.plant import Plant, window
 from pwhkit._schema.base import Array
 
-_MOST_STEPS = 40
-_MOST_REJECTIONS = 12  # of one step, with four times the damping each
+_MOST_STEPS = 40  # a bound on the work; a reachable output takes a handful, and others stall
+_FIRST_DAMPING = 0.1  # of the mean curvature, where the error is as large as the wanted output
+_DAMPING_FACTOR = 4  # by which it rises after a rejected step, and falls after an accepted one
+_MOST_REJECTIONS = 12  # of one step, after which the damping has risen ten million times
 _STALLED = 0.995  # of the error before the step
 _ENDS_STALLED = 0.9  # the same for the roots of the errors at the ends, in which a few large ones count little
 _LEAST_DAMPING = 1e-10  # of the largest curvature: above the error of the finite differences, squared
@@ -23,7 +25,8 @@ def newton(plant: Plant, z: Array, wanted: Array, limits: Limits, interior: slic
     error near it. So where the output can be reached, the steps become Newton's, and where it cannot, they stay short.
     Samples that press on the limits are held there.
     """
-    error, damping, size = plant.error(z, wanted), 0.1, float(np.abs(plant.rate(wanted)[interior]).max()) or 1.0
+    error, damping = plant.error(z, wanted), _FIRST_DAMPING
+    size = float(np.abs(plant.rate(wanted)[interior]).max()) or 1.0
     for _ in range(_MOST_STEPS):
         if np.mean(error**2) <= enough:
             break
@@ -44,11 +47,11 @@ def newton(plant: Plant, z: Array, wanted: Array, limits: Limits, interior: slic
             trial_error = plant.error(trial, wanted)
             if np.sum(trial_error**2) < np.sum(error**2):
                 break
-            damping *= 4
+            damping *= _DAMPING_FACTOR
         else:
             break
         gaining = _is_gaining(error, trial_error, interior, enough)
-        z, error, damping = trial, trial_error, damping / 4
+        z, error, damping = trial, trial_error, damping / _DAMPING_FACTOR
         if not gaining:
             break
     return z
@@ -69,9 +72,8 @@ def _normal_matrix(columns: Array) -> Array:
     samples, parts, lags, _ = columns.shape
     band = np.zeros((lags * parts, samples, parts))
     for apart in range(lags):
-        products = np.einsum(
-            "jamb,jcmb->jac", columns[: samples - apart, :, apart:], columns[apart:, :, : lags - apart]
-        )
+        earlier, later = columns[: samples - apart, :, apart:], columns[apart:, :, : lags - apart]
+        products = np.einsum("jamb,jcmb->jac", earlier, later)
         for own, other in np.ndindex(parts, parts):
             if (diagonal := apart * parts + other - own) >= 0:
                 band[diagonal, : samples - apart, own] = products[:, own, other]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pwhkit._inversion.limits import Limits
+from pwhkit._inversion.linear_inverse import LinearInverse
 from pwhkit._inversion.plant import Plant
 from pwhkit._inversion.solver import Inverse
 from pwhkit._schema.base import Array
@@ -59,11 +60,10 @@ def blocked(wanted: Array, passed: Array) -> list[Finding]:
 def _cause(plant: Plant, inverse: Inverse, rate: Array, limits: Limits) -> str:
     """Tell the causes apart by where the error lies in frequency, and by what a larger input does to it."""
     z, interior = inverse.z, inverse.linear.interior
-    error, middle = inverse.error[interior], limits.centre if np.isfinite(limits.radius) else z.mean(axis=0)
-    if inverse.linear.weak_share(error, _WEAK) > _MOSTLY and inverse.linear.weak_share(rate[interior], _WEAK) > (
-        _MOSTLY * np.sum(error**2) / np.sum(rate[interior] ** 2)
-    ):
+    error = inverse.error[interior]
+    if _is_blocked(inverse.linear, error, rate[interior]):
         return "no-stable-inverse"
+    middle = limits.centre if np.isfinite(limits.radius) else z.mean(axis=0)
     now, larger, still = (plant.rate(plant.output(middle + scale * (z - middle))) for scale in (1, 1 + _LARGER, 0))
     weighted = -error * np.linalg.norm(error, axis=1, keepdims=True)  # the worst samples decide
     linear = _LARGER * np.abs(np.sum(weighted * (now - still)[interior], axis=1)).sum()
@@ -73,3 +73,10 @@ def _cause(plant: Plant, inverse: Inverse, rate: Array, limits: Limits) -> str:
     if answer < _FLAT:
         return "saturation"
     return "peak-limit" if limits.normals(z).any() else "inversion"
+
+
+def _is_blocked(linear: LinearInverse, error: Array, wanted: Array) -> bool:
+    """Return whether the error lies mostly at blocked frequencies, and the wanted output holds as much there."""
+    if linear.weak_share(error, _WEAK) <= _MOSTLY:
+        return False
+    return bool(linear.weak_share(wanted, _WEAK) > _MOSTLY * np.sum(error**2) / np.sum(wanted**2))

@@ -12,7 +12,7 @@ from pwhkit._schema.ports import from_real_channels, real_channels
 
 _FORGOTTEN = 1e-6  # of a response
 _STEP = 1e-7  # of the input's size: where the rounding and the truncation of a forward difference are alike
-_TEETH = 1_000  # impulses in a mean response. Its scatter falls with their root, to a few percent.
+_IMPULSES = 1_000  # impulses in a mean response. Its scatter falls with their root, to a few percent.
 _MOST_COMBS = 32  # simulations spent on that
 
 
@@ -56,21 +56,24 @@ class Plant:
         Impulses that are `lags` apart do not overlap, so one simulation serves a whole comb of them. There is a comb
         for each offset, and the impulses are returned in the order of time.
         """
-        offsets, (samples, parts), lags = list(offsets), z.shape, self.lags
-        teeth, step = -(-samples // lags), _STEP * (np.abs(z).max() or 1.0)
-        found, unmoved = np.zeros((teeth, len(offsets), parts, lags, parts)), self.output(z)
+        offsets, lags = list(offsets), self.lags
+        samples, parts = z.shape
+        impulses = -(-samples // lags)  # in each comb
+        step, unmoved = _STEP * (np.abs(z).max() or 1.0), self.output(z)
+        found = np.zeros((impulses, len(offsets), parts, lags, parts))
         for index, offset in enumerate(offsets):
             for part in range(parts):
                 moved = z.copy()
                 moved[offset::lags, part] += step
                 change = self.rate(self.output(moved) - unmoved) / step
-                found[:, index, part] = window(change, offset + self.delay, teeth * lags).reshape(teeth, lags, parts)
-        times = np.add.outer(lags * np.arange(teeth), offsets)
+                responses = window(change, offset + self.delay, impulses * lags)
+                found[:, index, part] = responses.reshape(impulses, lags, parts)
+        times = np.add.outer(lags * np.arange(impulses), offsets)
         return np.asarray(found[times < samples])
 
     def mean_response(self, z: Array) -> Array:
         """Return the impulse response around z, averaged over time, as (lag, output part, input part)."""
-        combs = min(-(-_TEETH * self.lags // len(z)), _MOST_COMBS, self.lags)
+        combs = min(-(-_IMPULSES * self.lags // len(z)), _MOST_COMBS, self.lags)
         room = min(self.lags, max(len(z) // 2, 1))
         offsets = np.unique(np.linspace(0, room - 1, combs).astype(int))
         return np.asarray(self.responses(z, offsets.tolist()).mean(axis=0).transpose(1, 2, 0))

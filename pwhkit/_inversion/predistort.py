@@ -24,10 +24,10 @@ from pwhkit._schema.sizes import generator, whole_number
 from pwhkit._schema.verdict import Finding, verdict_of
 from pwhkit._signals.one_side import one_side
 
-_FEWEST_SAMPLES = 200
+_FEWEST_SAMPLES = 200  # which leave enough to identify a predistorter from, without the two ends
 _LONGEST_LOOKAHEAD, _LOOKAHEAD_SHARE = 64, 1 / 20  # beyond the model's delay: in samples, and of the signal
 _FINER_DB = 10  # than the device's model: more precision would be lost in that model's own error
-_PRECISION_DB = (-60.0, -45.0)
+_PRECISION_DB = (-60.0, -45.0)  # its bounds: finer makes a search long, and coarser makes its result crude
 _UNSEEN = 0.01  # of the error at that precision: what too short a look-ahead may cost, or a search would chase it
 _POOR_DB = -30.0  # an error of 3 %, at which a device is hardly called linear
 _PLAIN: dict[str, Any] = {"screens": "none", "averager": None}  # a computed record has no flaws to look for
@@ -57,14 +57,12 @@ def predistort(
     precision = 10 ** (float(np.clip(known_db - _FINER_DB, *_PRECISION_DB)) / 10)
     record = _record(device, u, signal, found, precision, options.get("seed"))
     most = min(_LONGEST_LOOKAHEAD, int(_LOOKAHEAD_SHARE * len(record)))
-    lead = device.delay + found.inverse.linear.lookahead(
-        found.inverse.z[found.inverse.linear.interior], most, _UNSEEN * precision
-    )
-    result = (
-        _identified(record, lead, options)
-        if latency is None
-        else _identified(record, min(lead, latency), options | {"delay": 0})
-    )
+    z, linear = found.inverse.z, found.inverse.linear
+    lead = device.delay + linear.lookahead(z[linear.interior], most, _UNSEEN * precision)
+    if latency is None:
+        result = _identified(record, lead, options)
+    else:
+        result = _identified(record, min(lead, latency), options | {"delay": 0})
     if peak is not None:
         limits = {"peak": found.limits.radius, "centre": found.limits.centre}
         limited = plugin(Model.role, _defaults.LIMITED, inner=result.system, **limits, **result.system.labels())
@@ -129,6 +127,7 @@ def _findings(
             most = f", below about {abs(gain) * share:.2g}," if share < 1 else ""
             finding = finding.replace(advice=f"Ask for a lower gain{most} or for a signal with lower peaks.")
         yield finding
+
     count = device.integrators(u)
     target, paired = (np.diff(y[interior], count) for y in (wanted, output(before.simulate(u, initial="steady"))))
     relative = np.linalg.norm(paired - target) / (np.linalg.norm(target - target.mean()) or 1.0)

@@ -17,6 +17,7 @@ _LEARNING_RATE = 0.7  # converges where the local gain is up to 2 / 0.7 times th
 _DIVERGING = 1.1  # of the least error so far
 _WIDEST_BAND = 600  # lags. The work of a Gauss-Newton step grows with their square.
 _JACOBIAN_VALUES = 4_000_000  # held at a time; a longer signal is solved in blocks
+_SHORTEST_BLOCK = 4  # overlaps, so that at most a third of the work is done twice
 
 
 class Inverse(NamedTuple):
@@ -29,7 +30,8 @@ class Inverse(NamedTuple):
 
 def solve(plant: Plant, wanted: Array, limits: Limits, typical: Array) -> Inverse:
     """Return the input within the limits whose output is nearest to `wanted`. `typical` is a rough guess."""
-    z, around = limits.projected(np.full_like(wanted, typical.mean(axis=0))), limits.projected(typical)
+    z = limits.projected(np.full_like(wanted, typical.mean(axis=0)))
+    around = limits.projected(typical)
     enough = _EXACT * float(np.mean(plant.rate(wanted) ** 2)) + float(np.finfo(float).tiny)
     for _ in range(_ROUNDS):
         linear = LinearInverse(plant, around)
@@ -40,9 +42,10 @@ def solve(plant: Plant, wanted: Array, limits: Limits, typical: Array) -> Invers
 
 
 def _learned(plant: Plant, z: Array, wanted: Array, limits: Limits, linear: LinearInverse, enough: float) -> Array:
-    """Return the best of the steps z ← z − rate · K⁻¹ e.
+    """Return the best of the steps z ← z − rate · K⁻¹ e, for the error e and the mean linear response K.
 
-    They need no slope of their own, so they cross dead zones and dips in which a descent would stay.
+    This is iterative learning control (Bristow, Tharayil and Alleyne, IEEE Control Systems Magazine 26(3), 2006).
+    The steps need no slope of their own, so they cross dead zones and dips in which a descent would stay.
     """
     error, rate, interior = plant.error(z, wanted), _LEARNING_RATE, linear.interior
     best, best_error, least = z, error, np.mean(error[interior] ** 2)
@@ -63,8 +66,8 @@ def _in_blocks(plant: Plant, z: Array, wanted: Array, limits: Limits, interior: 
     """Run `newton` on overlapping blocks, and keep the part of each that its own ends do not disturb."""
     before, after = interior.start, len(z) - interior.stop
     overlap = 2 * (before + after)
-    length, solved = max(_JACOBIAN_VALUES // (plant.lags * z.shape[1] ** 2), 4 * overlap), z.copy()
-    later = copy(plant)
+    length = max(_JACOBIAN_VALUES // (plant.lags * z.shape[1] ** 2), _SHORTEST_BLOCK * overlap)
+    solved, later = z.copy(), copy(plant)
     later.initial = "steady"
     for first in range(0, len(z), length):
         start, stop = max(first - overlap, 0), min(first + length + overlap, len(z))

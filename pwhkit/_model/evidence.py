@@ -13,8 +13,12 @@ class Contribution(NamedTuple):
 
 
 class Evidence(Protocol):
-    """A model, fitted to records."""
+    """What `Model.findings` may ask about the fit of a model to its records."""
 
     def contribution(self, part: str, factor: str) -> Contribution:
-        """Weigh the fields at the path `part`, whose output is proportional to the values at the path `factor`."""
+        """Return what the fields at the path `part` add to the fit.
+
+        Their output must be proportional to the values at the path `factor`, as that of "branches[0]" is to
+        "branches[0].back.b".
+        """
         ...

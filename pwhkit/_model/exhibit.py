@@ -11,5 +11,5 @@ class Exhibit(NamedTuple):
     figure: Any = None
     """A matplotlib figure. `pwhkit.drawing` gives it the look of the others."""
     table: Sequence[Sequence[str]] = ()
-    """A heading and rows."""
+    """The column headings, and then the rows."""
     caption: str = ""

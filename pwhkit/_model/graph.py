@@ -24,10 +24,14 @@ class Node(NamedTuple):
     """The block's field in the model, such as "sensor" or "stages[0].filter"."""
     block: Filter | Nonlinearity
     inputs: tuple[str, ...]
+    """The names of the nodes that drive it."""
 
 
 class Graph(NamedTuple):
-    """Nodes in the order in which signals reach them. The output is the sum of the `outputs` and the offset."""
+    """A model's filters and nonlinearities and how they are wired, as `Model.graph` returns them.
+
+    The `nodes` are in the order in which signals reach them. The output is the sum of the `outputs` and the offset.
+    """
 
     nodes: tuple[Node, ...]
     outputs: tuple[str, ...]
@@ -39,7 +43,8 @@ class Graph(NamedTuple):
         sources = {name: (given,) if isinstance(given, str) else tuple(given) for name, given in wiring.items()}
         if OUTPUT not in sources:
             raise PwhkitError(f"its wiring() has no entry {OUTPUT!r}. Name the blocks that make the output.")
-        outputs, nodes, known = sources.pop(OUTPUT), [], {INPUT}
+        outputs = sources.pop(OUTPUT)
+        nodes, known = [], {INPUT}
         for name, inputs in (*sources.items(), (OUTPUT, outputs)):
             if not known.issuperset(inputs) or not (inputs or name == OUTPUT):
                 raise PwhkitError(
@@ -80,14 +85,17 @@ class Graph(NamedTuple):
     def propagate(
         self, u: Signal, step: Callable[[Node, Signal], Signal], join: Callable[[Signal, Signal], Signal] = operator.add
     ) -> list[Signal]:
-        """Pass anything through the blocks with `step`, and return what reaches each of the `outputs`."""
+        """Pass any quantity through the blocks, such as a signal or a delay, and return it at each of the `outputs`.
+
+        `step` gives a node's output from its input, and `join` combines the inputs of a node that has several.
+        """
         signals = {INPUT: u}
         for node in self.nodes:
             signals[node.name] = step(node, reduce(join, (signals[name] for name in node.inputs)))
         return [signals[name] for name in self.outputs]
 
     def signals(self, u: Array, state: Array | None = None) -> "Signals":
-        """Run from a state, which is each filter's own, in turn. None is rest."""
+        """Simulate, and return the inner signals too. A state is that of each filter in turn, and None is rest."""
         drives, states, used = {}, [np.zeros(0)], 0
 
         def step(node: Node, signal: Array) -> Array:
@@ -134,7 +142,10 @@ class Graph(NamedTuple):
         return found
 
     def gain_trades(self) -> list[tuple[str, str, str]]:
-        """Return each filter with a neighbouring nonlinearity that could take its gain, at its "input" or "output"."""
+        """Return (filter, nonlinearity, side) wherever a nonlinearity could take over a neighbouring filter's gain.
+
+        The side is the nonlinearity's "input" or "output". The data determine only the product of two such gains.
+        """
         functions, trades = self.nonlinearities, []
         sinks: dict[str, list[Node | None]] = {name: [None] for name in self.outputs}
         for node in self.nodes:

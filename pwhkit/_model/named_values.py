@@ -17,7 +17,7 @@ def named_values(layout: Layout[Any]) -> dict[str, float]:
     """Return the numbers of each filter, nonlinearity and field, in the order of the model's fields."""
     names = layout.names()
     found: dict[str, float] = {}
-    for path in sorted(layout.leaves, key="offset".__eq__):
+    for path in sorted(layout.leaves, key=lambda path: path == "offset"):
         if isinstance(layout.leaves[path], Nonlinearity):
             found |= curve_values(layout, layout.values, path)
         else:

@@ -10,12 +10,15 @@ from pwhkit._plugin.base import blame
 from pwhkit._plugin.stored import Stored
 from pwhkit._schema.base import Array, as_array
 
+_FIT_EVALUATIONS = 50  # in `fitted`, whose result is only a start for the refiner
+
 
 class Nonlinearity(Stored):
     """A static function w = f(v). Its fields are its options and its fitted values, each with a default.
 
-    A model file stores the fields, with the plugin's name under `kind`. The first five methods are
-    required. The others let it take the canonical scale, give kernels, and be exported.
+    A model file stores the fields, with the plugin's name under `kind`. A subclass must define `value`, `slope`,
+    `gradient`, `parameters` and `with_parameters`. The other methods let it take the canonical scale, give kernels,
+    and be exported.
     """
 
     role: ClassVar[str] = "nonlinearity"
@@ -26,7 +29,7 @@ class Nonlinearity(Stored):
 
     @abstractmethod
     def slope(self, v: Array) -> Array:
-        """Return df/dv."""
+        """Return df/dv for a vector."""
 
     @abstractmethod
     def gradient(self, v: Array) -> Array:
@@ -57,7 +60,9 @@ class Nonlinearity(Stored):
             return np.asarray(gradient - gradient.mean(axis=0))
 
         start = np.asarray(self.parameters(), dtype=float)
-        return self.with_parameters(least_squares(misfit, start, jacobian, max_nfev=50).x) if len(start) else self
+        if not len(start):
+            return self
+        return self.with_parameters(least_squares(misfit, start, jacobian, max_nfev=_FIT_EVALUATIONS).x)
 
     def rescaled(self, input_gain: float, output_gain: float) -> Self | None:
         """Return v ↦ output_gain · f(input_gain · v), or None to leave the scale in the filters."""
@@ -81,7 +86,7 @@ class Nonlinearity(Stored):
     def formula(self) -> str | None:
         """Return f as an expression in `v`, for generated code.
 
-        It may use numbers, + - * / ** and parentheses, and abs, atan, exp, log, sqrt, tanh, min and max.
+        It may use numbers, `+ - * / **` and parentheses, and abs, atan, exp, log, sqrt, tanh, min and max.
         """
         return None
 

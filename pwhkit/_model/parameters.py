@@ -56,11 +56,7 @@ class Layout(Generic[Whole]):
 
     def __init__(self, model: Whole, gains: Collection[str] = ()) -> None:
         self._model, self.leaves = model, leaves(model)
-        groups = {name: part for path, leaf in self.leaves.items() for name, part in _groups(path, leaf)}
-        functions = [path for path, leaf in self.leaves.items() if isinstance(leaf, Nonlinearity)]
-        order = sorted(groups, key=getattr(model, "_group_rank", lambda _: 0))
-        order += [gain for side in ("input", "output") for f in functions if (gain := f"{f}.{side}_gain") in gains]
-        parts = {name: groups.get(name, np.ones(1)) for name in sorted(order, key="offset".__eq__)}
+        parts = self._ordered_groups(gains)
         edges = np.cumsum([0, *map(len, parts.values())]).tolist()
         self.groups = {name: slice(*ends) for name, ends in zip(parts, pairwise(edges), strict=True)}
         self.values: Array = np.concatenate([[], *parts.values()])
@@ -71,6 +67,14 @@ class Layout(Generic[Whole]):
                 self.free[self.groups[f"{path}.a"]][len(leaf.a) - 1 - leaf.integrators :] = False
         for path, entries in getattr(model, "held_entries", {}).items():  # of arrays, counted row by row
             self.free[self.groups[path]][list(entries)] = False
+
+    def _ordered_groups(self, gains: Collection[str]) -> dict[str, Array]:
+        groups = {name: part for path, leaf in self.leaves.items() for name, part in _groups(path, leaf)}
+        order = sorted(groups, key=getattr(self._model, "_group_rank", lambda _: 0))
+        functions = [path for path, leaf in self.leaves.items() if isinstance(leaf, Nonlinearity)]
+        possible = (f"{path}.{side}_gain" for side in ("input", "output") for path in functions)
+        order += [gain for gain in possible if gain in gains]
+        return {name: groups.get(name, np.ones(1)) for name in sorted(order, key=lambda name: name == "offset")}
 
     def names(self) -> tuple[str, ...]:
         """Return a name for each value, such as "filter.b[3]"."""
@@ -97,7 +101,8 @@ class Layout(Generic[Whole]):
         """Return one filter, nonlinearity or number at other values."""
         leaf = self.leaves[path]
         if isinstance(leaf, Filter):
-            b, a = values[self.groups[f"{path}.b"]], np.append(leaf.a[0], values[self.groups[f"{path}.a"]])
+            b = values[self.groups[f"{path}.b"]]
+            a = np.append(leaf.a[0], values[self.groups[f"{path}.a"]])
             delay = 0 if b[: leaf.delay].any() else leaf.delay
             count = leaf.integrators
             return Filter.from_taps(b[delay:], multiplied(divided(a, count), count), delay)

@@ -18,12 +18,16 @@ _PROBE_SAMPLES = 2**13  # a longer memory counts as endless; a loop in Python ta
 _FEEDTHROUGH_SAMPLES = 32  # enough to leave the state of rest, in which a product of signals hides it
 _SETTLED = 1e-9  # of a step response
 _STRAIGHT = 1e-3  # the change over half a probe, as a share of itself, below which a level or a rate is constant
+_OUTLASTS = 0.9  # of a probe: a response that is still seen this late may go on beyond it
+_PARTS = 4  # of a probe, whose first and last give the rate at which such a response falls
+_FIRST_SETTLING = 64  # samples of a constant input, which are doubled until the output has settled
 
 
 def central_differences(output: Callable[[Array], Array], x: Array) -> Array:
     """Return d output / dx, with a row for each element of x. At a bound of x, the difference is one-sided."""
     rows = []
-    for index, step in enumerate(STEP * np.where(x != 0, np.abs(x), 1.0).clip(STEP * np.abs(x).max(initial=0))):
+    sizes = np.where(x != 0, np.abs(x), 1.0).clip(STEP * np.abs(x).max(initial=0))
+    for index, step in enumerate(STEP * sizes):
         ends = []
         for move in (step, -step):
             try:
@@ -48,13 +52,14 @@ def forgetting_time(simulate: Simulation, u: Array, tolerance: float, difference
     lags = np.flatnonzero(difference > max(tolerance * difference.max(), EXACT * np.abs(alone).max()))
     if not len(lags):
         return 0
-    if lags[-1] < 0.9 * len(u):
+    if lags[-1] < _OUTLASTS * len(u):
         return int(lags[-1]) + 1
-    # It outlasts the probe: go on at the rate at which it fell from the first to the last quarter.
-    first, *_, last = (part.max(initial=0.0) for part in np.array_split(difference, 4))
+    # It outlasts the probe: go on at the rate at which it fell from the first part to the last.
+    first, *_, last = (part.max(initial=0.0) for part in np.array_split(difference, _PARTS))
     if not 0 < last < first:
         return LONGEST_RESPONSE
-    return int(np.clip(0.75 * len(u) * np.log(tolerance) / np.log(last / first), len(u), LONGEST_RESPONSE))
+    apart = (1 - 1 / _PARTS) * len(u)
+    return int(np.clip(apart * np.log(tolerance) / np.log(last / first), len(u), LONGEST_RESPONSE))
 
 
 def integrations(simulate: Simulation, u: Array) -> int:
@@ -94,7 +99,7 @@ def has_feedthrough(simulate: Simulation, u: Array) -> bool:
 
 def settling_input(simulate: Simulation, level: Any) -> Array:
     """Return a constant input that is long enough for the output to settle."""
-    u = held(level, 64)
+    u = held(level, _FIRST_SETTLING)
     while len(u) < _PROBE_SAMPLES:
         y = real_channels(simulate(u))
         if not np.any(np.ptp(y[:, len(u) // 2 :], axis=1) > _SETTLED * np.ptp(y, axis=1)):

@@ -88,7 +88,7 @@ def test_sizes_that_are_given_are_bounds_and_too_low_an_order_is_doubted(record)
     (branch,) = system.branches
     assert system.delay >= 0
     assert (list(branch.front.terms()), branch.envelope.terms()) == ([0], [(0, 0), (0, 2)])
-    assert branch.back.reach.max() <= 2
+    assert max(branch.back.reach) <= 2
 
 
 @pytest.mark.parametrize(

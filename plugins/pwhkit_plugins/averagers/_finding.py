@@ -6,11 +6,11 @@ import numpy as np
 
 from pwhkit import Array, Record
 
-_PROBES = 64
-_MOST_FAILED_PROBES = _PROBES // 4
-_SHORTEST_FOUND = 256
-_FEWEST_FOUND = 3
-_CANDIDATES = 8
+_PROBES = 64  # samples that are compared at every shift, which rules out nearly all of them
+_MOST_FAILED_PROBES = _PROBES // 4  # which may have met a bridged gap
+_SHORTEST_FOUND = 256  # samples: a shorter average would leave too little to fit a model to
+_FEWEST_FOUND = 3  # periods: one may hold a transient, and two give a scatter
+_CANDIDATES = 8  # shifts that are then compared in full
 _ROUNDING = 1e-9  # of the input's range
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pwhkit import Array
 from pwhkit.numerics import interpolated, mask_of, robust_scale, spans_of
-from pwhkit_plugins._noise_limits import MEDIAN_TO_SIGMA, OUTLIER_DEVIATIONS, ROUNDING_DEVIATION
+from pwhkit_plugins.screens._noise_limits import MEDIAN_TO_SIGMA, OUTLIER_DEVIATIONS, ROUNDING_DEVIATION
 
 _BRIDGE = 8  # samples between glitches that count as one, as where a dropout crosses the signal
 _FEWEST_FOR_A_PHASE = 5  # periods, from which one phase shows a noise level of its own

@@ -13,6 +13,8 @@ from pwhkit_plugins.averagers._outliers import glitches, mean, scatter, unsettle
 
 _MOST_SCATTER = 0.05  # of the input's variance, between periods
 _MOST_LOST = 0.5  # of the input's variance, in averaging: a sparse input at a wrong period looks like glitches
+_MEMORIES_PER_PERIOD = 4  # at least, or a period that was only found is not worth averaging over
+_ASSUMED_MEMORY = 8  # one part in so many of a period, if no memory is given
 
 
 class Periods(Averager):
@@ -26,10 +28,11 @@ class Periods(Averager):
     def average(
         self, records: Sequence[Record], period: int | None, memory: int | None, delay: int, excluded: Sequence[Span]
     ) -> Averaged | None:
-        period = period or find_period(records, shortest=4 * ((memory or 0) + abs(delay)))
+        period = period or find_period(records, shortest=_MEMORIES_PER_PERIOD * ((memory or 0) + abs(delay)))
         if period is None:
             return None
-        return average_periods(records, period, abs(delay) + (period // 8 if memory is None else memory), excluded)
+        lead_in = abs(delay) + (period // _ASSUMED_MEMORY if memory is None else memory)
+        return average_periods(records, period, lead_in, excluded)
 
 
 def average_periods(records: Sequence[Record], period: int, lead_in: int, excluded: Sequence[Span] = ()) -> Averaged:
@@ -51,14 +54,22 @@ def average_periods(records: Sequence[Record], period: int, lead_in: int, exclud
         bad = glitches(known[compared])
         kept = np.isfinite(known[compared]) & ~bad
         own_squares, own_freedom = scatter(y[compared], kept)
-        squares, freedom = squares + own_squares, freedom + own_freedom
+        squares += own_squares
+        freedom += own_freedom
         bad[: first - len(y)] = kept[: first - len(y)] = False
         whole = bad.any(axis=1) & ~kept.any(axis=1)
-        used, transient = used + len(y) - first - int(whole.sum()), transient + first
-        spoilt, stray = spoilt + int(whole.sum()), stray + int(bad[~whole].sum())
+        used += len(y) - first - int(whole.sum())
+        transient += first
+        spoilt += int(whole.sum())
+        stray += int(bad[~whole].sum())
         wrapped = np.arange(-lead_in, period) % period
         averaged.append(record.replace(u=_input(u, first)[wrapped], y=mean(y[compared], kept)[wrapped]))
     variance = squares / freedom if freedom else None
+    return Averaged(tuple(averaged), variance, _note(period, used, transient, spoilt, stray, variance))
+
+
+def _note(period: int, used: int, transient: int, spoilt: int, stray: int, variance: float | None) -> str:
+    """Return what was averaged. `stray` counts samples, and the other numbers count periods."""
     left_out = [
         f"{transient} with a transient" * bool(transient),
         f"{spoilt} unlike the others" * bool(spoilt),
@@ -67,7 +78,7 @@ def average_periods(records: Sequence[Record], period: int, lead_in: int, exclud
     note = f"Averaged {used} period{'s' * (used != 1)} of {period} samples"
     note += f", after leaving out {' and '.join(filter(None, left_out))}." if any(left_out) else "."
     note += "" if variance is None else f" Their scatter gives a noise level of {variance**0.5:.3g} RMS."
-    return Averaged(tuple(averaged), variance, note)
+    return note
 
 
 def _periods(signal: NDArray[Any], period: int) -> NDArray[Any]:

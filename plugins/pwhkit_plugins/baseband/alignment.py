@@ -8,7 +8,7 @@ from scipy import fft
 from pwhkit import Array, Record
 from pwhkit_plugins.baseband.taps import Complex
 
-_SURVEYED_SAMPLES = 200_000
+_SURVEYED_SAMPLES = 200_000  # of a record: more would not move the peak
 _SHARE = 3  # a delay may be one part in so many of the shortest record
 _CHANCE = 5.0  # medians of the correlation, which noise passes at one lag in thirty million
 _WEAK = 0.3  # a correlation coefficient. Above it a peak is real, even where a tone makes the median as high.

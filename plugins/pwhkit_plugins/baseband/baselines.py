@@ -10,6 +10,8 @@ from pwhkit_plugins.baseband.model import Baseband
 from pwhkit_plugins.baseband.regression import fit_polynomial
 
 _LONGEST = 64  # lags that may be asked for: the work grows with the square of the terms
+# The sizes that are tried rise roughly geometrically, since the error changes ever more slowly with them.
+_FIR_CHOICES = {"order": [1], "memory": [0, 1, 2, 4, 8, 16, 32, 64], "lookahead": [0, 1, 2, 4, 8, 16]}
 
 
 class _Polynomial(Baseline):
@@ -24,13 +26,13 @@ class ComplexFir(_Polynomial):
     name = "complex-fir"
 
     def fit(self, records: Sequence[Record], beside: Model | None = None) -> Baseband:
-        return fit_polynomial(
-            records, {"order": [1], "memory": [0, 1, 2, 4, 8, 16, 32, 64], "lookahead": [0, 1, 2, 4, 8, 16]}
-        )
+        return fit_polynomial(records, _FIR_CHOICES)
 
 
 class MemoryPolynomial(_Polynomial):
-    """y[n] = offset + Σₖ Σₘ aₖₘ · u[n − m] · |u[n − m]| ^ (k − 1), for every order k and lag m.
+    """The usual model of a power amplifier with memory, with a coefficient for every order k and lag m.
+
+        y[n] = offset + Σₖ Σₘ aₖₘ · u[n − m] · |u[n − m]| ^ (k − 1)
 
     Lag 0 lies at the peak of the cross-correlation. Sizes that are not given are chosen by cross-validation, which may
     give the linear term more lags than the others.
@@ -57,7 +59,10 @@ class MemoryPolynomial(_Polynomial):
 
 
 class GeneralizedMemoryPolynomial(MemoryPolynomial):
-    """The memory polynomial, and the cross terms u[n − m] · |u[n − m − l]| ^ (k − 1) for lags l of either sign."""
+    """The memory polynomial, and the cross terms `u[n − m] · |u[n − m − l]| ^ (k − 1)` for lags l of either sign.
+
+    See Morgan, Ma, Kim, Zierdt and Pastalan, IEEE Transactions on Signal Processing 54, 2006.
+    """
 
     name = "generalized-memory-polynomial"
     title = "generalized memory polynomial"

@@ -13,11 +13,17 @@ LONGEST_TIME_CONSTANT = 10_000.0  # samples. A slower change is a drift, and no 
 
 
 class EnvelopeBranch(Schema):
-    """back(v · G), where v = front(x), and the gain is G = smoothed(modulation(g(|v|))).
+    """A branch of a `Baseband` model: a filter, a complex gain g that depends on the magnitude, and a filter.
+
+        v = front(x)
+        G = smoothed(modulation(g(|v|)))
+        output = back(v · G)
 
     By default the gain follows |v| at once. Taps in `modulation` let it follow the envelope of other samples, as the
     cross terms of a generalized memory polynomial do. With a `time_constant` τ, in samples, it follows slowly, as with
-    heating or a sagging supply: smoothed(G)[n] = p · smoothed(G)[n − 1] + (1 − p) · G[n], where p = exp(−1 / τ).
+    heating or a sagging supply:
+
+        smoothed(G)[n] = p · smoothed(G)[n − 1] + (1 − p) · G[n],   p = exp(−1 / τ)
     """
 
     front: Taps = Taps(unit_lag=0)
@@ -35,7 +41,7 @@ class EnvelopeBranch(Schema):
     @property
     def reach(self) -> Reach:
         """How far the filters look ahead, and how far back."""
-        return self.front.reach + self.modulation.reach + self.back.reach
+        return Reach.in_series(self.front.reach, self.modulation.reach, self.back.reach)
 
     @property
     def pole(self) -> float:
@@ -65,7 +71,7 @@ class EnvelopeBranch(Schema):
         return self.back.apply(v * gain), gain[known:]
 
     def _gain_known(self, known: int) -> int:
-        return int(known + self.front.reach[1] + self.modulation.reach[1])
+        return known + self.front.reach.back + self.modulation.reach.back
 
     def derivatives(
         self, x: Complex, known: int, start: complex | None, moves: Complex
@@ -101,9 +107,9 @@ class EnvelopeBranch(Schema):
 
     def normalized(self) -> Self:
         """Return the same branch, in which the largest tap of each filter is its unit tap."""
-        (front, before), (modulation, within), (back, after) = (
-            block.normalized() for block in (self.front, self.modulation, self.back)
-        )
+        front, before = self.front.normalized()
+        modulation, within = self.modulation.normalized()
+        back, after = self.back.normalized()
         return self.replace(front=front, modulation=modulation, back=back).rescaled(before, within * after)
 
     def describe_gain(self) -> str:

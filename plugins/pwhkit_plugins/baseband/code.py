@@ -38,7 +38,8 @@ def _length(*readers: Fir) -> int:
 
 def _branch(branch: EnvelopeBranch, late: int) -> dict[str, Any]:
     """Return a branch whose output is so many samples late."""
-    front, modulation, envelope = branch.front.reach[0], branch.modulation.reach[0], branch.envelope
+    front, modulation = branch.front.reach.ahead, branch.modulation.reach.ahead
+    envelope = branch.envelope
     return {
         "front": _causal(branch.front, front),
         "carrier": _causal(Taps(unit_lag=0), modulation),
@@ -53,10 +54,11 @@ def _branch(branch: EnvelopeBranch, late: int) -> dict[str, Any]:
 
 def _program(model: Baseband, peak: float | None) -> dict[str, Any]:
     """Return the model's numbers. Each of its three stages waits for the samples that it looks ahead to."""
-    first, last = model.input_reach[0], model.output_image.reach[0]
-    middle, first = model.reach[0] - first - last, first + max(model.delay, 0)
+    first, last = model.input_reach.ahead, model.output_image.reach.ahead
+    middle = model.reach.ahead - first - last
+    first += max(model.delay, 0)
     return {
-        "input": _causal(interpolator(model.fraction)[0], first),
+        "input": _causal(interpolator(model.fraction).taps, first),
         "input_image": _causal(model.input_image, first),
         "leakage": model.leakage or 0j,
         "linear": _causal(model.linear, middle),
@@ -83,9 +85,8 @@ def baseband_files(
         }
     if exporter.name == "matlab":
         code = partial(generate, "function.m", _PACKAGE, model=model, latency=program["latency"])
-        return matlab_files(
-            model, path, _stored(program | {"sample_rate": model.sample_rate or ()}), code, _MATLAB_CALLS
-        )
+        stored = _stored(program | {"sample_rate": model.sample_rate or ()})
+        return matlab_files(model, path, stored, code, _MATLAB_CALLS)
     return None
 
 

@@ -8,12 +8,14 @@ from pydantic import Field, model_validator
 from pwhkit import Array, ComplexTensor, Schema
 from pwhkit_plugins.baseband.taps import Complex
 
-HIGHEST_POWER = 20
+HIGHEST_POWER = 20  # a bound on what may be asked for: far lower powers are already all but dependent
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Envelope(Schema):
-    """g(r) = Σ coefficients[i] · max(r / scale − knots[i], 0) ^ powers[i], for a magnitude r.
+    """An amplifier's complex gain as a function of the magnitude r.
+
+        g(r) = Σ coefficients[i] · max(r / scale − knots[i], 0) ^ powers[i]
 
     |g| is the AM/AM curve's gain, and its angle the AM/PM curve. With all knots at 0, g is a polynomial, and the
     power p gives distortion of the order p + 1. Other knots make it a spline. Beyond r = `limit`, the output r · g(r)

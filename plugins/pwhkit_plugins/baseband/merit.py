@@ -24,10 +24,11 @@ def adjacent_powers(
         if spacing is not None:
             raise PwhkitError("A channel_spacing needs a channel_width. Give both.")
         return {}
-    measured, model, error = sum(
-        len(record) * np.array([channel_powers(y, width, spacing, rate) for y in (record.y, own, record.y - own)])
-        for record, own in zip(records, modelled, strict=True)
-    )  # type: ignore[misc]
+    powers = np.zeros((3, 3))  # of the output, the model and the error, in the lower, the main and the upper channel
+    for record, own in zip(records, modelled, strict=True):
+        signals = record.y, own, record.y - own
+        powers += len(record) * np.array([channel_powers(y, width, spacing, rate) for y in signals])
+    measured, model, error = powers
     ratios = {"ACPR measured": measured / measured[1], "ACPR modelled": model / model[1], "ACEPR": error / measured[1]}
     with np.errstate(divide="ignore"):
         return {

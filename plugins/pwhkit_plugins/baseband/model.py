@@ -37,6 +37,7 @@ class Baseband(Model):
     input_image: Taps = Taps()
     leakage: complex | None = None
     linear: Taps = Taps()
+    """The linear path, beside the branches."""
     branches: tuple[EnvelopeBranch, ...] = ()
     output_image: Taps = Taps()
     offset: complex = 0j
@@ -45,7 +46,7 @@ class Baseband(Model):
     def aligned(cls, main_delay: int = 0, **fields: Any) -> Self:
         """Return a model whose lag 0 lies at this delay. Its own `delay` is earlier, by as much as it looks ahead."""
         model = cls(**fields)
-        return model.replace(delay=main_delay - int(model.reach[0]))
+        return model.replace(delay=main_delay - model.reach.ahead)
 
     def edited(self, **changes: Any) -> Self:
         """Return a copy with other blocks, and the same `main_delay`."""
@@ -54,55 +55,56 @@ class Baseband(Model):
     @property
     def main_delay(self) -> int:
         """The delay at which the filters' lag 0 lies."""
-        return self.delay + int(self.reach[0])
+        return self.delay + self.reach.ahead
 
     @property
     def input_reach(self) -> Reach:
         """How far x looks ahead of u, and how far back."""
-        return np.maximum(interpolator(self.fraction)[0].reach, self.input_image.reach)
+        return Reach.widest(interpolator(self.fraction).taps.reach, self.input_image.reach)
 
     @property
     def reach(self) -> Reach:
         """How far the filters together look ahead, and how far back."""
-        paths = np.max([self.linear.reach, *(branch.reach for branch in self.branches)], axis=0)
-        return np.asarray(self.input_reach + paths + self.output_image.reach)
+        paths = Reach.widest(self.linear.reach, *(branch.reach for branch in self.branches))
+        return Reach.in_series(self.input_reach, paths, self.output_image.reach)
 
     # Simulation. The state is the latest inputs, and then the gain of each branch that has a time constant.
 
     def drive(self, u: Complex) -> Complex:
         """Return x, for a stretch of u."""
-        x = interpolator(self.fraction)[0].apply(u) + self.input_image.apply(u.conj())
+        x = interpolator(self.fraction).taps.apply(u) + self.input_image.apply(u.conj())
         return np.asarray(x + (self.leakage or 0j))
 
     def _history(self, tolerance: float = _FORGOTTEN) -> int:
         slowest = max((branch.time_constant or 0.0 for branch in self.branches), default=0.0)
-        return int(self.reach.sum() + np.ceil(-slowest * np.log(tolerance)))
+        return int(self.reach.total + np.ceil(-slowest * np.log(tolerance)))
 
     def _resumed(self, u: Complex, state: Array | None) -> tuple[Complex, list[complex | None]]:
         """Return u behind the inputs that the state holds, and each branch's first gain."""
-        kept = self.reach.sum() + 1
+        kept = self.reach.total + 1
         held = np.zeros(kept, complex) if state is None else np.ascontiguousarray(state).view(complex)
         gains = iter(held[kept:].tolist())
         return np.append(held[:kept], u), [next(gains, None) if b.time_constant else None for b in self.branches]
 
     def run(self, u: Complex, state: Array | None) -> tuple[Complex, Array]:
         whole, starts = self._resumed(u, state)
-        x, known = self.drive(whole), int(self.input_reach[1])
+        x, known = self.drive(whole), self.input_reach.back
         s, after = self.linear.apply(x), [whole[len(u) :]]
         for branch, start in zip(self.branches, starts, strict=True):
             output, gains = branch.output(x, known, start)
             s += output
             after += [gains[len(u), None]] if branch.time_constant else []
         y = s + self.output_image.apply(s.conj()) + self.offset
-        stop = len(whole) - self.reach[0]
+        stop = len(whole) - self.reach.ahead
         return y[stop - len(u) : stop], np.concatenate(after).view(float)
 
     def steady_state(self, level: Any) -> Array:
-        inputs = np.full(self.reach.sum() + 1, level, complex)
+        inputs = np.full(self.reach.total + 1, level, complex)
         return self.run(inputs[:1], inputs.view(float))[1]
 
     def sensitivities(self, u: Complex, state: Array | None) -> Iterator[Complex]:
-        (whole, starts), history, ahead = self._resumed(u, state), self._history() + 1, self.reach[0]
+        whole, starts = self._resumed(u, state)
+        history, ahead = self._history() + 1, self.reach.ahead
         length = max(_CHUNK, history)
         for first in range(len(whole) - len(u), len(whole), length):
             stretch = whole[max(first - history, 0) : first + length]
@@ -113,13 +115,15 @@ class Baseband(Model):
     def _derivatives(self, u: Complex, starts: Sequence[complex | None]) -> Complex:
         """Return dy by each parameter, in the order of the fields."""
         x, ones = self.drive(u), by_parts(np.ones((1, len(u))))
-        by_fraction = [] if self.fraction is None else [interpolator(self.fraction)[1].apply(u)]
+        by_fraction = [] if self.fraction is None else [interpolator(self.fraction).derivative.apply(u)]
         by_leakage = [] if self.leakage is None else [ones]
         moves = np.vstack([*by_fraction, self.input_image.derivatives(u.conj()), *by_leakage])
         s, moved, own = self.linear.apply(x), self.linear.apply(moves), [self.linear.derivatives(x)]
         for branch, start in zip(self.branches, starts, strict=True):
-            output, through, by_branch = branch.derivatives(x, int(self.input_reach[1]), start, moves)
-            s, moved, own = s + output, moved + through, own + by_branch
+            output, through, by_branch = branch.derivatives(x, self.input_reach.back, start, moves)
+            s += output
+            moved += through
+            own += by_branch
         last = [self.output_image.derivatives(s.conj()), ones]
         rows = np.vstack([moved, *own, *last])
         if self.output_image.unit_lag is not None or self.output_image.values.any():
@@ -129,7 +133,7 @@ class Baseband(Model):
 
     @property
     def span(self) -> int:
-        return int(self.reach.sum()) + max(self.delay, 0)
+        return self.reach.total + max(self.delay, 0)
 
     def memory(self, tolerance: float = 1e-6, u: Array | None = None) -> int:
         return max(self._history(tolerance) + self.delay, 0)

@@ -28,15 +28,16 @@ Fitted: TypeAlias = Trial[Baseband]
 # Pairs of a ridge and whether to start from all terms. A light ridge sees what nearly dependent terms gain together.
 # A heavy one keeps the step where the linearization holds.
 _STEPWISE = ((1e-9, False), (1e-6, True), (1e-4, False))
-_RIDGE = 1e-7
+_RIDGE = 1e-7  # between those, for comparing new branches
 _CHANCE = 2.0  # penalties: what a term gains in the fit when it gains one penalty on held-out samples
 _ECHO_WIDTH = 2  # lags on each side of the residual's strongest correlation with the input
 _ECHO_HEIGHT = 4.0  # medians of that correlation. Noise passes this at one lag in 65,000.
+_SEED_POWERS = 2  # of a new branch: orders 3 and 5
 _SHIFTS = (-2, -1, 0, 1, 2, 4)  # of a new branch against the main path
-_RANDOM_FRONTS = 6
+_RANDOM_FRONTS = 6  # for a branch that sees another mix of neighbouring samples than the main path
 _TIME_CONSTANTS = (6.0, 25.0, 100.0, 400.0)  # samples; the fit finds those in between
 _PROMPT = 0.3  # samples. A fit that ends at a shorter time constant has found a gain that follows at once.
-_GROWING = 8  # steps
+_GROWING = 8  # steps of descent that a new branch gets before its terms are judged
 _SLOWEST = 30  # time constants that the records must hold
 
 
@@ -89,7 +90,7 @@ class Moves:
 
     def _seeds(self) -> Iterator[EnvelopeBranch]:
         """Yield branches whose envelopes are zero: shifted, with a shifted envelope, with a random front, and slow."""
-        if not (powers := lowest_powers(self._space, 2)):
+        if not (powers := self._space.lowest_powers(_SEED_POWERS)):
             return
         envelope, most = Envelope(powers=powers, coefficients=np.zeros(len(powers))), self._space.memory
         for shift, cross in product(_SHIFTS, (-1, 0, 1)):
@@ -105,7 +106,7 @@ class Moves:
     def _echoes(self, trial: Fitted) -> list[int]:
         """Return the lags around the one at which the residual correlates most with the input, if it stands out."""
         model, skip = trial.model, self._scorer.skip
-        room = self._space.skip - model.main_delay - int(model.reach[1]) - 2 * _ECHO_WIDTH
+        room = self._space.skip - model.main_delay - model.reach.back - 2 * _ECHO_WIDTH
         if room < 1:
             return []
         lags = range(model.main_delay, model.main_delay + room)
@@ -114,11 +115,6 @@ class Moves:
         if size.max() < _ECHO_HEIGHT * np.median(size):
             return []
         return [int(size.argmax()) + step for step in range(-_ECHO_WIDTH, _ECHO_WIDTH + 1)]
-
-
-def lowest_powers(space: Space, count: int) -> list[int]:
-    """Return the lowest powers that distort, even ones first: those give the odd orders, which dominate."""
-    return sorted(sorted((power for power in space.powers if power), key=lambda power: (power % 2, power))[:count])
 
 
 class _Terms:

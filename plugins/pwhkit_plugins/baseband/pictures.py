@@ -41,7 +41,7 @@ def _scored(model: Baseband, records: Sequence[Record], validation: Validation) 
     record, modelled, residual = max(
         zip(records, validation.modelled, validation.residuals, strict=True), key=lambda parts: len(parts[0])
     )
-    u = interpolator(model.fraction)[0].apply(lagged(np.nan_to_num(record.u), [model.main_delay])[0])
+    u = interpolator(model.fraction).taps.apply(lagged(np.nan_to_num(record.u), [model.main_delay])[0])
     known = np.isfinite(residual)
     span = slice(int(known.argmax()), len(known) - int(known[::-1].argmax()))
     return u[span], (modelled + np.nan_to_num(residual))[span], modelled[span]

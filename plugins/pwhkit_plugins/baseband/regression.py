@@ -69,6 +69,7 @@ def fit_polynomial(
     }
     regression = _Regression(aligned, Sizes(**{name: sizes[-1] for name, sizes in choices.items()}).terms())
     score = cache(lambda sizes: min((regression.score(sizes.terms(), ridge), ridge) for ridge in _RIDGES))
+    # The search begins at modest sizes, a third of the way up.
     best = Sizes(**{name: sizes[len(sizes) // 3] for name, sizes in choices.items()})
     for name, sizes in [*choices.items()] * _PASSES:
         best = min((best._replace(**{name: size}) for size in sizes), key=score)

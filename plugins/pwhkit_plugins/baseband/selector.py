@@ -29,16 +29,13 @@ from pwhkit_plugins.baseband.starts import memory_polynomial, one_branch
 
 log = logging.getLogger("pwhkit")
 
-_FEWEST_SAMPLES = 100
+_FEWEST_SAMPLES = 100  # which leave a few lags of room, and samples to hold out
 _LOOKAHEAD, _SKIP = 24, 320  # the most room before the main path, and in all
 _LOOKAHEAD_SHARE, _SKIP_SHARE = 1 / 16, 1 / 8  # the same in shares of a short record
 _TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
 _SEARCH_WORK, _TUNING_WORK = 9e6, 2e6  # in the units of `WorkBudget`
-_STEPS, _LONG_STEPS, _LONG = (
-    8,
-    4,
-    40_000,
-)  # of a descent; beyond so many real values, steps are dear and starts are good
+_STEPS, _LONG_STEPS = 8, 4  # of a descent, on short and on long records
+_LONG = 40_000  # real values, beyond which steps are dear and starts are good
 _DITHER = 0.01  # of the error, which costs a model 0.04 dB at the most if it is as tame outside the band as within
 _FAR_BETTER, _MOST_LEVELS = 0.3, 4  # a model with this share of the error is held back by the dither, which is lowered
 _PRECISE = 1e-8  # an error of −80 dB, which no receiver resolves. On computed records, terms would go on being added.
@@ -116,7 +113,8 @@ class _Selection:
             finished = True
         if self._table.best is None:
             raise PwhkitError("Too few samples for a baseband model. Record more, or exclude fewer.")
-        self._budget.expired, self._space.fits_states = lambda: False, True
+        self._budget.expired = lambda: False  # the time for the polish was kept in reserve
+        self._space.fits_states = True
         fit = self._fit(self._polished(self._table.best.model, self._table.best.error))
         return fit if finished else fit.replace(search=fit.search.replace(stopped_by="time budget"))
 
@@ -161,15 +159,17 @@ class _Selection:
         scorer = self._scorer(short, error)
         self._grown(scorer, scorer.fit(one_branch(short, space, self._main)), _SEARCH_WORK)
         polynomial = memory_polynomial(scorer.records, space, self._main)
-        leader, rival = table.best, scorer.fit(polynomial) if space.allows(polynomial) else None
+        leader = table.best
+        challenger = scorer.fit(polynomial) if space.allows(polynomial) else None
         # With its many branches, the memory polynomial is worth a search only if it is about as accurate already.
-        is_close = rival is not None and (leader is None or rival.held_out <= _CLOSE * leader.held_out)
+        is_close = challenger is not None and (leader is None or challenger.held_out <= _CLOSE * leader.held_out)
         if is_close:
-            self._grown(scorer, rival, _SEARCH_WORK / 2)
+            self._grown(scorer, challenger, _SEARCH_WORK / 2)
         for _ in range(_MOST_LEVELS):
             if table.best is None or not _PRECISE < table.best.error < _FAR_BETTER * error:
                 break
-            scorer = self._scorer(short, error := table.best.error)
+            error = table.best.error
+            scorer = self._scorer(short, error)
             self._grown(scorer, scorer.fit(table.best.model), _SEARCH_WORK / 4)
         if table.best is not None and sum(map(len, long)) > sum(map(len, short)):
             log.info("Tuning on %d samples", sum(map(len, long)))
@@ -180,11 +180,11 @@ class _Selection:
 
     def _prefer(self, scorer: Scorer[Baseband], polynomial: Baseband) -> None:
         """Choose the memory polynomial, unless the leader is ahead by more than picking its terms would explain."""
-        leader, rival = self._table.best, scorer.fit(polynomial)
-        if leader is not None and rival is not None:
+        leader, challenger = self._table.best, scorer.fit(polynomial)
+        if leader is not None and challenger is not None:
             optimism = scorer.penalty * leader.model.parameter_count
-            if rival.held_out <= leader.held_out * np.exp(optimism):
-                self._table.choose(scorer, rival)
+            if challenger.held_out <= leader.held_out * np.exp(optimism):
+                self._table.choose(scorer, challenger)
 
     def _fit(self, polished: Trial[Baseband] | None = None) -> Fit:
         best = polished or self._table.best

@@ -8,7 +8,7 @@ from pwhkit_plugins.baseband.model import Baseband
 
 _HIGHEST_POWER, _HIGHEST_SPLINE_POWER = 8, 3  # higher powers are all but dependent; knots serve better
 _LEAST_PENALTY = 2.3e-4  # 0.01 dB for ten real parameters
-_MOST_PENALTY = 0.01
+_MOST_PENALTY = 0.01  # or a slow residual, with few independent samples, would rule out the terms that remove it
 
 
 class Space(SearchSpace[Baseband]):
@@ -25,12 +25,17 @@ class Space(SearchSpace[Baseband]):
         highest = _HIGHEST_SPLINE_POWER if kind == "spline" else _HIGHEST_POWER
         self.powers = [degree - 1 for degree in request.degrees] if request.degrees else list(range(highest + 1))
 
+    def lowest_powers(self, count: int) -> list[int]:
+        """Return the lowest powers that distort, even ones first: those give the odd orders, which dominate."""
+        preferred = sorted((power for power in self.powers if power), key=lambda power: (power % 2, power))
+        return sorted(preferred[:count])
+
     def fits(self, model: Baseband) -> bool:
         """Whether the records leave a model room."""
         return model.delay >= 0 and model.span <= self.skip
 
     def allows(self, model: Baseband) -> bool:
-        lags = [(branch.front.reach.max(), branch.back.reach.max()) for branch in model.branches]
+        lags = [(max(branch.front.reach), max(branch.back.reach)) for branch in model.branches]
         powers = {power for branch in model.branches for power in branch.envelope.powers}
         short = bool(np.all(np.reshape(lags, (-1, 2)) <= self.memory))
         return short and len(model.branches) <= self.max_branches and powers <= set(self.powers)

@@ -9,7 +9,6 @@ from pwhkit_plugins.baseband.baselines import MemoryPolynomial
 from pwhkit_plugins.baseband.branch import EnvelopeBranch
 from pwhkit_plugins.baseband.envelope import Envelope
 from pwhkit_plugins.baseband.model import Baseband
-from pwhkit_plugins.baseband.moves import lowest_powers
 from pwhkit_plugins.baseband.regression import fit_polynomial
 from pwhkit_plugins.baseband.space import Space
 from pwhkit_plugins.baseband.taps import Taps
@@ -19,19 +18,20 @@ _POWERS = 3  # orders 3, 5 and 7 follow the compression of most amplifiers
 
 def one_branch(records: Sequence[Record], space: Space, delay: int) -> Baseband:
     """Return the static curve that fits best, between filters of three taps that do nothing yet."""
-    powers, pairs = [0, *lowest_powers(space, _POWERS)], [record.aligned(delay) for record in records]
+    powers = [0, *space.lowest_powers(_POWERS)]
+    pairs = [record.aligned(delay) for record in records]
     u, y = np.concatenate([pair.u for pair in pairs]), np.concatenate([pair.y for pair in pairs])
     curve = np.linalg.lstsq(u[:, None] * np.abs(u[:, None]) ** powers, y, rcond=None)[0]
     if 0 not in space.powers or len(powers) == 1:  # the gain then belongs to the linear path
         linear, powers, curve = Taps(lags=[0], values=curve[:1]), powers[1:], curve[1:]
     else:
         linear = Taps()
+    if not powers:
+        return Baseband.aligned(delay, linear=linear)
     lags = [-1, 1] if delay >= 2 else [1]
     front, back = (Taps(unit_lag=0).with_lags(lags if most else []) for most in space.memory)
-    branches = (
-        [EnvelopeBranch(front=front, envelope=Envelope(powers=powers, coefficients=curve), back=back)] if powers else []
-    )
-    return Baseband.aligned(delay, linear=linear, branches=branches)
+    branch = EnvelopeBranch(front=front, envelope=Envelope(powers=powers, coefficients=curve), back=back)
+    return Baseband.aligned(delay, linear=linear, branches=[branch])
 
 
 def memory_polynomial(records: Sequence[Record], space: Space, delay: int) -> Baseband:

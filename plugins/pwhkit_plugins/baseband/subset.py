@@ -8,7 +8,7 @@ from scipy.linalg.blas import dger
 
 from pwhkit import Array
 
-_HYSTERESIS = 0.9  # a term leaves only if it gains less than this share of its price, or the steps could cycle
+_HYSTERESIS = 0.9  # a term leaves only if it gains less than this share of its penalty, or the steps could cycle
 
 
 class Subset:
@@ -17,6 +17,8 @@ class Subset:
     The table starts as [[H, b], [bᵀ, 0]], for b = H x − g. Sweeping it on the places A of the subset leaves the
     solution H_AA⁻¹ b_A in the last column. For a term T, with its block S of the table and its part c of that column,
     ½ cᵀ |S|⁻¹ c is then what adding it would gain, or what removing it would lose.
+
+    The sweep operator is that of Goodnight, The American Statistician 33, 1979.
 
     `ridge`, a share of each diagonal entry, holds the solution near x.
     """
@@ -62,17 +64,15 @@ class Subset:
         left = (table[last, -1] - cross / one * table[first, -1]) * pair
         return np.asarray(0.5 * (table[first, -1] ** 2 / np.abs(one) + left**2 / np.abs(other)))
 
-    def step(self, price: float, optional: NDArray[np.bool_]) -> None:
-        """Remove and add `optional` terms, until just those are in that gain more than `price` for each place."""
+    def step(self, penalty: float, optional: NDArray[np.bool_]) -> None:
+        """Remove and add `optional` terms, until just those are in that gain more than `penalty` for each place."""
         for _ in range(2 * len(self._terms)):
             worth = self.gains() / self.sizes
-            inside, outside = (
-                np.where(optional & self.chosen, worth, np.inf),
-                np.where(optional & ~self.chosen, worth, 0),
-            )
-            if inside.min() < _HYSTERESIS * price:
+            inside = np.where(optional & self.chosen, worth, np.inf)
+            outside = np.where(optional & ~self.chosen, worth, 0)
+            if inside.min() < _HYSTERESIS * penalty:
                 self.toggle(int(inside.argmin()))
-            elif outside.max() > price:
+            elif outside.max() > penalty:
                 self.toggle(int(outside.argmax()))
             else:
                 return

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,35 @@ Complex: TypeAlias = NDArray[Any]
 
 LONGEST_LAG = 100_000  # a bound on what a model file can make a simulation allocate
 _INTERPOLATION_LAGS = np.arange(-6, 7)  # within −50 dB of a true delay up to a quarter of the sample rate
+_COMPLEX_STEP = 1e-20  # f′(x) = Im f(x + j h) / h has no cancellation, so h may be far below rounding
+
+
+class Reach(NamedTuple):
+    """How many samples a block looks ahead, and how many back."""
+
+    ahead: int
+    back: int
+
+    @classmethod
+    def in_series(cls, *blocks: "Reach") -> "Reach":
+        """Return the reach of blocks that follow each other."""
+        return cls(sum(block.ahead for block in blocks), sum(block.back for block in blocks))
+
+    @classmethod
+    def widest(cls, *blocks: "Reach") -> "Reach":
+        """Return the reach of blocks in parallel."""
+        return cls(max(block.ahead for block in blocks), max(block.back for block in blocks))
+
+    @property
+    def total(self) -> int:
+        """The samples from the first lag to the last."""
+        return self.ahead + self.back
 
 
 class Taps(Schema):
-    """y[n] = x[n − unit_lag] + Σ values[i] · x[n − lags[i]]. A negative lag looks ahead.
+    """A complex FIR filter with taps at any lags. A negative lag looks ahead.
+
+        y[n] = x[n − unit_lag] + Σ values[i] · x[n − lags[i]]
 
     The tap of 1 at `unit_lag` is optional, and is not fitted. It fixes the gain that a filter could otherwise trade
     with its neighbour.
@@ -45,10 +70,10 @@ class Taps(Schema):
         return dict(sorted([*self._unit(), *zip(self.lags, self.values.tolist(), strict=True)]))
 
     @property
-    def reach(self) -> "Reach":
+    def reach(self) -> Reach:
         """How far the filter looks ahead, and how far back."""
         lags = [0, self.unit_lag or 0, *self.lags]
-        return np.array([-min(lags), max(lags)])
+        return Reach(-min(lags), max(lags))
 
     def apply(self, x: Complex) -> Complex:
         """Filter a signal that is zero outside.
@@ -91,8 +116,11 @@ class Taps(Schema):
         return f"{len(lags)} taps, lags {lags[0]} to {lags[-1]}"
 
 
-Reach: TypeAlias = NDArray[np.int_]
-"""The samples ahead and the samples back. Those of blocks in series add."""
+class Interpolator(NamedTuple):
+    """A filter for a fractional delay, and its derivative by the fraction."""
+
+    taps: Taps
+    derivative: Taps
 
 
 def lagged(x: Complex, lags: Sequence[int]) -> Complex:
@@ -113,14 +141,15 @@ def by_parts(rows: Complex) -> Complex:
 
 
 @lru_cache(maxsize=8)
-def interpolator(fraction: float | None) -> tuple[Taps, Taps]:
-    """Return Lagrange's filter for a delay of a fraction of a sample, and its derivative by the fraction.
+def interpolator(fraction: float | None) -> Interpolator:
+    """Return Lagrange's filter for a delay of a fraction of a sample.
 
     Its taps are hₖ = Πₘ (fraction − m) / (k − m), over the lags m other than k. None is no filter at all.
     """
     if fraction is None:
-        return Taps(unit_lag=0), Taps()
-    lags, step = _INTERPOLATION_LAGS, 1e-20  # a complex step differentiates a polynomial exactly
+        return Interpolator(Taps(unit_lag=0), Taps())
+    lags = _INTERPOLATION_LAGS
     apart = np.subtract.outer(lags, lags)
-    taps = np.where(apart, (fraction + 1j * step - lags) / np.where(apart, apart, 1), 1).prod(axis=1)
-    return Taps(lags=lags.tolist(), values=taps.real), Taps(lags=lags.tolist(), values=taps.imag / step)
+    taps = np.where(apart, (fraction + 1j * _COMPLEX_STEP - lags) / np.where(apart, apart, 1), 1).prod(axis=1)
+    slopes = taps.imag / _COMPLEX_STEP
+    return Interpolator(Taps(lags=lags.tolist(), values=taps.real), Taps(lags=lags.tolist(), values=slopes))

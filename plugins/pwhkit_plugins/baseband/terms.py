@@ -17,6 +17,7 @@ _NEAR, _NEAR_LINEAR = 2, 5  # how far from its own taps a filter may gain one. L
 _FURTHER_POWERS = 2  # above the highest so far, so that odd orders can follow each other
 _KNOTS = 10  # evenly spaced places for one
 _LAST_KNOT = 0.98  # quantile of the magnitude: a term beyond it would rest on a few samples
+_KNOT_DISTANCE = 1 / 3  # of the grid's spacing: a knot nearer to another would all but repeat its term
 _KNOT_POWERS = (1, 3)  # a kink, and a cubic spline's knot
 _FILTERS = ("front", "modulation", "back")
 
@@ -78,7 +79,8 @@ def _knots(magnitudes: Array, present: Iterable[float]) -> list[float]:
     """Return the present knots, and those of an even grid that are not next to one."""
     grid, spacing = np.linspace(0, np.quantile(magnitudes, _LAST_KNOT), _KNOTS + 1, retstep=True)
     own = sorted(set(present) - {0.0})
-    return own + [knot for knot in grid[1:].tolist() if all(abs(knot - other) > spacing / 3 for other in [0.0, *own])]
+    nearest = _KNOT_DISTANCE * spacing
+    return own + [knot for knot in grid[1:].tolist() if all(abs(knot - other) > nearest for other in [0.0, *own])]
 
 
 def _near(taps: Taps, distance: int) -> list[int]:

@@ -7,7 +7,11 @@ from pwhkit import Array, Loss
 
 
 class Huber(Loss):
-    """Squares for small errors, and a straight line for large ones, each of which then pulls with the same force."""
+    """Squares for small errors, and a straight line for large ones, each of which then pulls with the same force.
+
+    For an error z in standard deviations, ρ(z) is z² / 2 up to `width`, and `width · (|z| − width / 2)` beyond it
+    (Huber, Annals of Mathematical Statistics 35, 1964).
+    """
 
     name = "huber"
     width: float = Field(1.345, gt=0, allow_inf_nan=False, description="Where the line begins, in standard deviations.")
@@ -21,7 +25,10 @@ class Huber(Loss):
 
 
 class Bisquare(Loss):
-    """Tukey's loss, which levels off: errors beyond the width have no effect at all. It needs a good start."""
+    """Tukey's loss, which levels off: errors beyond the width have no effect at all. It needs a good start.
+
+    For an error z in standard deviations, ρ(z) is `width² / 6 · (1 − (1 − (z / width)²)³)` up to `width`.
+    """
 
     name = "bisquare"
     width: float = Field(4.685, gt=0, allow_inf_nan=False, description="Where it is flat, in standard deviations.")

@@ -20,7 +20,9 @@ class Limited(Model):
     fixed = ("peak", "centre")
 
     inner: Model
+    """The model whose output is limited."""
     peak: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    """The largest distance of the output from `centre`."""
     centre: FiniteFloat = 0.0
 
     @model_validator(mode="after")
@@ -43,6 +45,10 @@ class Limited(Model):
         distance = np.abs(y - self.centre)
         limited = self.centre + (y - self.centre) / np.maximum(distance, self.peak) * self.peak
         return np.where(distance > self.peak, limited, y), after
+
+    @property
+    def resting_input(self) -> Any:
+        return self.inner.resting_input
 
     def steady_state(self, level: Any) -> Array:
         return self.inner.steady_state(level)

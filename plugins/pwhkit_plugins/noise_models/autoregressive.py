@@ -9,13 +9,16 @@ from pwhkit import Array, NoiseModel
 from pwhkit.numerics import EXACT, autocovariance
 
 _NEARLY_ONE = 0.999999  # keeps the predictor stable in spite of rounding
+_SAMPLES_PER_LAG = 5  # with fewer, the later autocovariances are mostly sampling error
+_FEWEST_SAMPLES = 16  # just above e^e, below which the criterion would charge less than AIC does
 
 
 class Autoregressive(NoiseModel):
     """Predicts each residual from those before it, with the order that the Hannan-Quinn criterion chooses.
 
-    That criterion finds weak colour sooner than BIC, and unlike AIC leaves white noise white. The taps solve the
-    Yule-Walker equations, by Levinson's recursion.
+    The order p minimises `n log σ²(p) + 2 p log log n`, for n samples and the variance σ²(p) of the prediction error
+    (Hannan and Quinn, Journal of the Royal Statistical Society B 41, 1979). That finds weak colour sooner than BIC,
+    and unlike AIC leaves white noise white. The taps solve the Yule-Walker equations, by Levinson's recursion.
     """
 
     name = "autoregressive"
@@ -23,8 +26,8 @@ class Autoregressive(NoiseModel):
 
     def whitener(self, residuals: Sequence[Array]) -> Array:
         samples = sum(map(len, residuals))
-        covariance = autocovariance(residuals, min(self.max_order, samples // 5) + 1)
-        penalty = 2 * np.log(np.log(max(samples, 16)))
+        covariance = autocovariance(residuals, min(self.max_order, samples // _SAMPLES_PER_LAG) + 1)
+        penalty = 2 * np.log(np.log(max(samples, _FEWEST_SAMPLES)))
         taps, left = np.ones(1), 1.0  # the share of the variance that is not predicted
         best, chosen = 0.0, taps
         for order in range(1, len(covariance)):

@@ -10,6 +10,7 @@ from pwhkit import Array, NoiseModel
 _SMOOTHINGS = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0)  # θ; the error changes by a few percent between neighbours
 _POLES = (0.5, 0.8, 0.9, 0.95, 0.98)  # of slow noise that is stationary, and must not pass for a walk
 _MOST_TAPS = 64  # a prediction from so many samples is within 2 % of one from all
+_SAMPLES_PER_TAP = 8  # so that the whitener's start takes little of a short record
 _NEGLIGIBLE = 1e-3  # of the first tap
 _LEAK = 3.0  # per record. Without any, the errors would say nothing of the initial level.
 _MOST_SAMPLES = 20_000  # of a record, which suffice to choose θ
@@ -30,7 +31,7 @@ class RandomWalk(NoiseModel):
 
     def whitener(self, residuals: Sequence[Array]) -> Array:
         longest = max(map(len, residuals))
-        taps = min(_MOST_TAPS, longest // (8 * self.integrators) + 1)
+        taps = min(_MOST_TAPS, longest // (_SAMPLES_PER_TAP * self.integrators) + 1)
         factors = [_smoother(theta, taps) for theta in _SMOOTHINGS]
         stationary = [np.array([1.0, -pole]) for pole in _POLES]
         if self.differenced:

@@ -9,7 +9,10 @@ from pwhkit import Array, Nuisance
 
 
 class Drift(Nuisance):
-    """A polynomial in time, exponentials as in warming up, and jumps. The model keeps the last level."""
+    """A polynomial in time, exponentials as in warming up, and jumps.
+
+    Every term is zero at the end of the record, so the model keeps the last level.
+    """
 
     name = "drift"
     degree: int = Field(1, ge=0, le=30, description="Of the polynomial; 1 is a straight line.")

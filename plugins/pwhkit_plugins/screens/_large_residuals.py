@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pwhkit import Array, Record, TrialFit
 from pwhkit.numerics import EXACT, robust_scale
-from pwhkit_plugins._noise_limits import MEDIAN_TO_SIGMA, OUTLIER_DEVIATIONS, ROUNDING_DEVIATION
+from pwhkit_plugins.screens._noise_limits import MEDIAN_TO_SIGMA, OUTLIER_DEVIATIONS, ROUNDING_DEVIATION
 
 # Quantiles of the residuals' sizes, each with its value in deviations for Gaussian noise.
 _TAIL, _GAUSSIAN_TAIL = 0.99, 2.576
