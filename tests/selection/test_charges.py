@@ -5,12 +5,13 @@ import pytest
 from scipy import signal
 
 import pwhkit
+from pwhkit import Branch, Filter
 from pwhkit._selection.extrapolation import _probe_record
 from pwhkit.numerics import effective_samples
 from pwhkit.selection import CandidateTable, Scorer, WorkBudget, charge_for_extrapolation
 from pwhkit_plugins.selectors import Stepwise
 from pwhkit_plugins.selectors.space import Space
-from selection.devices import clipper, error, measure
+from selection.devices import BACK, FRONT, clipper, error, measure
 
 
 def select(record, max_branches=1):
@@ -24,13 +25,24 @@ def test_a_ramp_is_not_taken_for_a_transient_that_never_ends():
     assert np.median(errors) < 0.3  # the ramp's mean, which any model takes for an offset, makes 0.2
 
 
-def test_wandering_noise_is_seldom_followed_by_a_pole_that_outlasts_the_record():
-    memories = []
-    for rng in map(np.random.default_rng, range(8)):
+def test_wandering_noise_is_not_followed_by_a_pole_that_outlasts_the_record():
+    device = Branch(
+        front=Filter(b=FRONT[0], a=FRONT[1]),
+        nonlinearity=pwhkit.plugin("nonlinearity", "saturation", gain=2, bias=0.3),
+        back=Filter(b=BACK[0], a=BACK[1]),
+    )
+    line = pwhkit.plugin("nonlinearity", "polynomial", degrees=(1,), coefficients=(0.01,))
+    slow = Branch(front=Filter(b=[1]), nonlinearity=line, back=Filter(b=[0.005], a=[1, -0.995]))
+    space, tempted = Space(pwhkit.Request.from_arguments()), 0
+    for rng in map(np.random.default_rng, range(32)):
         u = np.repeat(rng.normal(size=100), 4)
         record = pwhkit.Record(u=u, y=clipper(u) + signal.lfilter([0.015], [1, -0.99], rng.normal(size=400)))
-        memories.append(select(record, max_branches=2).system.memory(1e-2))
-    assert sum(memory > 400 for memory in memories) <= 2
+        scorer = Scorer(space, [record], pwhkit.Objective(), 40, WorkBudget(), CandidateTable().add)
+        right, larger = (scorer.fit(pwhkit.System(branches=branches)) for branches in ([device], [device, slow]))
+        if larger.model.memory(1e-2) > len(record) and larger.error < right.error:
+            tempted += 1
+            assert not scorer.beats(larger, right)
+    assert tempted >= 8
 
 
 def test_filters_do_not_amplify_what_the_input_left_out():
