@@ -1,6 +1,7 @@
 """Fitting and scoring models on one set of samples."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Generic
 from weakref import WeakKeyDictionary
 
@@ -97,6 +98,7 @@ class Scorer(Generic[M]):
         except np.linalg.LinAlgError:  # poles too crowded for double precision
             return None
         if trial is not None and self._report is not None:
+            trial = replace(trial, held_out=trial.held_out * float(np.exp(self.space.uncertainty_charge(trial))))
             self._calibrate(trial)
             self._report(self, trial)
         return trial
@@ -132,7 +134,7 @@ class Scorer(Generic[M]):
         model, error = problem.system(x), sum(float(e @ e) for e in errors) / self.samples
         rise, root = (0.0, None) if self._report is None else cross_validated(problem, x)
         charges = self.space.charge(model, self.records, self.penalty)
-        if rings:
+        if rings and self.space.may_follow_drift(model, min(map(len, self.records))):
             charges += lasting_transient(problem, x)
         held_out = (error + rise) * float(np.exp(charges))
         return Trial(model, error, held_out, converged, errors, problem, x, root) if np.isfinite(held_out) else None

@@ -40,6 +40,14 @@ class SearchSpace(ABC, Generic[M]):
         """Return what the score gains for faults that cross-validation cannot see. A parameter costs `penalty`."""
         return 0.0
 
+    def may_follow_drift(self, model: M, samples: int, /) -> bool:
+        """Whether the transient from an initial state could pass for drift or hum, in a record of this length."""
+        return True
+
+    def uncertainty_charge(self, trial: "Trial[M]", /) -> float:
+        """Return what the score of a cross-validated fit gains for parts that its records determine only weakly."""
+        return 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Scored(Generic[M]):

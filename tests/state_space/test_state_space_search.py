@@ -7,8 +7,8 @@ from scipy import signal
 import pwhkit
 from pwhkit_plugins.starters import FromSystem
 from pwhkit_plugins.state_space import StateSpace, StateSpaceSearch, as_state_space
+from pwhkit_plugins.state_space.extrapolation import diverges
 from pwhkit_plugins.state_space.plan import telling_length
-from pwhkit_plugins.state_space.space import diverges
 
 CUBE = pwhkit.plugin("nonlinearity", "polynomial", degrees=(3,), coefficients=(1.0,))
 

@@ -2,16 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from pwhkit import Array, Nonlinearity, Record, Starter, StartTask
-from pwhkit.numerics import Subspace, real_channels
+from pwhkit.numerics import EXACT, LinearFit, Subspace, real_channels
 from pwhkit_plugins.state_space import edits
 from pwhkit_plugins.state_space.linear import from_fit, horizons
 from pwhkit_plugins.state_space.model import StateSpace
 
-_LOW_ORDER = 2  # tried too, since a linear model spends states on the distortion
+_LOW_ORDER = 2  # one resonance
+_SHARES = (0.5, 0.75)  # of the linear model's order
+_PER_STATE = 0.02  # in the log of the error: about what a spare state gains by following the distortion
+
+
+class _Opened(NamedTuple):
+    """A linear fit whose last input is a curve of the measured signal z. The lists have a part for each record."""
+
+    fit: LinearFit
+    inputs: list[Array]
+    z: list[Array]
+    curve: Nonlinearity
 
 
 class OpenedLoop(Starter):
@@ -28,10 +40,19 @@ class OpenedLoop(Starter):
             inputs = [np.column_stack([record.u, curve(part)]) for record, part in zip(records, z, strict=True)]
             for horizon in horizons(records, order, extra_inputs=1)[:1]:
                 subspace = Subspace(inputs, [record.y for record in records], horizon)
-                for size in {order, min(order, _LOW_ORDER)}:
-                    found.append((subspace.fit(size), inputs, z, curve))
-        for fit, inputs, z, curve in sorted(found, key=lambda entry: entry[0].error):
+                for size in _orders(order):
+                    found.append(_Opened(subspace.fit(size), inputs, z, curve))
+        found.sort(key=lambda entry: np.log(entry.fit.error + EXACT) + _PER_STATE * len(entry.fit.a))
+        # An opened loop ranks the kinds of curve only roughly, so the best of each kind comes first.
+        leaders = {entry.curve.name: entry for entry in reversed(found)}
+        for fit, inputs, z, curve in sorted(found, key=lambda entry: entry is not leaders[entry.curve.name]):
             yield _closed(from_fit(fit), inputs, np.concatenate(z), curve).delayed(delay)
+
+
+def _orders(linear: int) -> set[int]:
+    """Return the linear model's order and some lower ones, since that model spends modes on the distortion."""
+    lower = (_LOW_ORDER, *(2 * round(share * linear / 2) for share in _SHARES))
+    return {linear, *(order for order in lower if 0 < order < linear)}
 
 
 def _measured(records: Sequence[Record]) -> Iterator[list[Array]]:

@@ -12,6 +12,7 @@ from pwhkit_plugins.state_space.graphs import from_graph
 from pwhkit_plugins.state_space.model import StateSpace
 
 _HIGHEST_ORDER = 10  # beyond, there are too many ways to share out the poles
+_UNEVENNESS = 1.5  # a filter may get a root although it has one more than another, but not if it has two more
 _STAGES = (2, 1, 2, 3)  # nonlinearities of successive starts
 
 
@@ -56,7 +57,7 @@ def _shared(roots: NDArray[Any], parts: int, rng: np.random.Generator) -> list[N
     """Return real polynomials among which the roots are shared about evenly."""
     polynomials = [np.ones(1) for _ in range(parts)]
     for root in rng.permutation(roots[roots.imag >= 0]):
-        place = int(np.argmin([len(polynomial) + rng.uniform(0, 1.5) for polynomial in polynomials]))
+        place = int(np.argmin([len(polynomial) + rng.uniform(0, _UNEVENNESS) for polynomial in polynomials]))
         factor = np.poly([root, root.conjugate()] if root.imag else [root]).real
         polynomials[place] = np.convolve(polynomials[place], factor)
     return polynomials

@@ -10,7 +10,7 @@ from pwhkit_plugins.state_space.edits import core_input, inner_signals, with_non
 from pwhkit_plugins.state_space.loop import Loop
 from pwhkit_plugins.state_space.model import StateSpace
 
-_RANDOM_MIXES = 12
+_RANDOM_MIXES = 12  # for a nonlinearity whose input is no measured signal; a descent turns a near one into it
 _POLES = (-0.5, 0.0, 0.5, 0.8, 0.93, 0.98, 0.995)  # time constants about three times apart
 _ROWS_AT_ONCE = 200  # regressors that are held at a time
 
@@ -18,7 +18,8 @@ _ROWS_AT_ONCE = 200  # regressors that are held at a time
 class Additions:
     """Each addition brings one signal, which may enter every state, output and nonlinearity.
 
-    The derivatives of the output by those gains are the regressors of a Lagrange multiplier test.
+    The derivatives of the output by those gains, one for each row of the system matrix, are the regressors of a
+    Lagrange multiplier test. They are taken at gains of zero, where the model is as it was.
     """
 
     def __init__(self, model: StateSpace, records: Sequence[Record], test: LagrangeMultiplierTest) -> None:

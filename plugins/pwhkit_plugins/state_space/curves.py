@@ -17,6 +17,7 @@ _KNOTS = (7, 10, 14, 20, 28)  # each about √2 times the last
 _MOST_SIZES = 8  # of a kind that brings its own
 _POINTS = 400  # of a signal, which are plenty for one curve
 _OUTER = _POINTS // 20  # of those, at either end
+_RUNS = 20  # of a curve while it is matched to another; a fit of the whole model follows
 _ALIKE = 0.999  # the correlation above which two first shapes are one
 
 
@@ -88,7 +89,7 @@ def matched(kind: Nonlinearity, z: Array, w: Array) -> tuple[Nonlinearity, float
     if len(start := np.asarray(function.parameters(), dtype=float)):
         moved = function.with_parameters
         found = least_squares(
-            lambda x: misfit(moved(x)), start, lambda x: _beside(line, moved(x).gradient(points)), max_nfev=20
+            lambda x: misfit(moved(x)), start, lambda x: _beside(line, moved(x).gradient(points)), max_nfev=_RUNS
         )
         function = moved(found.x)
     return function, float(line @ (w - function(points)) / (line @ line or 1.0))

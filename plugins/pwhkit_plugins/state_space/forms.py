@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from math import comb
 
 import numpy as np
 from scipy.linalg import block_diag, schur
 
 from pwhkit import Array, Nonlinearity, Record
-from pwhkit_plugins.state_space.edits import inner_signals, transformed, with_matrix
+from pwhkit_plugins.nonlinearities import Polynomial
+from pwhkit_plugins.state_space.edits import inner_signals, transformed, with_curve, with_matrix
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.values import curve_path
 
@@ -21,7 +23,7 @@ def search_form(model: StateSpace, records: Sequence[Record]) -> StateSpace | No
 
     None means that it diverges on the records.
     """
-    sizes = [model.order]
+    model, sizes = _expanded_at_rest(model), [model.order]
     if model.order > _DENSE:
         model, sizes = separated(model, pair_real_poles=True)
     signals = inner_signals(model, records)
@@ -65,6 +67,23 @@ def separated(model: StateSpace, pair_real_poles: bool = False) -> tuple[StateSp
         first, second = min(pairs, key=lambda pair: np.abs(np.subtract.outer(*(groups[i] for i in pair))).min())
         groups[first] += groups.pop(second)
     return model, [model.order]
+
+
+def _expanded_at_rest(model: StateSpace) -> StateSpace:
+    """Return the same model with each full polynomial in powers of z, not of z + bias, and its slope in the core.
+
+    A bias that is held beside an `a` in blocks would leave the scale of z almost, but not exactly, redundant.
+    """
+    for r, (function, bias) in enumerate(zip(model.nonlinearities, model.bias, strict=True)):
+        if bias and isinstance(function, Polynomial) and _is_full_polynomial(function):
+            series = function.power_series()
+            taylor = {
+                power: sum(c * comb(d, power) * bias ** (d - power) for d, c in series.items() if d >= power)
+                for power in {1, *series}
+            }
+            expanded = function.with_parameters(np.array([taylor[power] for power in series]))
+            model = with_curve(model, r, expanded, 0.0 if 1 in series else taylor[1], 0.0)
+    return model
 
 
 def _invariant_subspaces(a: Array, groups: Sequence[Sequence[complex]]) -> list[Array]:

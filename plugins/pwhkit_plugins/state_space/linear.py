@@ -11,10 +11,10 @@ from pwhkit_plugins.state_space.model import StateSpace
 
 _FIRST_ORDERS = 6  # tried before any higher ones, which cost more
 _HIGH_ORDER = 20  # above which one descent must do
-_ORDERS_PER_DOUBLING = 3
+_ORDERS_PER_DOUBLING = 3  # the local search fills the gaps
 _PENALTIES = (2e-3, 0.02)  # the bounds on what a parameter must gain: BIC's log(n) / n, for n independent samples
 _CLEARLY_BETTER = 0.2  # in the log of the error; distortion alone can favour a longer delay by less
-_SHORTEST_HORIZON = 10
+_SHORTEST_HORIZON = 10  # samples; fewer would average out too little noise
 _LONG_HORIZON = 4  # times the short one, for a device that is sampled much faster than it moves
 _WIDEST = 900  # rows of the Hankel matrix, whose square is the cost of a sample
 _ROWS_PER_SAMPLE = 0.2  # more rows than this would fit the noise
@@ -54,7 +54,8 @@ def estimates(records: Sequence[Record], orders: range, delays: Sequence[int]) -
     best: dict[int, Estimate] = {}
     low, high = orders.start, min(max(orders.start, _FIRST_ORDERS), orders[-1])
     while low <= high:
-        tried = range(high, low - 1, -1 if high <= _FIRST_ORDERS else -2 * max(high // _ORDERS_PER_DOUBLING // 4, 1))
+        modes_apart = max(high // 4 // _ORDERS_PER_DOUBLING, 1)  # the upper half of the orders holds high / 4 modes
+        tried = range(high, low - 1, -1 if high <= _FIRST_ORDERS else -2 * modes_apart)
         made = [found for delay in delays for found in _of_orders(records, tried, delay, penalty)]
         for order in {found.model.order for found in made}:
             best[order] = _earliest([found for found in made if found.model.order == order])

@@ -14,8 +14,10 @@ from pwhkit_plugins.state_space.forms import separated
 from pwhkit_plugins.state_space.linear import horizons
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.space import Space, Trial
+from pwhkit_plugins.state_space.truncation import truncations
 
 _NEW_NONLINEARITIES = 4  # that are fitted, since their ranking before a fit is rough
+_SMALL_ORDER = 6  # up to which dropping states one by one is quick enough
 _FEW = 2  # candidates of the other moves that are fitted
 
 
@@ -58,6 +60,13 @@ class Moves:
         for choices in ([[state] for state in range(model.order)], pairs):
             if choices and model.order - len(choices[0]) >= self._space.states[0]:
                 yield from _nearest(trial, (edits.without_states(model, choice, v) for choice in choices), 1)
+
+    def truncate(self, trial: Trial) -> Iterator[StateSpace]:
+        """Drop up to two thirds of the states of a large nonlinear model."""
+        model = trial.model
+        if model.nonlinearities and model.order > _SMALL_ORDER:
+            least = max(self._space.states[0], model.order // 3)
+            yield from islice(truncations(model, trial.problem.records, least), _FEW)
 
     def drop_nonlinearity(self, trial: Trial) -> Iterator[StateSpace]:
         model, count = trial.model, len(trial.model.nonlinearities)

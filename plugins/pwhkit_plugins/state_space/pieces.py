@@ -13,7 +13,7 @@ _TOLERANCE = 1e-11  # of the function's size: about what the change to powers lo
 _PARTS = 4  # into which a piece is split
 _MOST_SPLITS = 20  # of one piece, which locates a jump to 12 digits
 _MOST_PIECES = 20_000  # in one round; a function that is noisy in itself would be split without end
-_NARROWEST_OCTAVE = -2
+_NARROWEST_OCTAVE = -2  # the first pieces beside zero are a quarter wide, for an input of about unit size
 _USUAL_REACH = 4.0  # the size of a function is measured within this
 
 

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from pwhkit import Array
+from pwhkit.numerics import EXACT
+from pwhkit_plugins.state_space.loop import Mask
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.space import Trial
 
 _RIDGE = 1e-10  # on the equilibrated JᵀJ, for what the data leave open
+_TRUSTED = 2.0  # times the cost. A step that ends higher has left a curved valley, and a descent would not find back.
 
 
 def prunable(model: StateSpace) -> int:
@@ -16,25 +20,37 @@ def prunable(model: StateSpace) -> int:
 def pruned(trial: Trial, penalty: float) -> StateSpace | None:
     """Return the model with entries of d held at zero, for as long as each raises log(error) by less than `penalty`.
 
-    With P = (JᵀJ)⁻¹, zeroing xᵢ adds xᵢ² / 2Pᵢᵢ to the cost, if the other parameters move by −P[:, i] xᵢ / Pᵢᵢ.
+    With P = (JᵀJ)⁻¹, zeroing xᵢ adds xᵢ² / 2Pᵢᵢ to the cost, if the other parameters move by −P[:, i] xᵢ / Pᵢᵢ. This
+    is the optimal brain surgeon (Hassibi and Stork, 1993). A run checks each step, since the cost is not quadratic.
     """
-    model, problem = trial.model, trial.problem
-    values, free = model.values, model.canonical().values.free.copy()
-    moving = np.append(free[values.free], np.ones(len(problem.per_record), dtype=bool))
-    matrix = problem.normal_equations(trial.x)[0][np.ix_(moving, moving)]
-    sizes = np.sqrt(matrix.diagonal()).clip(1e-150)
-    inverse = np.linalg.inv(matrix / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes))) / np.outer(sizes, sizes)
-    x, places, direct = trial.x[moving], np.flatnonzero(free), values.groups["d"]
-    left, zeroed = np.flatnonzero((direct.start <= places) & (places < direct.stop)).tolist(), []
+    model, problem, x = trial.model, trial.problem, trial.x
+    values, cost = model.values, problem.cost(trial.x)
+    places, direct = np.flatnonzero(values.free), values.groups["d"]
+    moving = np.append(model.canonical().values.free[places], np.ones(len(problem.per_record), dtype=bool))
+    inverse = _inverse(problem.normal_equations(x)[0], moving)
+    left = [i for i, place in enumerate(places) if moving[i] and direct.start <= place < direct.stop]
+    zeroed: list[int] = []
     while left:
         rises = x[left] ** 2 / (2 * inverse.diagonal()[left])
-        if not 0 <= rises.min() < penalty * problem.cost(trial.x):
+        if not 0 <= rises.min() < penalty * cost:
             break
-        zeroed.append(i := left.pop(int(np.argmin(rises))))
-        x = x - inverse[:, i] * x[i] / inverse[i, i]
-        inverse = inverse - np.outer(inverse[:, i], inverse[i] / inverse[i, i])
-    if not zeroed or not np.isfinite(x).all():
+        i = left.pop(int(np.argmin(rises)))
+        moved = x - inverse[:, i] * x[i] / inverse[i, i]
+        moved[[*zeroed, i]] = 0.0
+        if problem.cost(moved) < _TRUSTED * cost + EXACT:
+            x, inverse = moved, inverse - np.outer(inverse[:, i], inverse[i] / inverse[i, i])
+            zeroed.append(i)
+    if not zeroed:
         return None
-    x[zeroed], numbers, kept = 0.0, values.all.copy(), values.free.copy()
-    numbers[places], kept[places[zeroed]] = x[: len(places)], False
-    return model.with_parameters(numbers[values.free]).replace(held_entries=values.held_entries(kept))
+    kept = values.free.copy()
+    kept[places[zeroed]] = False
+    return model.with_parameters(x[: len(places)]).replace(held_entries=values.held_entries(kept))
+
+
+def _inverse(matrix: Array, moving: Mask) -> Array:
+    """Return the inverse of the rows and columns that are `moving`, and zeros elsewhere."""
+    block, inverse = np.ix_(moving, moving), np.zeros_like(matrix)
+    sizes = np.sqrt(matrix.diagonal()[moving]).clip(1e-150)
+    scale = np.outer(sizes, sizes)
+    inverse[block] = np.linalg.inv(matrix[block] / scale + _RIDGE * np.eye(len(sizes))) / scale
+    return inverse

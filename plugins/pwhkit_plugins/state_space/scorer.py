@@ -11,7 +11,7 @@ from pwhkit_plugins.state_space.pruning import prunable
 from pwhkit_plugins.state_space.space import Space, Trial, has_diverged
 
 _MOST_VALUES = 6e7  # of the Jacobians of one descent. Several outputs are weighed anew, and each time it goes on.
-_FEWEST_STEPS = 2
+_FEWEST_STEPS = 2  # of a descent, however large the model
 _SAMPLES_PER_STATE = 100  # in each piece of a stretch, whose initial state may have to be estimated
 _TAMED_STEPS = 4  # the splines match the polynomials on the samples
 _DIED_AWAY = 1e-4  # what is left of a transient that needs no initial state
@@ -26,7 +26,7 @@ class Scorer(selection.Scorer[StateSpace]):
     def fit(
         self, model: StateSpace, steps: int = 30, incumbent: Trial | None = None, prunable: int = 0
     ) -> Trial | None:
-        """Descend from a model as it is. One with initial states is scored anew, from states that suit its values.
+        """Descend from a model as it is. One that is charged for its initial states is scored anew.
 
         The charge for lasting transients compares with the states at the start, and a descent changes their meaning.
         """
@@ -36,6 +36,8 @@ class Scorer(selection.Scorer[StateSpace]):
         if trial is None or most <= _FEWEST_STEPS or not len(trial.problem.states):
             return trial
         if trial.problem.cost(trial.x) > (1 - _MOVED) * trial.problem.cost(trial.problem.start):
+            return trial
+        if not self.space.may_follow_drift(trial.model, min(map(len, self.records))):
             return trial
         return self.best(trial, super().fit(trial.model, min(most, 1)))
 

@@ -14,13 +14,14 @@ from pwhkit.selection import CandidateTable, OutOfTimeError, WorkBudget, masked,
 from pwhkit_plugins.refiners import OutputError
 from pwhkit_plugins.state_space import edits
 from pwhkit_plugins.state_space.curves import Curves
+from pwhkit_plugins.state_space.extrapolation import diverges
 from pwhkit_plugins.state_space.graphs import as_state_space
 from pwhkit_plugins.state_space.linear import estimates
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.plan import make_plan, telling_length
 from pwhkit_plugins.state_space.scorer import Scorer, stretch
 from pwhkit_plugins.state_space.search import Search
-from pwhkit_plugins.state_space.space import Space, Trial, diverges
+from pwhkit_plugins.state_space.space import Space, Trial
 
 log = logging.getLogger("pwhkit")
 
