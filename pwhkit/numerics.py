@@ -4,6 +4,7 @@ from pwhkit._assess.channel_tests import ResidualTests
 from pwhkit._assess.residual_tests import residual_tests
 from pwhkit._fitting.from_rest import rest_suffices
 from pwhkit._model.probing import has_feedthrough
+from pwhkit._numerics.compiled import compiled
 from pwhkit._numerics.cross_correlation import HIGHEST_DEGREE, wiener_energy, wiener_estimate, wiener_output
 from pwhkit._numerics.descent import Descent
 from pwhkit._numerics.levenberg_marquardt import LeastSquaresProblem, Minimum, levenberg_marquardt
@@ -56,6 +57,7 @@ __all__ = [
     "block_step",
     "channel_powers",
     "choose_fronts",
+    "compiled",
     "complete_fronts",
     "cp_refusal",
     "distinct_fronts",

@@ -1,5 +1,6 @@
 """A model as a vector x that an optimizer can move. A model without a graph is differentiated as a whole."""
 
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -25,11 +26,11 @@ class Response(Protocol):
 
     @property
     def in_order(self) -> bool:
-        """Whether `rows` must be asked for consecutive stretches."""
+        """Whether `rows` must be asked for the whole record at once."""
         ...
 
-    def rows(self, first: int, stop: int) -> Array:
-        """Return the derivatives of y[first:stop] by x and then by the state, a row each.
+    def rows(self, edges: Sequence[int], by_parameters: bool = True) -> Iterator[Array]:
+        """Yield, for each stretch between the edges, the derivatives of y by x and then by the state, a row each.
 
         Several real outputs add a first axis.
         """
@@ -39,6 +40,7 @@ class Response(Protocol):
 class Coordinates(Protocol):
     """The coordinates of one model."""
 
+    layout: Layout[Model]
     start: Array
     static: Array
     """The places in x on which the output depends without dynamics of their own."""
@@ -62,16 +64,16 @@ class PlainCoordinates:
     """x is the model's parameters. A state moves along the directions that matter, then by any free trend."""
 
     def __init__(self, model: Model) -> None:
-        self._layout = Layout(model)
-        self._model, self.start, self.static = model, self._layout.values[self._layout.free], np.zeros(0)
+        self.layout = Layout(model)
+        self._model, self.start, self.static = model, self.layout.values[self.layout.free], np.zeros(0)
         self._states: dict[int, tuple[Array, Array]] = {}
 
     def model(self, x: Array) -> Model:
         return self._model.with_parameters(x)
 
     def derivative(self) -> Array:
-        derivative = np.zeros((len(self._layout.values), len(self.start)))
-        derivative[self._layout.free] = np.eye(len(self.start))
+        derivative = np.zeros((len(self.layout.values), len(self.start)))
+        derivative[self.layout.free] = np.eye(len(self.start))
         return derivative
 
     def state(self, index: int, record: Record) -> Array:

@@ -1,7 +1,7 @@
-"""One filter as free parameters, and the signals that its derivatives are made of."""
+"""One filter as free parameters."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.lapack import dgeqrf, dtrtri
 
 from pwhkit._numerics.tensors import shift_matrix
 from pwhkit._schema.base import Array
@@ -9,7 +9,7 @@ from pwhkit._schema.filter import Filter, lfilter
 from pwhkit._schema.integrators import integral, trends
 
 _ONE = np.ones(1)
-_DECAY = 60.0  # nepers, after which a free response counts as over
+_RUNG_OUT, _LONGEST_RINGING = 1e-3, 20_000  # of the response that sets the basis, which need only be near orthonormal
 
 
 class FilterCoordinates:
@@ -30,44 +30,31 @@ class FilterCoordinates:
         self.states = self.poles + self.integrators
         taps = start.taps
         self.numerator, self.denominator = taps, np.zeros(self.poles)
+        self.numerator_basis: Array | None = None
+        """The taps' derivatives by the numerator's coordinates, unless they are those coordinates."""
+        self.denominator_basis = np.zeros((0, 0))
         if self.poles:
-            ringing = Filter(b=_ONE, a=start.a).impulse_response(
-                min(start.memory(1e-3) - self.delay, 20_000) + len(taps)
-            )
-            self._numerator_basis = _orthonormalizer(ringing, len(taps))
-            self._denominator_basis = _orthonormalizer(ringing, self.poles)
-            self.numerator = np.asarray(np.linalg.solve(self._numerator_basis, taps), dtype=float)
+            impulse = np.eye(1, min(start.memory(_RUNG_OUT) - self.delay, _LONGEST_RINGING) + len(taps))[0]
+            triangle = _lagged_triangle(lfilter(_ONE, start.a, impulse), max(len(taps), self.poles))
+            basis = dtrtri(triangle)[0]  # its leading blocks serve for fewer copies
+            self.numerator_basis = np.ascontiguousarray(basis[: len(taps), : len(taps)])
+            self.denominator_basis = np.ascontiguousarray(basis[: self.poles, : self.poles])
+            self.numerator = triangle[: len(taps), : len(taps)] @ taps
 
     def coefficients(self, numerator: Array, denominator: Array) -> tuple[Array, Array]:
         """Return `b` and `a`."""
         a = self.start.a
-        if self.poles:
-            numerator = self._numerator_basis @ numerator
-            a = a + np.append(0.0, self._denominator_basis @ denominator)
-        return (np.append(np.zeros(self.delay), numerator) if self.delay else numerator), a
+        if self.numerator_basis is not None:
+            numerator, a = self.numerator_basis @ numerator, a.copy()
+            a[1:] += self.denominator_basis @ denominator
+        return (np.concatenate((np.zeros(self.delay), numerator)) if self.delay else numerator), a
 
-    def numerator_rows(self, source: Array, first: int, stop: int) -> Array:
-        """Return the output's derivatives by the numerator, from the input passed through 1 / A."""
-        rows = _delayed(source, self.delay, len(self.numerator), first, stop)
-        return self._numerator_basis.T @ np.ascontiguousarray(rows) if self.poles else rows
+    def run(self, b: Array, a: Array, signal: Array, state: Array) -> Array:
+        """Filter a signal, and add the free response from `state` if there is one."""
+        from pwhkit._numerics.columns import filtered
 
-    def denominator_rows(self, source: Array, first: int, stop: int) -> Array:
-        """Return the output's derivatives by the denominator, from the output passed through 1 / A."""
-        return -self._denominator_basis.T @ np.ascontiguousarray(_delayed(source, 1, self.poles, first, stop))
-
-    def state_rows(self, ringing: Array, first: int, stop: int) -> Array:
-        """Return the free responses that span the initial state, from the impulse response of 1 / A."""
-        if not self.poles:
-            return trends(self.integrators, first, stop)
-        rows = self._denominator_basis.T @ np.ascontiguousarray(_delayed(ringing, self.onset, self.poles, first, stop))
-        return np.vstack([rows, trends(self.integrators, first, stop)]) if self.integrators else rows
-
-    def run(self, b: Array, a: Array, radius: float, signal: Array, state: Array) -> Array:
-        """Filter a signal, and add the free response from `state` if there is one. `radius` is the slowest pole's."""
-        output = lfilter(b, a, integral(signal, self.integrators))
-        if len(state) and self.poles:
-            kick = self._denominator_basis @ state[: self.poles]
-            output[self.onset :] += free_response(a, radius, kick, len(signal) - self.onset)
+        kick = self.denominator_basis @ state[: self.poles] if len(state) else state
+        output = filtered(b, self.delay, a, integral(signal, self.integrators), kick, self.onset)
         if self.integrators:
             output += self.trend(state, len(signal))
         return output
@@ -78,65 +65,21 @@ class FilterCoordinates:
 
     def sensitivities(self) -> tuple[Array, Array]:
         """Return the derivatives of `b` (after the delay) by the numerator, and of `a[1:]` by the denominator."""
-        if not self.poles:
+        if self.numerator_basis is None:
             return np.eye(len(self.numerator)), np.zeros((self.integrators, 0))
-        padded = np.pad(self._denominator_basis, ((self.integrators,) * 2, (0, 0)))
-        return self._numerator_basis, np.diff(padded, self.integrators, axis=0)
+        if not self.integrators:
+            return self.numerator_basis, self.denominator_basis
+        padded = np.pad(self.denominator_basis, ((self.integrators,) * 2, (0, 0)))
+        return self.numerator_basis, np.diff(padded, self.integrators, axis=0)
 
     def steady_state(self, level: float) -> Array:
         """Return the state that a constant input `level` would have left, as far as the poles hold it."""
         if self.integrators:
             return np.zeros(self.states)
         inner = self.start.steady_state(level)[self.delay :]
-        return np.asarray(np.linalg.solve(self._denominator_basis, inner[: self.poles]), dtype=float)
+        return np.asarray(np.linalg.solve(self.denominator_basis, inner[: self.poles]), dtype=float)
 
 
-def free_response(a: Array, radius: float, kick: Array, length: int) -> Array:
-    """Return the response of 1 / A to a few samples, cut off before it decays into slow subnormal numbers."""
-    alive = min(length, len(a) + int(_DECAY / -np.log(radius))) if 0 < radius < 1 else length
-    response = np.zeros(length)
-    response[: len(kick)] = kick[:length]
-    response[:alive] = lfilter(_ONE, a, response[:alive])
-    return response
-
-
-def _orthonormalizer(response: Array, count: int) -> Array:
-    """Return the combinations of `count` delayed copies of a response that are orthonormal."""
-    return np.asarray(np.linalg.inv(np.linalg.qr(shift_matrix(response, count, len(response) + count), "r")))
-
-
-def _delayed(signal: Array, delay: int, count: int, first: int, stop: int) -> Array:
-    """Return rows signal[t − delay − k] for k < count and first ≤ t < stop, with zeros before the start."""
-    low, high = first - delay - count + 1, stop - delay
-    piece = signal[max(low, 0) : max(high, 0)]
-    if low < 0:
-        piece = np.concatenate([np.zeros(high - low - len(piece)), piece])
-    return sliding_window_view(piece, stop - first)[::-1]
-
-
-def filter_rows(b: Array, a: Array, rows: Array, state: Array | None) -> tuple[Array, Array | None]:
-    """Filter each row, from the `state` that an earlier call returned. An empty state is rest; None keeps no state.
-
-    Without a state, an FIR filter's rows are filtered end to end as one signal, cut into blocks, so that the work is
-    two matrix products.
-    """
-    if len(a) > 1 or state is not None:
-        from scipy.signal import lfilter as filter_last_axis
-
-        rest = np.zeros((len(rows), max(len(a), len(b)) - 1))
-        filtered, after = filter_last_axis(b, a, rows, zi=state if state is not None and state.size else rest)
-        return filtered, None if state is None else after
-    if delay := int(np.argmax(b != 0)):
-        return np.pad(filter_rows(b[delay:], a, rows, None)[0], ((0, 0), (delay, 0)))[:, :-delay], None
-    width = max(len(b) - 1, 16)
-    flat = rows.reshape(-1)
-    whole = len(flat) // width * width
-    blocks, band = flat[:whole].reshape(-1, width), shift_matrix(b, width, 2 * width).T
-    output = np.empty(len(flat))
-    head = np.matmul(blocks, band[:, :width], out=output[:whole].reshape(-1, width))
-    head[1:] += blocks[:-1] @ band[:, width:]
-    tail = max(whole - width, 0)
-    output[whole:] = np.convolve(flat[tail:], b)[whole - tail : len(flat) - tail]
-    filtered, first = output.reshape(rows.shape), min(width, rows.shape[1])
-    filtered[:, :first] = rows[:, :first] @ band[:first, :first]  # these had run on from the row before
-    return filtered, None
+def _lagged_triangle(response: Array, count: int) -> Array:
+    """Return R of the QR factorization of `count` delayed copies of a response. R⁻¹ makes them orthonormal."""
+    return np.triu(dgeqrf(shift_matrix(response, count, len(response) + count))[0][:count])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from pwhkit._fitting.coordinates import Response
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._resources import parallel_map
 from pwhkit._schema.base import Array
@@ -15,15 +16,15 @@ Work: TypeAlias = Callable[[int, slice, Array], Value]
 """Takes a trace's index, a stretch of its scored samples, and the rows of the Jacobian there."""
 
 CHUNK = 2_500  # samples of the Jacobian held at a time; those of a usual model then fit in the cache
-_THREADED_VALUES = 1_000_000  # in a Jacobian; with fewer, starting threads and sharing the interpreter cost more
+_PART_VALUES = 500_000  # of the Jacobian for one thread; with fewer, handing over the work costs more than it saves
 
 
 class Jacobian(NamedTuple):
     """The derivatives at one point. A trace's rows are those of the model, of its record's state, and its nuisances."""
 
-    rows: Sequence[Callable[[int, int], Array]]
-    """For each record, `Response.rows`."""
-    in_order: bool
+    responses: Sequence[Response]
+    by_parameters: bool
+    """Whether the model's own rows are wanted."""
     skip: int
     chain: Array | None
     """The derivative of the model's own coordinates by those of a structure."""
@@ -49,30 +50,33 @@ class Jacobian(NamedTuple):
         return self._whitened(projected, parallel)
 
     def _whitened(self, work: Work[Value], parallel: bool) -> Iterator[Value]:
+        channels, parts = len(self.weighting.gains), []
+        # The noise filter runs on from one stretch to the next.
+        may_split = parallel and len(self.weighting.whitener) == 1
+        for record, scored in enumerate(self.weighting.scored[::channels]):
+            chunks, count = -(-len(scored) // CHUNK), len(scored) * self.size // _PART_VALUES
+            edges = [len(scored) * chunk // chunks for chunk in range(chunks + 1)]
+            count = min(count, chunks) if may_split and count > 1 and not self.responses[record].in_order else 1
+            parts += [(record, edges[chunks * i // count : chunks * (i + 1) // count + 1]) for i in range(count)]
+        if len(parts) == len(self.responses):
+            return (value for part in parts for value in self._over_part(work, *part))
+        done = parallel_map(lambda part: list(self._over_part(work, *part)), parts)
+        return (value for values in done for value in values)
+
+    def _over_part(self, work: Work[Value], record: int, edges: Sequence[int]) -> Iterator[Value]:
+        from pwhkit._numerics.columns import stacked
+
         weighting, chain = self.weighting, self.chain
         channels, order = len(weighting.gains), len(weighting.whitener) - 1
         before: dict[int, Array] = {}
-
-        def every_output(chunk: tuple[int, int, int]) -> list[Value]:
-            record, first, stop = chunk
-            stack = self.rows[record](self.skip + first, self.skip + stop)
-            stack = stack.reshape(channels, *stack.shape[-2:])
-            return [one(record * channels + channel, first, stop, rows) for channel, rows in enumerate(stack)]
-
-        def one(trace: int, first: int, stop: int, rows: Array) -> Value:
-            if chain is not None:
-                rows = np.vstack([chain.T @ rows[: len(chain)], rows[len(chain) :]])
-            if len(nuisances := weighting.nuisances[trace]):
-                rows = np.vstack([rows, nuisances[:, first:stop]])
-            overlap, channel = min(order, first), trace % channels  # the whitening runs on from the stretch before
-            if order:
-                rows, before[channel] = np.hstack([before[channel][:, -overlap:], rows]) if overlap else rows, rows
-            return work(trace, slice(first, stop), weighting.whitened(trace, rows, first - overlap)[:, overlap:])
-
-        chunks = []
-        for record, scored in enumerate(weighting.scored[::channels]):
-            edges = np.linspace(0, len(scored), -(-len(scored) // CHUNK) + 1).round().astype(int).tolist()
-            chunks += [(record, *ends) for ends in pairwise(edges)]
-        is_large = self.size * sum(map(len, weighting.scored)) > _THREADED_VALUES
-        mapped = parallel_map if parallel and is_large and not (order or self.in_order) else map
-        return (value for values in mapped(every_output, chunks) for value in values)
+        stacks = self.responses[record].rows([self.skip + edge for edge in edges], self.by_parameters)
+        for (first, stop), stack in zip(pairwise(edges), stacks, strict=True):
+            for trace, rows in enumerate([stack] if stack.ndim == 2 else stack, start=record * channels):
+                if chain is not None:
+                    rows = np.vstack([chain.T @ rows[: len(chain)], rows[len(chain) :]])
+                if len(nuisances := weighting.nuisances[trace]):
+                    rows = stacked(rows, nuisances[:, first:stop])
+                if overlap := min(order, first):
+                    rows = np.hstack([before[trace][:, -overlap:], rows])
+                before[trace] = rows
+                yield work(trace, slice(first, stop), weighting.whitened(trace, rows, first - overlap)[:, overlap:])

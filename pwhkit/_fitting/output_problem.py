@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,12 @@ from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
 from pwhkit._fitting.balance import output_variances
 from pwhkit._fitting.coordinates import Coordinates, PlainCoordinates, Response
-from pwhkit._fitting.graph_response import GraphCoordinates
+from pwhkit._fitting.graph_coordinates import GraphCoordinates
 from pwhkit._fitting.jacobian import CHUNK, Jacobian
 from pwhkit._fitting.objective import Objective, as_objective
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._model.model import Model, require_ports
-from pwhkit._model.parameters import Layout, map_leaves
+from pwhkit._model.parameters import map_leaves
 from pwhkit._numerics.levenberg_marquardt import descend_part
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._resources import require_memory
@@ -196,24 +196,44 @@ class OutputProblem:
     def normal_equations(self, x: Array) -> tuple[Array, Array]:
         """Return JᵀJ and Jᵀr in the scale of the cost. Memory does not grow with the Jacobian's length."""
         errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+        roots = [np.sqrt(self._weighting.weights(error)) for error in errors] if self.objective.loss else None
+        matrices, gradients = self._products(x, errors, roots, 1)
+        return matrices[0] / (self.samples * self.variance), gradients[0] / (self.samples * self.variance)
 
-        def products(index: int, stretch: slice, rows: Array) -> tuple[int, Array, Array]:
-            error = errors[index][stretch]
-            weighted = rows * self._weighting.weights(error) if self.objective.loss else rows
-            return index, weighted @ rows.T, weighted @ error
+    def _products(self, x: Array, errors: list[Array], gains: list[Array] | None, blocks: int) -> tuple[Array, Array]:
+        """Return JᵀJ and Jᵀe for consecutive blocks of time, with each sample multiplied by its gain."""
+        from pwhkit._numerics.columns import products
 
-        matrix, gradient = np.zeros((self.size, self.size)), np.zeros(self.size)
-        for index, square, vector in self._jacobian(x).over_chunks(products, parallel=True):
-            places = self._places(index)
-            matrix[np.ix_(places, places)] += square
-            gradient[places] += vector
-        return matrix / (self.samples * self.variance), gradient / (self.samples * self.variance)
+        length = self.samples // self.channels
+        edges = [length * block // blocks for block in range(blocks + 1)]
+        starts = list(accumulate([0, *map(len, errors[:: self.channels])]))
+
+        def by_block(index: int, stretch: slice, rows: Array) -> list[tuple[int, int, Array, Array]]:
+            error, first = errors[index][stretch], starts[index // self.channels] + stretch.start
+            if gains is not None:
+                rows, error = rows * gains[index][stretch], error * gains[index][stretch]
+            local = pairwise(min(max(edge - first, 0), len(error)) for edge in edges)
+            parts = [(block, slice(low, high)) for block, (low, high) in enumerate(local) if low < high]
+            return [(index, block, *products(rows[:, part], error[part])) for block, part in parts]
+
+        matrices, gradients = np.zeros((blocks, self.size, self.size)), np.zeros((blocks, self.size))
+        for index, block, square, vector in chain.from_iterable(self._jacobian(x).over_chunks(by_block, True)):
+            if len(vector) == self.size:
+                matrices[block] += square
+                gradients[block] += vector
+            else:
+                places = self._places(index)
+                matrices[block][np.ix_(places, places)] += square
+                gradients[block, places] += vector
+        return matrices, gradients
 
     def jacobians(self, x: Array) -> Iterator[tuple[int, Array, Array]]:
         """Yield, in consecutive stretches, the trace's index, d model / dx as (size, samples), and the `errors`."""
         errors = self.errors(x)
 
         def spread(index: int, stretch: slice, rows: Array) -> tuple[int, Array, Array]:
+            if len(rows) == self.size:
+                return index, rows, errors[index][stretch]
             full = np.zeros((self.size, rows.shape[1]))
             full[self._places(index)] = rows
             return index, full, errors[index][stretch]
@@ -223,7 +243,7 @@ class OutputProblem:
     def solved(self, x: Array, places: Any, steps: int = 1) -> Array:
         """Return x after Gauss-Newton steps in some places, such as `static` or `per_record`, with the others held."""
         problem = self
-        if places is self.per_record and isinstance(self._coordinates, PlainCoordinates):
+        if places is self.per_record and len(places):
             problem = copy.copy(self)
             problem._moves_model = False  # the model's own derivatives are most of the work
         x = descend_part(problem, x, places, tolerance=1 / self.samples, steps=steps)
@@ -239,7 +259,7 @@ class OutputProblem:
 
         `b` counts from the end of a held delay, and `a` from `a[1]`. The structure must be unconstrained.
         """
-        layout, derivative = Layout(self.system(self.start)), self._derivative()
+        layout, derivative = self._coordinates.layout, self._derivative()
         groups = (
             layout.places(f"branches[{branch}].{part}")
             for part in ("front.b", "front.a", "nonlinearity", "back.b", "back.a")
@@ -278,10 +298,9 @@ class OutputProblem:
         return self._latest
 
     def _jacobian(self, x: Array) -> Jacobian:
-        responses, chain = self._point(x).responses, self._tie and self._tie.jacobian(x[: self.model_size])
-        held = {} if self._moves_model else {"by_parameters": False}
-        rows = [partial(response.rows, **held) for response in responses]
-        return Jacobian(rows, responses[0].in_order, self._skip, chain, self._weighting, self._places, self.size)
+        tied = self._tie.jacobian(x[: self.model_size]) if self._tie and self._moves_model else None
+        responses = self._point(x).responses
+        return Jacobian(responses, self._moves_model, self._skip, tied, self._weighting, self._places, self.size)
 
 
 def _normalized(hold_delay: bool, _: str, leaf: Any) -> Any:

@@ -1,7 +1,8 @@
 """The output of a model without a graph, and its derivatives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,10 @@ class PlainResponse:
                 raise
             self.y = np.full_like(added, np.inf)  # Python's floats raise where numpy's overflow
 
-    def rows(self, first: int, stop: int, by_parameters: bool = True) -> Array:
+    def rows(self, edges: Sequence[int], by_parameters: bool = True) -> Iterator[Array]:
+        return (self._rows(first, stop, by_parameters) for first, stop in pairwise(edges))
+
+    def _rows(self, first: int, stop: int, by_parameters: bool) -> Array:
         """Return the derivatives by the parameters, the state and the trends, as (real outputs, rows, samples)."""
         count, states, order = self._count * by_parameters, len(self._directions), self._integrators
         rows = np.zeros((self._channels, count + states + self._channels * order, stop - first))

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwhkit._fitting.balance import balancing_gains, output_variances
-from pwhkit._fitting.filter_coordinates import filter_rows
 from pwhkit._fitting.objective import Nuisance, Objective, noise_whitener
 from pwhkit._fitting.prediction import Prediction
 from pwhkit._numerics.precision import EXACT
@@ -98,10 +97,12 @@ class Weighting:
         order, scored = len(self.whitener) - 1, self.scored[trace][first : first + rows.shape[-1]]
         rows = self._times_gain(trace, rows)
         if not order:
-            return rows if not self.objective.excluded else np.where(scored, rows, 0.0)
-        stack, times = np.atleast_2d(np.where(scored, rows, 0.0)), np.arange(len(scored))
+            return rows if not self.objective.excluded or scored.all() else np.where(scored, rows, 0.0)
+        from pwhkit._numerics.columns import convolved
+
+        stack, times = np.atleast_2d(rows if scored.all() else np.where(scored, rows, 0.0)), np.arange(len(scored))
         known = times - np.maximum.accumulate(np.where(scored, -1, times)) - 1  # scored samples just before each
-        white, early = filter_rows(self.whitener, np.ones(1), stack, None)[0], np.flatnonzero(known < order)
+        white, early = convolved(self.whitener, stack), np.flatnonzero(known < order)
         white[:, early] = sum(
             stack[:, np.maximum(early - lag, 0)] * self._predictors[known[early], lag] for lag in range(order + 1)
         )

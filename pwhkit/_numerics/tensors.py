@@ -1,14 +1,16 @@
 """Small operations on symmetric tensors."""
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from pwhkit._schema.base import Array
 
 
 def shift_matrix(taps: Array, columns: int, rows: int) -> Array:
     """Return the banded Toeplitz matrix whose column j holds the taps delayed by j: the paper's P."""
-    return np.asarray(toeplitz(np.append(taps[:rows], np.zeros(max(rows - len(taps), 0))), np.zeros(columns)))
+    padded = np.zeros(columns + rows)
+    padded[columns : columns + min(len(taps), rows)] = taps[:rows]
+    size = padded.itemsize
+    return np.ndarray((rows, columns), float, padded, columns * size, (size, -size)).copy()
 
 
 def row_powers(rows: Array, degree: int) -> Array:

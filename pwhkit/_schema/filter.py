@@ -1,5 +1,6 @@
 """A linear filter."""
 
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,9 @@ from pwhkit._schema.sizes import whole_number
 
 LONGEST_RESPONSE = 200_000
 """The memory, in samples, that stands for a response that does not die away."""
+
+_REMEMBERED = 256  # denominators; a search asks about the same few many times over
+_SAFE_MARGIN = 1e-8  # leaves half of the digits
 
 
 def lfilter(b: Any, a: Any, signal: Array) -> Array:
@@ -32,7 +36,36 @@ def lfilter(b: Any, a: Any, signal: Array) -> Array:
 
 def pole_radius(a: Array) -> float:
     """Return the largest pole magnitude of a denominator: below 1 for a stable filter."""
-    return float(np.abs(np.roots(a)).max(initial=0.0)) if len(a) > 1 else 0.0
+    return _radius(tuple(a.tolist())) if len(a) > 1 else 0.0
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _radius(a: tuple[float, ...]) -> float:
+    from scipy.linalg.lapack import dgeev
+
+    companion = np.eye(len(a) - 1, k=-1)
+    companion[0] = a[1:]
+    companion[0] /= -a[0]
+    if not np.isfinite(companion[0]).all():
+        return np.inf
+    real, imaginary, *_, failed = dgeev(companion, compute_vl=False, compute_vr=False)
+    return np.inf if failed else float(np.hypot(real, imaginary).max())
+
+
+def is_stable(a: Array) -> bool:
+    """Return whether the `pole_radius` is below 1.
+
+    The Schur-Cohn test, that all reflection coefficients k lie within ±1, is far quicker than finding the poles. It
+    amplifies rounding by 1 / Π (1 − k²), so where that is large the poles decide.
+    """
+    rest, margin = a.tolist(), 1.0
+    while len(rest) > 1:
+        k = rest[-1] / rest[0]
+        margin *= 1 - k * k
+        if not margin > _SAFE_MARGIN:
+            return pole_radius(a) < 1
+        rest = [early - k * late for early, late in zip(rest[:-1], rest[:0:-1], strict=True)]
+    return True
 
 
 class Filter(Schema):
@@ -46,8 +79,9 @@ class Filter(Schema):
     @classmethod
     def from_taps(cls, taps: Any, a: Any = (1.0,), delay: int = 0) -> Self:
         """Return the filter z^−delay · taps(z) / a(z). A leading zero of `taps` is a coefficient like any other."""
-        block = cls(b=np.append(np.zeros(whole_number(delay, "A filter's delay")), taps), a=a)
-        block._delay = int(delay)
+        delay = whole_number(delay, "A filter's delay")
+        block = cls(b=np.append(np.zeros(delay), taps) if delay else np.ravel(taps), a=a)
+        block._delay = delay
         return block
 
     @model_validator(mode="after")
@@ -64,7 +98,7 @@ class Filter(Schema):
     @property
     def is_stable(self) -> bool:
         """Whether every pole lies inside the unit circle."""
-        return not self.integrators and pole_radius(self.a) < 1
+        return not self.integrators and is_stable(self.a)
 
     @property
     def poles(self) -> NDArray[np.complex128]:
@@ -94,8 +128,10 @@ class Filter(Schema):
     @property
     def delay(self) -> int:
         """The pure delay in samples, which fitting holds: as given to `from_taps`, or else the leading zeros of `b`."""
-        stated = self._delay
-        return int(np.argmax(self.b != 0)) if stated is None else stated
+        stated: int | None = (self.__pydantic_private__ or {}).get("_delay")  # far quicker than the attribute
+        if stated is not None:
+            return stated
+        return 0 if self.b[0] else int(np.argmax(self.b != 0))
 
     @property
     def taps(self) -> Array:

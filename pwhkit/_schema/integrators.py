@@ -10,7 +10,8 @@ _RESOLUTION = 1e-6  # to which rounding must fix such a pole; many slow poles al
 
 def count_integrators(a: Array) -> int:
     """Return k: how often A(1) = Σ a is zero, to within the rounding of the coefficients, as 1 − z⁻¹ is divided out."""
-    if len(a) == 1:
+    values = a.tolist()  # for so few, Python is quicker than numpy
+    if abs(sum(values)) > 2 * len(a) * _EPS * sum(map(abs, values)):
         return 0
     count, rounding = 0, len(a) * _EPS * float(np.abs(a).sum())
     while len(a) > 1 and abs(a.sum()) <= rounding * len(a) ** count:

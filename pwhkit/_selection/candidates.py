@@ -24,7 +24,7 @@ class CandidateTable(Generic[M]):
     def add(self, scorer: Scorer[M], fit: Scored[M]) -> None:
         """Enter a fit, if it is of a form that the user allows."""
         # A search that is cut short must not end with a mere offset, for want of anything else.
-        if not scorer.space.allows(fit.model) or (self.best is None and fit.model.parameter_count <= 1):
+        if not scorer.space.allows(fit.model) or (self.best is None and fit.parameter_count <= 1):
             return
         entries, description = self._entries.setdefault(scorer, {}), scorer.space.describe(fit.model)
         if description not in entries or fit.held_out < entries[description].held_out:
@@ -33,7 +33,7 @@ class CandidateTable(Generic[M]):
         leader = min(entries.values(), key=scorer.score)
         if leader is not self.best:
             self.best = leader
-            percent, count = 100 * leader.error**0.5, leader.model.parameter_count
+            percent, count = 100 * leader.error**0.5, leader.parameter_count
             log.info("Best of %d models so far: %.3g %% error with %d parameters", len(entries), percent, count)
             self._on_best()
 
@@ -68,7 +68,7 @@ class CandidateTable(Generic[M]):
         return tuple(
             Candidate(
                 description=description,
-                parameter_count=fit.model.parameter_count,
+                parameter_count=fit.parameter_count,
                 rmse=geometric_mean(output_scale) * fit.error**0.5,
                 score=scorer.score(fit),
                 samples=scorer.samples,

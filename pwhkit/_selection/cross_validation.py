@@ -17,17 +17,8 @@ def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
     Each block is predicted by a fit to the others, which is one Gauss-Newton step from x. With the block's
     Hₖ = JₖᵀJₖ / n and gₖ = Jₖᵀrₖ / n, the step is dₖ = (H − Hₖ)⁻¹ gₖ, and the rise is Σ dₖᵀ (2 gₖ + Hₖ dₖ).
     """
-    matrices, gradients = np.zeros((_BLOCKS, problem.size, problem.size)), np.zeros((_BLOCKS, problem.size))
-    edges = np.linspace(0, problem.samples // problem.channels, _BLOCKS + 1).astype(int)
-    done = np.zeros(problem.channels, dtype=int)  # a block holds the same times of every output
     scored = sum(map(np.count_nonzero, problem.scored))
-    for trace, rows, residual in problem.jacobians(x):
-        local = np.clip(edges - done[trace % problem.channels], 0, len(residual))
-        for block in np.flatnonzero(np.diff(local)):
-            part = slice(local[block], local[block + 1])
-            matrices[block] += rows[:, part] @ rows[:, part].T / scored
-            gradients[block] += rows[:, part] @ residual[part] / scored
-        done[trace % problem.channels] += len(residual)
+    matrices, gradients = (sums / scored for sums in problem._products(x, problem.errors(x), None, _BLOCKS))
     root = inverse_root(matrices.sum(axis=0))
     matrices, gradients = root.T @ matrices @ root, gradients @ root
     gradients -= matrices @ gradients.sum(axis=0)  # as if the descent had ended exactly at the minimum

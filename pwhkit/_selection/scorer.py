@@ -88,7 +88,7 @@ class Scorer(Generic[M]):
         # A robust scale or a noise filter adapts to each fit, so the costs of two fits cannot be compared.
         if incumbent is not None and not (self.objective.loss or self.objective.noise):
             error = max(incumbent.error, 2 * incumbent.problem.cost(incumbent.x) * incumbent.problem.variance) + EXACT
-            saved = incumbent.model.parameter_count - model.parameter_count + prunable
+            saved = incumbent.parameter_count - model.parameter_count + prunable
             error_to_beat = error * np.exp(self.penalty * saved)
         if self._report is not None and self.samples > _LONG_RECORD:
             steps = min(steps, _LONG_RECORD_STEPS)
@@ -150,7 +150,7 @@ class Scorer(Generic[M]):
 
     def score(self, fit: Scored[M] | None) -> float:
         """Return the score of a fit: lower is better, and a failed fit is worst."""
-        return np.inf if fit is None else self.criterion(fit.held_out, fit.model.parameter_count, fit.model)
+        return np.inf if fit is None else self.criterion(fit.held_out, fit.parameter_count, fit.model)
 
     def beats(self, trial: Trial[M] | None, incumbent: Trial[M] | None) -> bool:
         """Whether a trial is better by more than a little more convergence could make it."""

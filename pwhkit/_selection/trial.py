@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, TypeVar
 
 from pwhkit._fitting.output_problem import OutputProblem
@@ -57,6 +58,11 @@ class Scored(Generic[M]):
     error: float
     held_out: float
     converged: bool
+
+    @cached_property
+    def parameter_count(self) -> int:
+        """The model's, which a search asks for at every comparison."""
+        return self.model.parameter_count
 
     @property
     def is_exact(self) -> bool:

@@ -10,6 +10,7 @@ from pwhkit import Array, Nonlinearity, PwhkitError
 
 _DEFAULT_KNOTS = 12
 _OUTER_SAMPLES = 3  # samples left beyond each outer knot, so that no single one sets the slope out there
+_DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=-1)  # of a cubic's coefficients, in falling powers
 
 
 class Spline(Nonlinearity):
@@ -47,29 +48,18 @@ class Spline(Nonlinearity):
         return self.knots is None and not self.positions
 
     def value(self, v: Array) -> Array:
-        piece, distance = _locate(self._positions(), v)
-        return _horner(self._table(), piece, distance)
+        return _evaluated(self._positions(), self._table(), v)
 
     def slope(self, v: Array) -> Array:
-        piece, distance = _locate(self._positions(), v)
-        return _horner(self._table()[:3] * [[3.0], [2.0], [1.0]], piece, distance)
+        return _evaluated(self._positions(), _DERIVATIVE @ self._table(), v)
 
     def gradient(self, v: Array) -> Array:
-        from scipy.sparse import csr_array
-
-        basis = _basis(self._positions())
-        piece, distance = _locate(self._positions(), v)
-        square = distance * distance
-        powers = np.stack([square * distance, square, distance, np.ones(len(v))], axis=1)
-        columns = piece[:, None] + basis.shape[1] * np.arange(4)
-        local = csr_array(
-            (powers.ravel(), columns.ravel(), np.arange(0, powers.size + 1, 4)), shape=(len(v), 4 * basis.shape[1])
-        )
-        return np.asarray(local @ basis.reshape(-1, basis.shape[2]))
+        return _evaluated(self._positions(), _basis(self._positions()), v)
 
     def parameters(self) -> Array:
-        values = np.array(self.values or self._positions())
-        return np.asarray(np.delete(values - values[len(values) // 2], len(values) // 2))
+        values = self.values or self._positions()
+        middle = len(values) // 2
+        return np.array(values[:middle] + values[middle + 1 :]) - values[middle]
 
     def with_parameters(self, parameters: Array) -> Self:
         positions = self._positions()
@@ -130,7 +120,7 @@ class Spline(Nonlinearity):
         return np.asarray(_basis(self._positions()) @ self.parameters())
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _basis(positions: tuple[float, ...]) -> Array:
     """Return each parameter's share in the coefficients: (falling powers, pieces, parameters).
 
@@ -145,20 +135,11 @@ def _basis(positions: tuple[float, ...]) -> Array:
     table[2, -1] = cardinal(positions[-1], 1)
     table[3, 1:] = np.eye(count)
     table[2:, 0] = table[2:, 1]
-    piece, distance = _locate(positions, np.zeros(1))
-    table[3] -= distance[0] ** np.arange(3, -1, -1) @ table[:, piece[0]]
-    return np.delete(table, count // 2, axis=2)
+    table[3] -= _evaluated(positions, table, np.zeros(1))
+    return np.ascontiguousarray(np.delete(table, count // 2, axis=2))
 
 
-def _locate(positions: tuple[float, ...], v: Array) -> tuple[Array, Array]:
-    knots = np.array(positions)
-    piece = np.searchsorted(knots, v, side="right")
-    return np.asarray(piece), v - np.append(knots[0], knots).take(piece)
+def _evaluated(positions: tuple[float, ...], table: Array, v: Array) -> Array:
+    from pwhkit_plugins.nonlinearities._pieces import evaluated
 
-
-def _horner(table: Array, piece: Array, distance: Array) -> Array:
-    total: Array = table[0].take(piece)
-    for row in table[1:]:
-        total *= distance
-        total += row.take(piece)
-    return total
+    return evaluated(np.array(positions[:1] + positions), table, v)
