@@ -1,9 +1,16 @@
 """Rational filters fitted to signals."""
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter
+from pwhkit._schema.filter import Filter, is_stable
+
+_ONE = np.ones(1)
+_FLOOR = 1e-100  # under the impulse, which keeps its response from decaying into slow subnormal numbers
+_LARGEST_RADIUS = 1 - 1e-5  # of a pole: its response then still dies away within the longest that a filter may have
+_LEAST_PIVOT = 1e-5  # of a Cholesky factor of unit columns, above which one correction gives the accuracy of QR
+_RCOND = 1e-13  # just above rounding
 
 
 def rational_fit(
@@ -11,33 +18,59 @@ def rational_fit(
 ) -> tuple[Filter, float]:
     """Return a stable filter that maps x close to y, and the share of y's variance that it misses.
 
-    Steiglitz and McBride's iteration: solve A y = B x by least squares, with both signals filtered by the last
+    Steiglitz and McBride's iteration (1965): solve A y = B x by least squares, with both signals filtered by the last
     1 / A. It begins with poles at `decay`. An offset and the state of the poles are solved for alongside.
     """
-    from scipy.signal import lfilter
+    from pwhkit._numerics.columns import Columns, tiles_of
 
-    # A tiny constant under the impulse keeps its response from decaying into slow subnormal numbers.
-    signals = np.stack([x, y, np.ones(len(x)), np.eye(1, len(x))[0] + 1e-100])
-    a = np.pad(np.atleast_1d(np.poly([decay] * min(poles, 2))), (0, max(poles - 2, 0)))
+    x, y, impulse = np.asarray(x, float), np.asarray(y, float), np.eye(1, len(x))[0] + _FLOOR
+    a = np.zeros(poles + 1)
+    a[: min(poles, 2) + 1] = (1.0, -decay) if poles == 1 else (1.0, -2 * decay, decay**2)[: poles + 1]
+    # The columns: x at each lag, the constant, the impulse at each lag, and y at each lag from 0.
+    states = max(zeros, poles) if poles else 0
+    output = zeros + 2 + states
+    count = output + 1 + poles
+    given, columns, every = Columns(len(x), count), Columns(len(x), count, poles), tiles_of(range(count))
+    for column, lags, signal in ((0, zeros + 1, x), (zeros + 2, states, impulse), (output, poles + 1, y)):
+        given.set_lagged(column, lags, signal, 0)
+    given.rows[zeros + 1] = 1.0
     for step in range(iterations if poles else 0, -1, -1):
-        fx, fy, constant, ringing = lfilter([1.0], a, signals)
-        rows = [*_lagged(fx, 0, zeros + 1), constant, *_lagged(ringing, 0, max(zeros, poles) if poles else 0)]
-        columns = np.array(rows + _lagged(-fy, 1, poles) if step else rows).T
-        sizes = np.linalg.norm(columns, axis=0) + 1e-300
-        solution = np.linalg.lstsq(columns / sizes, fy if step else y, rcond=1e-13)[0] / sizes
+        columns.rows[:] = given.rows
+        columns.recur(every, a, None)
         if step:
-            a = _stabilized(np.append(1.0, solution[-poles:]), a)
-    return Filter(b=solution[: zeros + 1], a=a), float(np.var(y - columns @ solution) / (y.var() or 1.0))
+            solution = _regression(columns.rows, output)
+            a = _stabilized(np.concatenate((_ONE, -solution[output + 1 :])), a)
+    rows = columns.rows[: output + 1]
+    rows[output] = y
+    solution = _regression(rows, output)
+    return Filter(b=solution[: zeros + 1], a=a), float(np.var(solution @ rows) / (y.var() or 1.0))
 
 
-def _lagged(signal: Array, first: int, count: int) -> list[Array]:
-    padded = np.append(np.zeros(first + count), signal)
-    return [padded[count - lag :][: len(signal)] for lag in range(count)]
+def _regression(rows: Array, target: int) -> Array:
+    """Return c, with c[target] = −1, that makes c @ rows least.
+
+    The normal equations, corrected once from their residual (Björck, 1987), take a third of the time of `lstsq`.
+    """
+    from pwhkit._numerics.columns import products
+
+    square, right = products(rows, rows[target])
+    sizes = np.sqrt(square.diagonal()) + 1e-300
+    gains = 1 / sizes
+    gains[target] = 0.0
+    matrix, solution = square * gains[:, None] * gains, np.zeros(len(rows))
+    matrix[target, target], solution[target] = 1.0, -1.0
+    factor, failed = dpotrf(matrix)
+    if not failed and factor.diagonal().min() > _LEAST_PIVOT:
+        solution += gains * dpotrs(factor, gains * right)[0]
+        return np.asarray(solution - gains * dpotrs(factor, gains * (rows @ (solution @ rows)))[0])
+    return np.asarray(solution + gains * np.linalg.lstsq(rows.T * gains, rows[target], rcond=_RCOND)[0])
 
 
 def _stabilized(a: Array, fallback: Array) -> Array:
     """Mirror the poles that lie outside the unit circle."""
+    if is_stable(a / _LARGEST_RADIUS ** np.arange(len(a))):
+        return a
     roots = np.roots(a)
     radius = np.abs(roots) + 1e-300
-    inside = np.atleast_1d(np.poly(roots * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-5) / radius)).real
-    return inside if Filter(b=[1.0], a=inside).is_stable else fallback
+    inside = np.atleast_1d(np.poly(roots * np.minimum(np.minimum(radius, 1 / radius), _LARGEST_RADIUS) / radius)).real
+    return np.ascontiguousarray(inside) if Filter(b=_ONE, a=inside).is_stable else fallback

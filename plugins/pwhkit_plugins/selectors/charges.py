@@ -11,7 +11,7 @@ _FREE_GAIN = 2.0  # a ratio of powers that a mildly coloured signal reaches in a
 
 def slow_poles(system: System, samples: int) -> float:
     """Return Σ 2τ / n over the poles' time constants τ: the share of the error that following chance drift removes."""
-    poles = [np.roots(block.a) for branch in system.branches for block in (branch.front, branch.back)]
+    poles = [block.poles for branch in system.branches for block in (branch.front, branch.back) if not block.is_fir]
     time_constants = 1 / np.maximum(1 - np.abs(np.concatenate([[], *poles])), 1e-12) - 1
     return float(np.minimum(2 * time_constants / samples, _MOST_DRIFT).sum())
 

@@ -22,7 +22,7 @@ def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: floa
         window = np.cos(np.pi * lags / (2 * _SINC + 2)) ** 4
         output, drive = np.convolve(output, np.sinc(lags) * window, "valid"), drive[_SINC:-_SINC]
     count = len(drive) - abs(whole)
-    decay = float(np.abs(np.roots(block.a)).max()) if len(block.a) > 1 else 0.5
+    decay = float(np.abs(block.poles).max()) if len(block.a) > 1 else 0.5
     x, y = drive[max(-whole, 0) :][:count], output[max(whole, 0) :][:count]
     return rational_fit(x, y, zeros, poles, decay=decay, iterations=4)
 

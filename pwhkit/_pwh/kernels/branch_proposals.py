@@ -34,10 +34,10 @@ def propose_branches(problem: Problem, count: int, rng: np.random.Generator | No
     for sweep in range(_SWEEPS + 1):
         rho = ((front @ overlaps.T).reshape(-1, lags, taps) @ front[:, :, None])[..., 0]
         size = np.sqrt(np.maximum(rho[:, :1], 1e-300))
-        front, atoms = front / size, (rho / size**2)[:, difference]
-        partial = np.stack([_contract(w, front) for w in windows.values()])
+        front = front / size
+        partial = np.array([problem._gram.contracted(degree, front) for degree in windows])
         projection = partial @ front[:, :, None]
-        grams = np.stack([atoms**d for d in windows]) + 1e-3 * np.eye(lags)
+        grams = np.array([np.prod([rho / size**2] * d, axis=0) for d in windows])[..., difference] + 1e-3 * np.eye(lags)
         products = np.linalg.solve(grams, projection)
         gain = (products * projection).sum(axis=(0, 2, 3))
         if sweep == _SWEEPS:
@@ -47,14 +47,6 @@ def propose_branches(problem: Problem, count: int, rng: np.random.Generator | No
         front = (pull.sum(axis=0) @ inverse + 1e-100 * front)[keep]
     single = problem.with_branches(1)
     return [single.blocks(single.from_fronts(p[None])) for p in _distinct(front[np.argsort(-gain)], problem, count)]
-
-
-def _contract(windows: Array, front: Array) -> Array:
-    """Contract each window with each candidate on all axes but one: (candidates, lags, taps)."""
-    power = np.ones((len(front), 1))
-    for _ in range(windows.ndim - 2):
-        power = (power[:, :, None] * front[:, None, :]).reshape(len(front), -1)
-    return (power @ windows.reshape(-1, power.shape[1]).T).reshape(len(front), *windows.shape[:2])
 
 
 def _leading_vectors(windows: Array, whiten: Array) -> Array:

@@ -12,12 +12,13 @@ The targets enter only through their diagonal windows, of the front filter's len
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import toeplitz
 
-from pwhkit._numerics.tensors import multiply_modes, row_powers
+from pwhkit._numerics.tensors import multiply_modes
 from pwhkit._pwh.model.structure import Blocks
 from pwhkit._schema.base import Array
 
@@ -40,6 +41,23 @@ class Products(NamedTuple):
     """The Gram matrix of the branches' unit kernels: (d, r, s)."""
 
 
+def _packed(windows: Array) -> tuple[Any, Array]:
+    """Return the sets of lags in rising order on all axes but one, and for each the sum of its entries.
+
+    The windows are symmetric, so that halves the work of a contraction at degree 3, which is bound by memory.
+    """
+    lags, places, orders = _rising_lags(windows.shape[1], windows.ndim - 2)
+    return lags, windows.reshape(len(windows) * windows.shape[1], -1).T[places] * orders[:, None]
+
+
+@lru_cache(maxsize=8)
+def _rising_lags(taps: int, axes: int) -> tuple[Any, Any, Array]:
+    """Return the sets of lags, as (axes, sets), with the flat place of each and the number of its orders."""
+    every = np.sort(np.indices((taps,) * axes).reshape(axes, taps**axes), axis=0)
+    places, first, orders = np.unique(taps ** np.arange(axes) @ every, return_index=True, return_counts=True)
+    return every[:, first], places, orders.astype(float)
+
+
 class Gram:
     """The part of a problem that does not depend on the number of branches or the structure."""
 
@@ -52,11 +70,20 @@ class Gram:
             weighted = multiply_modes(targets[degree], self.metric)
             self.energy += float(np.vdot(weighted, targets[degree]))
             self.windows[degree] = np.stack([weighted[(slice(j, j + front_taps),) * degree] for j in range(back_taps)])
+        self._packed = {degree: _packed(windows) for degree, windows in self.windows.items()}
         taps, lags, shifts = np.arange(front_taps), np.arange(back_taps), np.arange(1 - back_taps, back_taps)
         self._tap_products = correlation[np.abs(shifts[:, None, None] + taps[:, None] - taps)]
         self._difference = lags[:, None] - lags + back_taps - 1
         reach = shifts[:, None] + lags
         self._reach = np.where((reach >= 0) & (reach < back_taps), reach, back_taps)
+
+    def contracted(self, degree: int, front: Array) -> Array:
+        """Return each window contracted with each front filter on all axes but one: (filters, lags, taps)."""
+        lags, packed = self._packed[degree]
+        powers = front[:, lags[0]] if len(lags) else np.ones((len(front), 1))
+        for lag in lags[1:]:
+            powers *= front[:, lag]
+        return np.asarray(powers @ packed).reshape(len(front), -1, front.shape[1])
 
     def products(self, blocks: Blocks) -> Products:
         """Contract the targets with the front filters, and correlate the filters with each other."""
@@ -73,9 +100,8 @@ class Gram:
         shifted_back = padded[:, self._reach]
         kappa = back @ shifted_back.transpose(0, 2, 1)
         partial = np.empty((len(self.degrees), branches, lags, taps))
-        for place, (degree, windows) in zip(partial, self.windows.items(), strict=True):
-            flat = place.reshape(branches, -1)
-            np.matmul(row_powers(front, degree - 1), windows.reshape(lags * taps, -1).T, out=flat)
+        for place, degree in zip(partial, self.windows, strict=True):
+            place[:] = self.contracted(degree, front)
         projection = (partial @ front[:, :, None])[..., 0]
         coupling = (powers[self.degrees] * kappa).sum(axis=-1)
         return Products(blocks, beta, powers, shifted_back, kappa, partial, projection, coupling)
