@@ -25,7 +25,6 @@ from pwhkit._selection.trial import M, Scored, SearchSpace, Trial
 _LEAST_PENALTY = 1e-3  # while the residual is model error, of which any further parameter removes a little
 _MOST_PENALTY = 0.025  # or a very slow residual would rule out even the parameters that the device needs
 _RECALIBRATE = 0.97  # of the best error so far; a smaller gain hardly changes the residual's colour
-_TOLERANCE = 0.03  # penalties: the gain at which a descent ends
 _MARGIN = 0.1  # penalties: what a little more convergence could still gain
 _REWEIGHINGS = 3  # of a robust scale or a noise filter, which follow the residual closely by then
 _DAMPING = 1e-4  # light, since most starts are neighbours of a minimum
@@ -56,7 +55,7 @@ class Scorer(Generic[M]):
         self.samples = Weighting(objective, records, skip, 1.0).count
         self.independent_samples = effective_samples([y[skip:] - y.mean() for y in traces_of(r.y for r in records)])
         self.is_informative = self.independent_samples >= min(_INFORMATIVE, self.samples / 2)
-        self.penalty = parameter_penalty(self.samples)
+        self.penalty, self.tolerance = parameter_penalty(self.samples), space.tolerance
         self._calibrated_at = np.inf
         self._misses: WeakKeyDictionary[Trial[M], bool] = WeakKeyDictionary()
 
@@ -79,12 +78,13 @@ class Scorer(Generic[M]):
         """Descend from a model, or return None if it is unstable, or too large for these samples.
 
         The descent is given up when it will not beat `incumbent`, even if `prunable` parameters are removed later.
+        A model that is larger even then, and has not lowered the error enough, gives None.
         """
         if self.budget.expired():
             raise OutOfTimeError
         if model.span > self.skip or model.parameter_count >= self.samples or not model.is_stable:
             return None
-        error_to_beat = np.inf
+        error_to_beat, saved = np.inf, 0
         # A robust scale or a noise filter adapts to each fit, so the costs of two fits cannot be compared.
         if incumbent is not None and not (self.objective.loss or self.objective.noise):
             error = max(incumbent.error, 2 * incumbent.problem.cost(incumbent.x) * incumbent.problem.variance) + EXACT
@@ -94,7 +94,7 @@ class Scorer(Generic[M]):
             steps = min(steps, _LONG_RECORD_STEPS)
         try:
             with np.errstate(all="ignore"):
-                trial = self._descend(model, steps, error_to_beat)
+                trial = self._descend(model, steps, error_to_beat, must_beat=saved < 0)
         except np.linalg.LinAlgError:  # poles too crowded for double precision
             return None
         if trial is not None and self._report is not None:
@@ -106,9 +106,11 @@ class Scorer(Generic[M]):
     def refit(self, model: M, records: Sequence[Record]) -> Trial[M] | None:
         """Fit a chosen model to other records, leaving out only the samples that its own memory needs."""
         skip = max(model.span, _spared(records, min(model.memory(_DIED_AWAY, self.records[0].u), self.skip)))
-        return Scorer(self.space, records, self.objective, skip, self.budget).fit(model)
+        final = Scorer(self.space, records, self.objective, skip, self.budget)
+        final.tolerance = min(self.tolerance, SearchSpace.tolerance)
+        return final.fit(model)
 
-    def _descend(self, model: M, steps: int, error_to_beat: float) -> Trial[M] | None:
+    def _descend(self, model: M, steps: int, error_to_beat: float, must_beat: bool) -> Trial[M] | None:
         # Initial states are fitted to the early samples too. Left free, they would serve as extra signals.
         rings = self.space.fits_states and model.memory(_DIED_AWAY, self.records[0].u) > self.skip
         skip = _spared(self.records, self.skip) if rings else self.skip
@@ -121,12 +123,12 @@ class Scorer(Generic[M]):
                 problem,
                 x,
                 max_iterations=steps,
-                tolerance=_TOLERANCE * self.penalty,
+                tolerance=self.tolerance * self.penalty,
                 cost_to_beat=error_to_beat / (2 * problem.variance),
                 damping=_DAMPING,
             )
             self.budget.count_steps(problem, len(history) + (2 if rings else 1), self.space.parts(model))
-            if not np.isfinite(history[-1]):
+            if not history[-1] < (error_to_beat / (2 * problem.variance) if must_beat else np.inf):
                 return None
             if not problem.reweigh(x):
                 break

@@ -7,15 +7,17 @@ from pwhkit._selection.trial import M, Trial
 
 _FIRST_ROUND = 10  # steps, after which starts in the wrong basin already trail
 _MOST_PASSES = 8  # over the moves; a bound for fits so cheap that the work allowed would never run out
-_SMALL_GAIN = 0.7  # penalties. A smaller gain does not make the moves that failed worth another try.
+_SMALL_GAIN = 0.7  # penalties. After a smaller gain, the same move is not worth another try.
+_MATERIAL, _SHED = 0.95, 4  # a ratio of errors, and parameters removed, after which a failed move may succeed
 _LARGE_GAIN = 0.2  # in score, or a fifth of the error: the model is still far off, which earns more work
 
 
 def race(scorer: Scorer[M], starts: Iterable[M], samples: int) -> Trial[M] | None:
     """On a segment of `samples`, descend a little from every start and on from the best third. Refit the winner."""
-    segment = scorer.segment(samples)
+    segment, winner = scorer.segment(samples), None
     ranked = segment.ranked(segment.fit(model, _FIRST_ROUND) for model in starts)
-    winner = segment.best(*(segment.fit(trial.model) for trial in ranked[: len(ranked) // 3 + 1]))
+    for trial in ranked[: len(ranked) // 3 + 1]:
+        winner = segment.best(winner, trial if trial.converged else segment.fit(trial.model, incumbent=winner))
     return None if winner is None else scorer.fit(winner.model)
 
 
@@ -29,22 +31,32 @@ def local_search(
     """Fit each move's model, prune it, and keep it if it scores better, until no move helps or `work` is spent.
 
     A move returns a neighbour of the best model, or None. `prune` also gets the incumbent, which it has to beat.
+    A move that has failed is tried again only once others have changed the model materially.
     """
-    limit, failures = scorer.budget.spent + work, 0
-    for move in [*moves] * _MOST_PASSES:
-        if failures == len(moves) or scorer.budget.spent > limit:
+    limit, failed_on = scorer.budget.spent + work, dict[int, Trial[M]]()
+    for index, move in [*enumerate(moves)] * _MOST_PASSES:
+        if scorer.budget.spent > limit:
             break
-        failures += 1
+        if not _has_changed(failed_on.get(index), best):
+            continue
+        failed_on[index] = best
         if (model := move(best)) is None:
             continue
-        added = max(model.parameter_count - best.model.parameter_count, 0)
+        added = max(model.parameter_count - best.parameter_count, 0)
         if added and best.is_exact:
             continue
-        found = scorer.fit(model, incumbent=best, prunable=added + 1)
+        # A larger model must gain what one parameter costs, even if pruning takes back all the others.
+        found = scorer.fit(model, incumbent=best, prunable=added - 1 if added else 1)
         if found is not None and scorer.beats(found := prune(found, best), best):
             gain, best = scorer.score(best) - scorer.score(found), found
             if gain >= _SMALL_GAIN * scorer.penalty:
-                failures = 0
+                del failed_on[index]
             if gain > _LARGE_GAIN:
                 limit = max(limit, scorer.budget.spent + work / 2)
     return best
+
+
+def _has_changed(before: Trial[M] | None, now: Trial[M]) -> bool:
+    if before is None:
+        return True
+    return now.held_out < _MATERIAL * before.held_out or now.parameter_count <= before.parameter_count - _SHED

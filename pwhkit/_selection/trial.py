@@ -20,6 +20,8 @@ class SearchSpace(ABC, Generic[M]):
 
     fits_states = True
     """Whether a transient that outlasts the skipped samples gets initial states. If not, every run starts from rest."""
+    tolerance = 0.03
+    """The gain of a step, in penalties for one parameter, at which a descent of the search ends."""
 
     @abstractmethod
     def describe(self, model: M, /) -> str:

@@ -14,6 +14,7 @@ _LONGEST_MEMORY = 80  # a longer response is left to IIR starts, as its kernels 
 _SHARE = 0.65  # of a response's width for each of two filters, which need not split it evenly
 _LENGTHENING = 1.7  # of the width, where the survey has missed a weak tail
 _LONGEST_WITH_CUBES = 18  # beyond it, a third-degree kernel is used only if the second holds little
+_SHORT_WITH_CUBES = 22  # the work on that kernel grows with the fourth power of the memory
 
 
 class FirStarts:
@@ -25,6 +26,8 @@ class FirStarts:
         self.search: Search | None = None
         """What the last successful fit said of its kernels."""
         self.refusal: DeclinedError | None = None
+        self.only_for_reduction = False
+        """Whether poles fit better so far. The beginning of each response then suffices to start them from."""
 
     def _roomy_memory(self, width: float) -> tuple[int, int]:
         """Return a memory that should hold a response of this width, however it is shared between the filters."""
@@ -48,7 +51,9 @@ class FirStarts:
     def fit(self, records: Sequence[Record], branches: int, residual: bool = False) -> System | None:
         """Return a polynomial model, or None if the records cannot support it. A `residual` has no nuisances."""
         memory, delay = self._memory, self._window.first
-        thorough = self._space.memory is not None
+        thorough, degrees = self._space.memory is not None, self._degrees(memory)
+        if self.only_for_reduction and max(degrees) > 2:
+            memory = min(memory[0], _SHORT_WITH_CUBES), min(memory[1], _SHORT_WITH_CUBES)
         request = self._request.replace(
             branches=branches,
             memory=memory,
@@ -57,7 +62,7 @@ class FirStarts:
             nonlinearity=None,
             nuisances=() if residual else self._request.nuisances,
             structure=self._space.structure,
-            degrees=self._degrees(memory),
+            degrees=degrees,
             refiner=OutputError() if thorough else OutputError(searches=0, max_iterations=4),
         )
         self._scorer.budget.spent += branches * self._scorer.samples * (sum(memory) + 5)

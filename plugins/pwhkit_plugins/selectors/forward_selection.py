@@ -8,7 +8,7 @@ import numpy as np
 from pwhkit import Filter, Request, System, time_left
 from pwhkit.selection import race
 from pwhkit_plugins.nonlinearities import Spline
-from pwhkit_plugins.selectors.edits import added, filters, with_branch
+from pwhkit_plugins.selectors.edits import added, with_branch
 from pwhkit_plugins.selectors.fir_starts import FirStarts
 from pwhkit_plugins.selectors.iir_starts import pole_splits, promising, random_filters
 from pwhkit_plugins.selectors.lags import Window
@@ -31,6 +31,9 @@ _SPLITS, _RACED_SPLITS = 128, 4  # ways to share out the linear model that are s
 _RACED_RANDOM, _SCREENED_FOR_EACH = 8, 20  # random branches; screening one costs about as much as a step
 _CLOSE = 8  # penalties by which a model may trail, and still be tuned
 _HOPEFUL = 10  # times the leader's error, up to which a poor nonlinearity may be all that is wrong
+_BLOATED = 2  # times the leader's parameters, with which an FIR model that already trails is dropped
+_FAR = 10  # times the leader's error: FIR filters that trail by more are too short, however many branches they get
+_IMITATED = 0.3  # the share of a filter's output that a reduction may miss; noisy taps alone account for less
 _NOTHING = System(branches=())
 
 
@@ -43,9 +46,12 @@ class ForwardSelection:
         self._segment = max(_SEGMENT, 12 * scorer.skip, 15 * window.width)
         self._u = max((record.u for record in scorer.segment(self._segment).records), key=len)
         self._linear: list[Trial] = []
+        self._fir_error = 0.0
         self._orders = (1, 2, 3, 4) if scorer.is_informative else (1, 2)  # of new filters
         self._function = starting_function(scorer, space)
         self.fir = FirStarts(scorer, space, request, window)
+        self.settled: set[str] = set()
+        """The forms whose tuning ended because no move helped, and not for lack of work."""
 
     def run(self, most_branches: int) -> None:
         """Search. The scorer reports every model to its table, which makes the choice."""
@@ -70,7 +76,14 @@ class ForwardSelection:
                     break
                 if found is not None and len(found.model.branches) < count and scorer.leaves_only_noise(found):
                     break
+                if found is not None and count > 1 and not self._supports_another_branch(found):
+                    break
             previous = found
+
+    def _supports_another_branch(self, trial: Trial) -> bool:
+        """Whether records of a few slow motions would still have an independent sample for each parameter."""
+        scorer, branches = self._scorer, max(len(trial.model.branches), 1)
+        return scorer.is_informative or trial.parameter_count * (1 + 1 / branches) <= scorer.independent_samples
 
     def _extend(self, count: int, previous: Trial | None) -> Trial | None:
         """Return the best model that can be found with one branch more than `previous`."""
@@ -78,14 +91,19 @@ class ForwardSelection:
         count = count if previous is None else len(previous.model.branches) + 1
         log.info("Searching for a model of %d branch%s", count, "es" if count > 1 else "")
         only_noise = scorer.leaves_only_noise(previous)
+        self.fir.only_for_reduction = previous is not None and not previous.model.is_fir
         starts = [] if previous is None else self._with_residual_branch(previous)
         fir = None
-        if previous is None or previous.model.is_fir or not only_noise:
+        if previous is None or previous.model.is_fir or (not only_noise and self._fir_error < _FAR * previous.error):
             fir = self._fir(count, [system for system in starts if system.is_fir], fresh=not only_noise)
+            self._fir_error = self._fir_error if fir is None else fir.error
             if count == 1 and not self.fir.holds(fir):
                 self.fir.lengthen()
         pool = [fir] if space.order is None else []
-        if space.poles and not (only_noise and fir is not None and space.order is None):
+        if space.poles and space.order is None and fir is not None and (only_noise or scorer.leaves_only_noise(fir)):
+            # Poles can then only save parameters, and only if they imitate the taps.
+            pool.append(None if only_noise else self._race(self._reductions(fir.model, _IMITATED)))
+        elif space.poles:
             # Starts that owe nothing to the previous model race apart, or its tuned parts would hide their merit.
             fresh = self._race(([] if fir is None else self._reductions(fir.model)) + self._pole_splits(count))
             reductions = [system for start in starts for system in self._reductions(start)]
@@ -100,6 +118,11 @@ class ForwardSelection:
 
     def _best_tuned(self, pool: Sequence[Trial], incumbent: Trial | None) -> Trial | None:
         scorer, space, best = self._scorer, self._space, None
+        pool = [
+            trial
+            for trial in pool
+            if trial.parameter_count <= _BLOATED * pool[0].parameter_count or not trial.model.is_fir
+        ]
         pool = [conformed(scorer, space, trial) for trial in pool]
         if len(pool) > 1 and space.may_choose(Spline) and not scorer.leaves_only_noise(pool[0]):
             # The filters can be compared only once the nonlinearity no longer hides their error.
@@ -113,7 +136,11 @@ class ForwardSelection:
             needed = runner_up and scorer.is_informative and not scorer.leaves_only_noise(best)
             if scorer.score(trial) > scorer.score(incumbent) or not (close or needed):
                 break
-            best = scorer.best(best, tuned(scorer, space, trial, self._effort * _TUNING_WORK))
+            limit = scorer.budget.spent + self._effort * _TUNING_WORK
+            trial = tuned(scorer, space, trial, self._effort * _TUNING_WORK)
+            if scorer.budget.spent <= limit:
+                self.settled.add(space.describe(trial.model))
+            best = scorer.best(best, trial)
         return best
 
     def _fir(self, count: int, starts: list[System], fresh: bool) -> Trial | None:
@@ -136,19 +163,18 @@ class ForwardSelection:
         system = self.fir.fit(left, 1, residual=True)
         return [] if system is None else [added(previous.model, system.branches[0])]
 
-    def _reductions(self, system: System) -> list[System]:
-        """Return the system with its FIR branches reduced to IIR filters of a few orders."""
+    def _reductions(self, system: System, most_missed: float = np.inf) -> list[System]:
+        """Return the system with its FIR branches reduced to IIR filters, at those orders that miss little enough."""
         space, systems = self._space, []
-        for order in [space.order] if space.order else [space.on_sides(order) for order in self._orders[-3:]]:
-            branches = [
-                reduced(branch, self._u, order, space.free_delay)
-                if all(block.is_fir for block in filters(branch))
-                else branch
-                for branch in system.branches
-            ]
+        for order in [space.order] if space.order else [space.on_sides(order) for order in self._orders[:-4:-1]]:
+            branches, missed = zip(
+                *(reduced(b, self._u, order, space.free_delay) for b in system.branches), strict=True
+            )
             self._scorer.budget.spent += _REDUCTION_WORK * len(branches)
-            systems.append(system.replace(branches=tuple(branches)))
-        return systems
+            if max(missed) > most_missed:
+                break
+            systems.append(system.replace(branches=branches))
+        return systems[::-1]
 
     def _polyphase_splits(self, previous: Trial | None) -> list[System]:
         """Return the model with each branch in turn split into two."""

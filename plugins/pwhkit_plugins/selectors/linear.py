@@ -1,5 +1,7 @@
 """The best linear model."""
 
+from functools import partial
+
 import numpy as np
 
 from pwhkit import Filter, System
@@ -7,6 +9,7 @@ from pwhkit.numerics import rational_fit
 from pwhkit_plugins.nonlinearities import Polynomial
 from pwhkit_plugins.selectors.edits import GAIN, assemble
 from pwhkit_plugins.selectors.lags import Window
+from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 from pwhkit_plugins.selectors.tuning import tuned
 
@@ -18,8 +21,11 @@ _START_SAMPLES = 4_000  # for the starts, which a descent on all samples follows
 def linear_models(scorer: Scorer, space: Space, window: Window, work: float) -> list[Trial]:
     """Return the best linear FIR model, and after it the best IIR model if poles are allowed."""
     space, width = space.linear(), window.width
+    # Where the survey saw a nonlinear response, these are only starts for the branches, and need no moves.
+    improved = pruned if scorer.is_informative and window.energy[1:].any() else partial(tuned, work=work)
+    segment = scorer.segment(max(_START_SAMPLES, 10 * width, 12 * scorer.skip))
 
-    def fit(block: Filter, delay: int) -> Trial | None:
+    def fit(scorer: Scorer, block: Filter, delay: int) -> Trial | None:
         pair = [block if side in space.sides else GAIN for side in (0, 1)]
         branch = assemble(delay, pair, Polynomial(degrees=(1,), coefficients=(1.0,)))
         return scorer.fit(System(branches=(branch,)), steps=15)
@@ -27,7 +33,7 @@ def linear_models(scorer: Scorer, space: Space, window: Window, work: float) -> 
     taps = max(min(width + 3, _LONGEST_FIR, scorer.skip - window.first), 1)
     record, starts = max(scorer.records, key=len), []
     kept = min(max(_START_SAMPLES, 10 * width), len(record) - window.onset)
-    fir = fit(rational_fit(record.u[:kept], record.y[window.first :][:kept], taps - 1, 0)[0], window.first)
+    fir = fit(scorer, rational_fit(record.u[:kept], record.y[window.first :][:kept], taps - 1, 0)[0], window.first)
     delays = np.unique(np.linspace(window.first, window.onset, 4).astype(int)).tolist()
     for order in (order for order in _ORDERS if space.poles and 10 * order <= kept):
         options = {
@@ -35,9 +41,10 @@ def linear_models(scorer: Scorer, space: Space, window: Window, work: float) -> 
             for delay in delays
         }
         delay = min(options, key=lambda delay: options[delay][1])
-        starts.append(fit(options[delay][0], delay))
-    models = [tuned(scorer, space, trial, work) for trial in scorer.ranked(starts)[:1]]
+        starts.append(fit(segment, options[delay][0], delay))
+    best = (trial if segment is scorer else scorer.fit(trial.model) for trial in segment.ranked(starts)[:1])
+    models = [improved(scorer, space, trial) for trial in scorer.ranked(best)]
     if fir is not None:
         hopeless = models and fir.error > 0.9 * models[0].error and models[0].model.parameter_count < taps / 3
-        models.insert(0, fir if hopeless else tuned(scorer, space, fir, work))
+        models.insert(0, fir if hopeless else improved(scorer, space, fir))
     return models

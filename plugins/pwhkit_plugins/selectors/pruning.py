@@ -11,9 +11,11 @@ from pwhkit_plugins.nonlinearities import Polynomial, Spline
 from pwhkit_plugins.selectors.edits import GAIN, assemble
 from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 
-# What may go in each attempt, and how far it follows the path of eliminations towards its best step. The quadratic
-# model may not hold all the way, so retries spare the poles, of which it is least sure, and then the taps too.
-_ATTEMPTS = (({"taps", "poles"}, 1.0), ({"taps"}, 1.0), ({"taps"}, 0.5), (set[str](), 1.0))
+# The quadratic model fails where weakly determined parameters move far, so each elimination is checked by simulation.
+# A descent makes up for half as much error again, or for a hundredth of the output's variance, and seldom for more.
+_RECOVERABLE_SHARE, _RECOVERABLE_ERROR = 0.5, 0.01
+_PAST_THE_BEST = 10  # penalties by which the path may rise, since a pole is often cheap only once its zero has gone
+_STEPS = 15  # of the refit, which starts near its minimum
 
 
 class _Group(NamedTuple):
@@ -39,24 +41,26 @@ class _Step(NamedTuple):
 
 
 def pruned(scorer: Scorer, space: Space, trial: Trial, incumbent: Trial | None = None) -> Trial:
-    """Return the trial without what gains less than its penalty. Nothing is refitted that cannot beat `incumbent`."""
-    tried = []
-    for may_go, share in _ATTEMPTS:
-        path = list(_eliminations(scorer, space, trial, may_go if space.free_filters else set()))
-        if not path:
-            break
-        step = path[int(share * np.argmin([step.score for step in path]))]
-        if step.score >= min(scorer.score(trial), scorer.score(incumbent) + scorer.penalty):
+    """Return the trial without what gains less than its penalty. Nothing is refitted that cannot beat `incumbent`.
+
+    A second attempt spares the poles, of which the quadratic model is least sure. On records of a few slow motions,
+    where initial states make up for much, an attempt without the check comes first.
+    """
+    tried, attempts = [], [({"taps", "poles"}, False), ({"taps", "poles"}, True), ({"taps"}, True)]
+    for may_go, checked in attempts[scorer.is_informative :]:
+        path = _eliminations(scorer, space, trial, may_go if space.free_filters else set(), checked)
+        step = min(path, key=lambda step: step.score, default=None)
+        if step is None or step.score >= min(scorer.score(trial), scorer.score(incumbent)):
             break
         if step.kept not in tried:
             tried.append(step.kept)
-            smaller = scorer.fit(_cut(trial, step, space), steps=15, incumbent=trial)
+            smaller = scorer.fit(_cut(trial, step, space), steps=_STEPS, incumbent=trial)
             if smaller is not None and scorer.beats(smaller, trial):
                 return smaller
     return trial
 
 
-def _eliminations(scorer: Scorer, space: Space, trial: Trial, may_go: set[str]) -> Iterator[_Step]:
+def _eliminations(scorer: Scorer, space: Space, trial: Trial, may_go: set[str], checked: bool) -> Iterator[_Step]:
     """Yield ever smaller models, each time without the quantity θ of least θ² / var θ, the Wald statistic."""
     system, root = trial.model, trial.covariance_root
     if root is None or not system.branches:
@@ -74,23 +78,29 @@ def _eliminations(scorer: Scorer, space: Space, trial: Trial, may_go: set[str]) 
         taps = groups[key].values
         rows = _without(rows, taps @ rows[first[key] : first[key] + len(taps)])
     kept, move = {key: list(range(len(group.values))) for key, group in groups.items()}, np.zeros(len(root))
-    for count in range(system.parameter_count - 1, 0, -1):
+    problem, held, count, best = trial.problem, set[int](), trial.parameter_count - 1, scorer.score(trial)
+    bearable = (1 + _RECOVERABLE_SHARE) * problem.cost(trial.x) + _RECOVERABLE_ERROR / (2 * problem.variance)
+    while count:
         options = {first[key] + i: (key, i) for key, group in groups.items() for i in group.options(kept[key])}
-        if not options:
+        if not (places := [place for place in options if place not in held]):
             return
-        places = list(options)
         variances = np.square(rows[places]).sum(axis=1) + 1e-300
         choice = int(np.argmin(np.abs(values[places]) / np.sqrt(variances)))
         place = places[choice]
         step = -rows[place] * (values[place] / variances[choice])
+        optimism = (trial.held_out - trial.error) * count / trial.parameter_count
+        score = scorer.criterion(trial.error + float(np.square(move + step).sum()) + optimism, count, system)
+        if not score < best + _PAST_THE_BEST * scorer.penalty:
+            return
+        x = trial.x + root @ (move + step)
+        with np.errstate(all="ignore"):
+            if checked and not problem.cost(x) < bearable:
+                held.add(place)
+                continue
         values, move, rows = values + rows @ step, move + step, _without(rows, rows[place])
         key, member = options[place]
-        kept = kept | {key: [i for i in kept[key] if i != member]}
-        optimism = (trial.held_out - trial.error) * count / system.parameter_count
-        score = scorer.criterion(trial.error + float(move @ move) + optimism, count, system)
-        if not score < scorer.score(trial) + scorer.penalty * count:
-            return
-        yield _Step(score, trial.x + root @ move, kept)
+        kept, count, best = kept | {key: [i for i in kept[key] if i != member]}, count - 1, min(best, score)
+        yield _Step(score, x, kept)
 
 
 def _without(rows: Array, direction: Array) -> Array:

@@ -33,11 +33,13 @@ def drives(branch: Branch, u: Array) -> tuple[Array, Array]:
     return u, branch.nonlinearity(branch.front.apply(u))
 
 
-def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) -> Branch:
-    """Return a branch with filters of the given orders.
+def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) -> tuple[Branch, float]:
+    """Return an FIR branch with filters of the given orders, and the shares of their outputs that those miss.
 
     A fit can put any part of the delay in either filter, so each filter is imitated at several delays.
     """
+    if not (branch.front.is_fir and branch.back.is_fir):
+        return branch, 0.0
     options = []
     for block, drive, poles in zip(filters(branch), drives(branch, u), order, strict=True):
         response = np.abs(block.impulse_response())
@@ -53,7 +55,7 @@ def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) 
         ),
         key=lambda pair: pair[0][2] + pair[1][2],
     )
-    return assemble(delay + front[0] + back[0], [front[1], back[1]], branch.nonlinearity)
+    return assemble(delay + front[0] + back[0], [front[1], back[1]], branch.nonlinearity), front[2] + back[2]
 
 
 def polyphase_split(branch: Branch, u: Array, extra_zeros: int) -> tuple[Branch, Branch]:

@@ -23,6 +23,8 @@ class Space(selection.SearchSpace[System]):
     a free FIR model, and `fit_fir` fits the one that was asked for.
     """
 
+    tolerance = 0.2  # where the residual is model error, the last steps only crawl, and change no choice
+
     def __init__(self, request: Request) -> None:
         self.sizes_only = request.refiner is None or not request.structure.unconstrained
         self.structure = request.structure if request.structure.unconstrained else ParallelWienerHammerstein()

@@ -28,6 +28,7 @@ log = logging.getLogger("pwhkit")
 
 _TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
 _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
+_FINER = 2  # times the samples, with which a model that no move could improve may still earn another parameter
 _BRANCHES_BY_POSITION = 2  # a third costs more parameters than a few motions can justify
 _POLISH_SHARE = 0.2  # of a time budget
 _REFINING = ("refiner", "structure", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
@@ -112,10 +113,13 @@ class _Selection:
             self._outcome = Outcome((position_check.NOTE,))
             return
         longer = self._scorer(max(_TUNING_SAMPLES, self._plan.samples))
-        if longer.samples > scorer.samples:
+        is_settled = space.describe(self._table.best.model) in search.settled
+        if longer.samples > scorer.samples or not is_settled:
             log.info("Tuning on %d samples", longer.samples)
+            longer = longer if longer.samples > scorer.samples else scorer
             if trial := longer.fit(self._table.best.model):
-                tuned(longer, space, trial, options.effort * _TUNING_WORK)
+                if longer.samples > _FINER * scorer.samples or not is_settled:
+                    tuned(longer, space, trial, options.effort * _TUNING_WORK)
                 scorer = longer
         if not differenced:  # a probe that wanders like the force of a servo is unlike any that it will meet
             charge_for_extrapolation(scorer, self._table)
