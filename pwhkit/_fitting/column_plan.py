@@ -1,13 +1,19 @@
 """Which columns of a graph's Jacobian pass through which block.
 
-The graph is unfolded into a tree, so that each column has one path to the output and can be changed in place. A
-block with several paths gets spare columns for all but the first, which are added to its own at the end.
+The graph is unfolded into a tree, so that each column has one path to the output and can be changed in place.
+Columns are given out in the order of flow, so that those which pass a block together lie side by side. A block with
+several paths gets spare columns for all but the first, which are added to its own at the end.
 """
 
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pwhkit._fitting.filter_coordinates import FilterCoordinates
 from pwhkit._model.graph import INPUT, Graph
+from pwhkit._schema.base import Array
 
 if TYPE_CHECKING:
     from pwhkit._numerics.columns import Tiles
@@ -22,13 +28,16 @@ class Step(NamedTuple):
     """The columns of a nonlinearity's parameters, or of a filter's numerator, denominator and state."""
     through_poles: "Tiles"
     """Of a filter: all of these columns but those of its integrators' states."""
+    bases: tuple[Array, ...]
+    """Of a filter: what multiplies the lags of its input, of its output and of an impulse."""
 
 
 class Plan(NamedTuple):
-    """The steps that fill `count` columns, of which the first `size` are the Jacobian."""
+    """The steps that fill `count` columns, of which the first are the Jacobian."""
 
     steps: list[Step]
-    size: int
+    order: NDArray[np.intp]
+    """The parameter of each column of the Jacobian."""
     count: int
     constants: list[tuple[int, float]]
     """The columns that no block fills, with their value: 1 for the offset, and 0 for an unused parameter."""
@@ -59,31 +68,43 @@ class Network:
     def _planned(self, first: int, stop: int) -> Plan:
         from pwhkit._numerics.columns import tiles_of
 
+        order: list[int] = []
+        given: dict[str, range] = {}
         size, steps, copies = stop - first, [], []
-        unfilled = set(range(size))
 
         def columns_of(group: str) -> range:
-            places = self.places[group]
-            own = range(max(places.start - first, 0), min(places.stop, stop) - first)
-            if unfilled.issuperset(own):
-                unfilled.difference_update(own)
-                return own
-            spare = range(size + len(copies), size + len(copies) + len(own))
-            copies.extend(zip(own, spare, strict=True))
+            places = range(max(self.places[group].start - first, 0), min(self.places[group].stop, stop) - first)
+            if group not in given:
+                given[group] = range(len(order), len(order) + len(places))
+                order.extend(places)
+                return given[group]
+            spare = range(size + len(copies), size + len(copies) + len(places))
+            copies.extend(zip(given[group], spare, strict=True))
             return spare
 
         def visit(name: str) -> list[int]:
             upstream = [column for source in self._inputs[name] if source != INPUT for column in visit(source)]
             block = self.filters.get(name)
             own = tuple(map(columns_of, [f"{name}.{part}" for part in ("b", "a", "state")] if block else [name]))
-            columns = [*upstream, *(column for group in own for column in group)]
+            columns = [*upstream, *chain(*own)]
             if columns:
-                trends = len(own[-1][block.poles :]) if block else 0
-                steps.append(Step(name, tiles_of(upstream), own, tiles_of(columns[: len(columns) - trends])))
+                through_poles = columns[: len(columns) - len(own[-1][block.poles :])] if block and block.poles else ()
+                steps.append(Step(name, tiles_of(upstream), own, tiles_of(through_poles), _bases(block)))
             return columns
 
         for name in self.graph.outputs:
             if name != INPUT:
                 visit(name)
         offset = self.places["offset"].start - first if "offset" in self.places else None
-        return Plan(steps, size, size + len(copies), [(column, float(column == offset)) for column in unfilled], copies)
+        others = sorted(set(range(size)).difference(order))
+        constants = [(column, float(place == offset)) for column, place in enumerate(others, start=len(order))]
+        return Plan(steps, np.array(order + others, dtype=np.intp), size + len(copies), constants, copies)
+
+
+def _bases(block: FilterCoordinates | None) -> tuple[Array, ...]:
+    from pwhkit._numerics.columns import IDENTITY, flat_basis
+
+    if block is None or block.numerator_basis is None:
+        return (IDENTITY,)
+    poles = flat_basis(block.denominator_basis)
+    return flat_basis(block.numerator_basis), -poles, poles

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwhkit._errors import PluginError, PwhkitError
 from pwhkit._fitting.initial_state import StateEstimate
@@ -27,6 +28,10 @@ class Response(Protocol):
     @property
     def in_order(self) -> bool:
         """Whether `rows` must be asked for the whole record at once."""
+        ...
+
+    def order(self, by_parameters: bool) -> NDArray[np.intp] | None:
+        """Return which derivative each of the `rows` is, or None if they come in order."""
         ...
 
     def rows(self, edges: Sequence[int], by_parameters: bool = True) -> Iterator[Array]:

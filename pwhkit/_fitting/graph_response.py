@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwhkit._fitting.column_plan import Network, Step
 from pwhkit._model.graph import Node
@@ -72,6 +73,9 @@ class GraphResponse:
     def in_order(self) -> bool:
         return self._warm_up > _LONGEST_WARM_UP and any(own.states for own in self._network.filters.values())
 
+    def order(self, by_parameters: bool) -> NDArray[np.intp]:
+        return self._network.plan(len(self._x), by_parameters).order
+
     def rows(self, edges: Sequence[int], by_parameters: bool = True) -> Iterator[Array]:
         from pwhkit._numerics.columns import Columns
 
@@ -91,7 +95,7 @@ class GraphResponse:
                 rows[column] = value
             for column, copy in plan.copies:
                 rows[column] += rows[copy]
-            yield rows[: plan.size]
+            yield rows[: len(plan.order)]
 
     def _through_function(self, step: Step, columns: "Columns", first: int, stop: int) -> None:
         function, v, (own,) = self._functions[step.name], self._signals[step.name][0][first:stop], step.own
@@ -113,11 +117,11 @@ class GraphResponse:
             for stage in range(1, own.integrators + 1):
                 past[stage] = columns.recur(step.upstream, _SUM, past.get(stage))
         if taps:
-            columns.set_lagged(taps.start, len(taps), drive, first - own.delay, own.numerator_basis)
+            columns.set_lagged(taps.start, len(taps), drive, first - own.delay, step.bases[0])
         if poles:
-            columns.set_lagged(poles.start, own.poles, output, first - 1, -own.denominator_basis)
+            columns.set_lagged(poles.start, own.poles, output, first - 1, step.bases[1])
         if states and own.poles:
-            columns.set_lagged(states.start, own.poles, self._impulse, first - own.onset, own.denominator_basis)
+            columns.set_lagged(states.start, own.poles, self._impulse, first - own.onset, step.bases[2])
         if own.poles:
             past[-1] = columns.recur(step.through_poles, a, past.get(-1))
         if states and own.integrators:

@@ -1,10 +1,13 @@
 """The Jacobian of the errors, a stretch at a time, so that memory does not grow with its length."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from functools import cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwhkit._fitting.coordinates import Response
 from pwhkit._fitting.weighting import Weighting
@@ -12,6 +15,7 @@ from pwhkit._resources import parallel_map
 from pwhkit._schema.base import Array
 
 Value = TypeVar("Value")
+Indices: TypeAlias = NDArray[np.intp]
 Work: TypeAlias = Callable[[int, slice, Array], Value]
 """Takes a trace's index, a stretch of its scored samples, and the rows of the Jacobian there."""
 
@@ -29,9 +33,42 @@ class Jacobian(NamedTuple):
     chain: Array | None
     """The derivative of the model's own coordinates by those of a structure."""
     weighting: Weighting
-    places: Callable[[int], Any]
-    """Where a trace's rows lie among all `size`."""
+    positions: Callable[[int], Indices]
+    """Where the parameters of a trace lie among all `size`."""
     size: int
+
+    def places(self, trace: int) -> Indices:
+        """Return where a trace's rows lie among all `size`."""
+        places, order = self.positions(trace), self._order(trace // len(self.weighting.gains))
+        if order is not None and self.chain is None:
+            places[: len(order)] = places[order]
+        return places
+
+    def _order(self, record: int) -> Indices | None:
+        return self.responses[record].order(self.by_parameters)
+
+    def products(self, errors: Sequence[Array], gains: Sequence[Array] | None, blocks: int) -> tuple[Array, Array]:
+        """Return JᵀJ and Jᵀe for each of some equal blocks of time, with each sample multiplied by its gain."""
+        from pwhkit._numerics.columns import products
+
+        channels = len(self.weighting.gains)
+        starts = list(accumulate([0, *map(len, errors[::channels])]))
+        edges = [starts[-1] * block // blocks for block in range(blocks + 1)]
+
+        def by_block(trace: int, stretch: slice, rows: Array) -> tuple[int, int, list[tuple[Array, Array]]]:
+            error, first = errors[trace][stretch], starts[trace // channels] + stretch.start
+            if gains is not None:
+                rows, error = rows * gains[trace][stretch], error * gains[trace][stretch]
+            low, high = bisect_right(edges, first), bisect_left(edges, first + len(error))
+            return trace, low - 1, products(rows, error, [0, *(edge - first for edge in edges[low:high]), len(error)])
+
+        matrices, gradients = np.zeros((blocks, self.size, self.size)), np.zeros((blocks, self.size))
+        places = cache(self.places)
+        for trace, first, sums in self.over_chunks(by_block, parallel=True):
+            for block, (square, vector) in enumerate(sums, start=first):
+                _add_at(matrices[block], places(trace), square)
+                gradients[block][places(trace)] += vector
+        return matrices, gradients
 
     def over_chunks(self, work: Work[Value], parallel: bool) -> Iterator[Value]:
         """Yield the work on each stretch, in order of record, time and output."""
@@ -73,6 +110,7 @@ class Jacobian(NamedTuple):
         for (first, stop), stack in zip(pairwise(edges), stacks, strict=True):
             for trace, rows in enumerate([stack] if stack.ndim == 2 else stack, start=record * channels):
                 if chain is not None:
+                    rows = rows if (mixed := self._order(record)) is None else rows[np.argsort(mixed)]
                     rows = np.vstack([chain.T @ rows[: len(chain)], rows[len(chain) :]])
                 if len(nuisances := weighting.nuisances[trace]):
                     rows = stacked(rows, nuisances[:, first:stop])
@@ -80,3 +118,11 @@ class Jacobian(NamedTuple):
                     rows = np.hstack([before[trace][:, -overlap:], rows])
                 before[trace] = rows
                 yield work(trace, slice(first, stop), weighting.whitened(trace, rows, first - overlap)[:, overlap:])
+
+
+def _add_at(matrix: Array, places: Indices, square: Array) -> None:
+    if len(places) < len(matrix):
+        matrix[places[:, None], places] += square
+    else:  # a permutation, for which this is far quicker
+        inverse = places.argsort()
+        matrix += square.take(inverse, axis=0).take(inverse, axis=1)

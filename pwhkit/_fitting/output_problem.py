@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import accumulate, chain, pairwise
+from itertools import pairwise
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ class _Point(NamedTuple):
     key: bytes
     responses: list[Response]
     residuals: list[Array]
+
+
+class _BlockSums(NamedTuple):
+    cost: float
+    matrices: Array
+    gradients: Array
 
 
 class OutputProblem:
@@ -99,7 +106,9 @@ class OutputProblem:
             "Use fewer branches or a shorter memory",
         )
         self._latest: _Point | None = None
-        self._moves_model = True
+        self._moves_model, self._blocks = True, 1
+        self._by_block: _BlockSums | None = None
+        """The latest normal equations in `_blocks` blocks of time, if cross-validation has asked for several."""
         if system.ports.outputs > 1 and np.isfinite(self.cost(self.start)):
             self.reweigh(self.start)
         if estimate_states and (is_open or (graph and model.memory(1 / np.e) > shortest)):
@@ -151,7 +160,7 @@ class OutputProblem:
         """Return the cost, which is infinite where the model is unstable."""
         residuals = self._point(x).residuals
         total = self._weighting.size(residuals) if residuals else np.inf
-        return 0.5 * total / (self.samples * self.variance) if np.isfinite(total) else np.inf
+        return 0.5 * total / (self.samples * self.variance) if isfinite(total) else np.inf
 
     def residuals(self, x: Array) -> list[Array]:
         """Return model − y for each trace, from sample `skip` on. The model includes the nuisance signals."""
@@ -197,55 +206,28 @@ class OutputProblem:
         """Return JᵀJ and Jᵀr in the scale of the cost. Memory does not grow with the Jacobian's length."""
         errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
         roots = [np.sqrt(self._weighting.weights(error)) for error in errors] if self.objective.loss else None
-        matrices, gradients = self._products(x, errors, roots, 1)
-        return matrices[0] / (self.samples * self.variance), gradients[0] / (self.samples * self.variance)
-
-    def _products(self, x: Array, errors: list[Array], gains: list[Array] | None, blocks: int) -> tuple[Array, Array]:
-        """Return JᵀJ and Jᵀe for consecutive blocks of time, with each sample multiplied by its gain."""
-        from pwhkit._numerics.columns import products
-
-        length = self.samples // self.channels
-        edges = [length * block // blocks for block in range(blocks + 1)]
-        starts = list(accumulate([0, *map(len, errors[:: self.channels])]))
-
-        def by_block(index: int, stretch: slice, rows: Array) -> list[tuple[int, int, Array, Array]]:
-            error, first = errors[index][stretch], starts[index // self.channels] + stretch.start
-            if gains is not None:
-                rows, error = rows * gains[index][stretch], error * gains[index][stretch]
-            local = pairwise(min(max(edge - first, 0), len(error)) for edge in edges)
-            parts = [(block, slice(low, high)) for block, (low, high) in enumerate(local) if low < high]
-            return [(index, block, *products(rows[:, part], error[part])) for block, part in parts]
-
-        matrices, gradients = np.zeros((blocks, self.size, self.size)), np.zeros((blocks, self.size))
-        for index, block, square, vector in chain.from_iterable(self._jacobian(x).over_chunks(by_block, True)):
-            if len(vector) == self.size:
-                matrices[block] += square
-                gradients[block] += vector
-            else:
-                places = self._places(index)
-                matrices[block][np.ix_(places, places)] += square
-                gradients[block, places] += vector
-        return matrices, gradients
+        matrices, gradients = self._jacobian(x).products(errors, roots, self._blocks)
+        self._by_block = _BlockSums(self.cost(x), matrices, gradients) if self._blocks > 1 else None
+        scale = self.samples * self.variance
+        return matrices.sum(axis=0) / scale, gradients.sum(axis=0) / scale
 
     def jacobians(self, x: Array) -> Iterator[tuple[int, Array, Array]]:
         """Yield, in consecutive stretches, the trace's index, d model / dx as (size, samples), and the `errors`."""
-        errors = self.errors(x)
+        errors, jacobian = self.errors(x), self._jacobian(x)
 
         def spread(index: int, stretch: slice, rows: Array) -> tuple[int, Array, Array]:
-            if len(rows) == self.size:
-                return index, rows, errors[index][stretch]
             full = np.zeros((self.size, rows.shape[1]))
-            full[self._places(index)] = rows
+            full[jacobian.places(index)] = rows
             return index, full, errors[index][stretch]
 
-        return self._jacobian(x).over_chunks(spread, parallel=False)
+        return jacobian.over_chunks(spread, parallel=False)
 
     def solved(self, x: Array, places: Any, steps: int = 1) -> Array:
         """Return x after Gauss-Newton steps in some places, such as `static` or `per_record`, with the others held."""
         problem = self
         if places is self.per_record and len(places):
             problem = copy.copy(self)
-            problem._moves_model = False  # the model's own derivatives are most of the work
+            problem._moves_model, problem._blocks = False, 1  # the model's own derivatives are most of the work
         x = descend_part(problem, x, places, tolerance=1 / self.samples, steps=steps)
         self._latest = problem._latest  # the two share the weighting, which follows the latest point
         return x
@@ -278,7 +260,12 @@ class OutputProblem:
         return np.asarray(x[self._amounts[index]] @ self._weighting.nuisances[index])
 
     def _places(self, index: int) -> Any:
-        return np.r_[: self.model_size * self._moves_model, self._states[index // self.channels], self._amounts[index]]
+        groups = (
+            slice(0, self.model_size * self._moves_model),
+            self._states[index // self.channels],
+            self._amounts[index],
+        )
+        return np.concatenate([np.arange(group.start, group.stop) for group in groups])
 
     def _point(self, x: Array) -> _Point:
         x = np.array(x, dtype=float)

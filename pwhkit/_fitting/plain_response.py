@@ -37,6 +37,9 @@ class PlainResponse:
                 raise
             self.y = np.full_like(added, np.inf)  # Python's floats raise where numpy's overflow
 
+    def order(self, by_parameters: bool) -> None:
+        return None
+
     def rows(self, edges: Sequence[int], by_parameters: bool = True) -> Iterator[Array]:
         return (self._rows(first, stop, by_parameters) for first, stop in pairwise(edges))
 

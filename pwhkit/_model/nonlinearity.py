@@ -10,6 +10,7 @@ from pwhkit._plugin.base import blame
 from pwhkit._plugin.stored import Stored
 from pwhkit._schema.base import Array, as_array
 
+_FIT_TOLERANCE = 1e-4  # the least gain of a step, as a share of the misfit; a descent on the records follows
 _FIT_EVALUATIONS = 50  # in `fitted`, whose result is only a start for the refiner
 
 
@@ -62,7 +63,8 @@ class Nonlinearity(Stored):
         start = np.asarray(self.parameters(), dtype=float)
         if not len(start):
             return self
-        return self.with_parameters(least_squares(misfit, start, jacobian, max_nfev=_FIT_EVALUATIONS).x)
+        found = least_squares(misfit, start, jacobian, ftol=_FIT_TOLERANCE, max_nfev=_FIT_EVALUATIONS)
+        return self.with_parameters(found.x)
 
     def rescaled(self, input_gain: float, output_gain: float) -> Self | None:
         """Return v ↦ output_gain · f(input_gain · v), or None to leave the scale in the filters."""

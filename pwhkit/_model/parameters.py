@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -16,22 +17,31 @@ from pwhkit._schema.integrators import divided, multiplied
 Leaf: TypeAlias = Filter | Nonlinearity | float | complex | Array
 Whole = TypeVar("Whole", bound=Schema)
 
+_KINDS = 128  # classes whose fields are remembered; asking pydantic each time would slow a search by a tenth
+
 
 def map_leaves(value: Any, visit: Callable[[str, Any], Any], path: str = "") -> Any:
     """Return a value with `visit(path, leaf)` in place of each filter, nonlinearity, number and array in it."""
-    if isinstance(value, Filter | Nonlinearity | float | complex | np.ndarray):
-        return visit(path, value)
     if isinstance(value, tuple | list):
         items = [map_leaves(item, visit, f"{path}[{index}]") for index, item in enumerate(value)]
         return value if all(map(operator.is_, items, value)) else items
-    if not isinstance(value, Schema):
-        return value
-    changes, fixed = {}, ("sample_rate", *getattr(type(value), "fixed", ()))
-    for name in type(value).model_fields:
+    if (names := _inner_fields(type(value))) is None:
+        return visit(path, value)
+    changes = {}
+    for name in names:
         old = getattr(value, name)
-        if name not in fixed and (new := map_leaves(old, visit, f"{path}.{name}" if path else name)) is not old:
+        if (new := map_leaves(old, visit, f"{path}.{name}" if path else name)) is not old:
             changes[name] = new
     return value.replace(**changes) if changes else value
+
+
+@lru_cache(maxsize=_KINDS)
+def _inner_fields(kind: type) -> tuple[str, ...] | None:
+    """Return the fields of a class that may hold leaves, or None if it is a leaf itself."""
+    if issubclass(kind, Filter | Nonlinearity | float | complex | np.ndarray):
+        return None
+    fixed = ("sample_rate", *getattr(kind, "fixed", ()))
+    return tuple(name for name in kind.model_fields if name not in fixed) if issubclass(kind, Schema) else ()
 
 
 def leaves(model: Schema) -> dict[str, Leaf]:

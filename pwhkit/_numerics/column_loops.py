@@ -45,8 +45,9 @@ def convolve(values: Array, tiles: Any, step: int, steps: int, lag: int, b: Arra
 
 @compiled(types.void(_OUT, _TILES, _INT, _INT, _IN))
 def recur(values: Array, tiles: Any, width: int, samples: int, a: Array) -> None:
-    """Replace v[t] by v[t] − Σ_{k ≥ 1} a[k] v[t − k] in each column. `a` has more than `UNROLLED` values."""
-    a1, a2, a3, a4 = -a[1], -a[2], -a[3], -a[4]
+    """Replace v[t] by v[t] − Σ_{k ≥ 1} a[k] v[t − k] in each column."""
+    a1, a2 = -a[1], -a[2] if len(a) > 2 else 0.0
+    a3, a4 = -a[3] if len(a) > 3 else 0.0, -a[4] if len(a) > 4 else 0.0
     for tile in range(len(tiles)):
         i, count = tiles[tile, 0], tiles[tile, 1]
         y1, y2 = load(values, i - width), load(values, i - 2 * width)
@@ -63,7 +64,8 @@ def recur(values: Array, tiles: Any, width: int, samples: int, a: Array) -> None
 @compiled(types.void(_OUT, _INT, _IN))
 def recur_one(values: Array, first: int, a: Array) -> None:
     """Do as `recur` on one signal, which is zero before `first`."""
-    a1, a2, a3, a4 = a[1], a[2], a[3], a[4]
+    a1, a2 = a[1], a[2] if len(a) > 2 else 0.0
+    a3, a4 = a[3] if len(a) > 3 else 0.0, a[4] if len(a) > 4 else 0.0
     y1 = y2 = y3 = y4 = 0.0
     for t in range(first, len(values)):
         y = values[_place(t)]
@@ -84,16 +86,27 @@ def scale(values: Array, tiles: Any, width: int, factors: Array) -> None:
             store(values, i, add_scaled(zeros(), factors[t], load(values, i)), count)
 
 
-@compiled(types.void(_OUT, _INT, _INT, _INT, _INT, _IN, _IN))
-def set_lagged(values: Array, first: int, width: int, samples: int, count: int, past: Array, basis: Array) -> None:
-    """Set v[t, j] = Σ_k past[samples − 1 − t + k] basis[k, j] for j, k < count. An empty basis is the identity."""
+@compiled(types.void(_OUT, _INT, _INT, _INT, _INT, _IN, _INT, _IN, _OUT))
+def set_lagged(
+    values: Array, first: int, width: int, samples: int, count: int, signal: Array, time: int, basis: Array, past: Array
+) -> None:
+    """Set v[t, j] = Σ_k signal[time + t − k] basis[k, j] for j, k < count. An empty basis is the identity.
+
+    `past` is room for the signal in reverse, whose lags then lie side by side.
+    """
+    side = len(basis) // max(count, 1)
+    latest = time + samples - 1
+    for k in range(len(past)):
+        past[k] = 0.0
+    for k in range(max(latest + 1 - len(signal), 0), min(samples + count, latest + 1)):
+        past[_place(k)] = signal[_place(latest - k)]
     for column in range(0, count, LANES):
         for t in range(0, samples, UNROLLED):
             now = samples - 1 - t
             if len(basis):
                 y0 = y1 = y2 = y3 = zeros()
                 for k in range(count):
-                    row = load(basis, k * count + column)
+                    row = load(basis, k * side + column)
                     y0 = add_scaled(y0, past[_place(now + k)], row)
                     y1 = add_scaled(y1, past[_place(now + k - 1)], row)
                     y2 = add_scaled(y2, past[_place(now + k - 2)], row)
@@ -110,7 +123,7 @@ def set_lagged(values: Array, first: int, width: int, samples: int, count: int, 
 
 @compiled(types.void(_IN, _INT, _INT, _IN, _OUT, _OUT))
 def add_products(values: Array, first: int, width: int, error: Array, square: Array, vector: Array) -> None:
-    """Add VᵀV to the tiles of `square` on and below its diagonal, and Vᵀ error to `vector`. Both are whole tiles."""
+    """Add VᵀV to the symmetric `square`, and Vᵀ error to `vector`. Both have a whole number of tiles."""
     side = len(vector)
     for early in range(0, len(error), _CACHED_SAMPLES):
         late = min(early + _CACHED_SAMPLES, len(error))
@@ -139,3 +152,6 @@ def add_products(values: Array, first: int, width: int, error: Array, square: Ar
             for t in range(early, late):
                 total = add_scaled(total, error[_place(t)], load(values, first + t * width + i))
             store(vector, i, total, LANES)
+    for i in range(side):
+        for j in range(i):
+            square[_place(j * side + i)] = square[_place(i * side + j)]

@@ -4,7 +4,8 @@ The compiled loops check no bounds, and reach a few samples and columns past the
 room.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +19,8 @@ from pwhkit._schema.base import Array
 Tiles: TypeAlias = NDArray[np.intp]
 """Some columns, in rows of (first column, count), with counts of at most `LANES`."""
 
-_IDENTITY = np.zeros(0)
+IDENTITY = _NONE = np.zeros(0)
+_ONE_TILE = np.array([[0, LANES]], dtype=np.intp)  # whose lanes are consecutive samples of one signal
 
 
 def tiles_of(columns: Iterable[int]) -> Tiles:
@@ -32,6 +34,13 @@ def tiles_of(columns: Iterable[int]) -> Tiles:
     return np.array(tiles, dtype=np.intp).reshape(-1, 2)
 
 
+def flat_basis(basis: Array) -> Array:
+    """Return a square matrix as `Columns.set_lagged` takes it: flat, with rows of whole tiles."""
+    padded = np.zeros((len(basis), _multiple(len(basis), LANES)))
+    padded[:, : len(basis)] = basis
+    return padded.reshape(-1)
+
+
 class Columns:
     """A stretch of `count` signals, whose values are at first undefined. Filters may look back by `memory` samples.
 
@@ -42,19 +51,17 @@ class Columns:
         self._samples, self._padded, self._memory = samples, _multiple(samples, UNROLLED), max(memory, UNROLLED)
         self._width = _multiple(count + LANES - 1, LANES)
         self._all = np.empty((self._memory + self._padded, self._width))
-        self._flat = self._all.reshape(-1)
-        self._first = self._memory * self._width
-        self._from_first = self._flat[self._first :]  # whose negative places are the past
+        self._from_first = self._all.reshape(-1)[self._memory * self._width :]  # whose negative places are the past
+        self._reversed = np.empty(self._padded + self._width)
         self.rows: Array = self._all[self._memory : self._memory + samples, :count].T
         """The signals, a row each."""
 
-    def set_lagged(self, column: int, count: int, signal: Array, first: int, basis: Array | None = None) -> None:
-        """Set `count` columns to signal[first + t − k] for k < count, times a square basis. Before 0 it is zero."""
-        past = np.zeros(self._padded + count + LANES)
-        piece = signal[max(first - count + 1, 0) : max(first + self._samples, 0)]
-        past[self._padded - self._samples :][: len(piece)] = piece[::-1]
-        flat = _IDENTITY if basis is None else np.concatenate((basis.reshape(-1), np.zeros(LANES)))
-        loops.set_lagged(self._from_first, column, self._width, self._padded, count, past, flat)
+    def set_lagged(self, column: int, count: int, signal: Array, first: int, basis: Array = IDENTITY) -> None:
+        """Set `count` columns to signal[first + t − k] for k < count, times a `flat_basis`. Before 0 it is zero."""
+        signal = np.ascontiguousarray(signal, float)
+        loops.set_lagged(
+            self._from_first, column, self._width, self._padded, count, signal, first, basis, self._reversed
+        )
 
     def scale(self, tiles: Tiles, factors: Array) -> None:
         """Multiply some signals by another."""
@@ -70,7 +77,8 @@ class Columns:
     def recur(self, tiles: Tiles, a: Array, past: Array | None) -> Array:
         """Pass some signals through 1 / A(z), where a[0] is 1."""
         self._recall(past, len(a))
-        loops.recur(self._from_first, tiles, self._width, self._samples, _padded(a))
+        if len(a) > 1:
+            loops.recur(self._from_first, tiles, self._width, self._samples, a)
         return self._latest()
 
     def _recall(self, past: Array | None, taps: int) -> None:
@@ -82,17 +90,17 @@ class Columns:
         return self._all[self._samples : self._samples + self._memory].copy()
 
 
-def filtered(b: Array, delay: int, a: Array, signal: Array, kick: Array = _IDENTITY, at: int = 0) -> Array:
+def filtered(b: Array, delay: int, a: Array, signal: Array, kick: Array = _NONE, at: int = 0) -> Array:
     """Return (B(z) signal + z^−at kick) / A(z) from rest. The first `delay` taps of b are zero, and a[0] is 1."""
     lead, steps = max(len(b), len(a)), _multiple(len(signal), LANES * UNROLLED) // LANES
     values = np.zeros(lead + LANES * steps)
     output = values[lead : lead + len(signal)]
     output[:] = signal
-    loops.convolve(values, np.array([[lead, LANES]], dtype=np.intp), LANES, steps, 1, b, delay)
+    loops.convolve(values[lead:], _ONE_TILE, LANES, steps, 1, b, delay)
     if len(kick):
         output[at : at + len(kick)] += kick[: max(len(signal) - at, 0)]
     if len(a) > 1:
-        loops.recur_one(values[: lead + len(signal)], lead, _padded(a))
+        loops.recur_one(values[: lead + len(signal)], lead, a)
     return output
 
 
@@ -107,20 +115,27 @@ def convolved(b: Array, rows: Array) -> Array:
     return columns.rows
 
 
-def products(rows: Array, error: Array) -> tuple[Array, Array]:
-    """Return rows @ rows.T and rows @ error. For a stretch of `Columns.rows`, that is twice as fast as BLAS."""
-    count, samples = rows.shape
-    side, whole = _multiple(count, LANES), rows.base
-    if isinstance(whole, np.ndarray) and whole.ndim == 2 and whole.strides[::-1] == rows.strides and rows.size:
-        first = (rows.ctypes.data - whole.ctypes.data) // rows.itemsize
-        if whole.dtype == float and whole.flags.c_contiguous and first % whole.shape[1] + side <= whole.shape[1]:
-            square, vector = np.zeros((side, side)), np.zeros(side)
-            error = np.ascontiguousarray(error, float).reshape(samples)
-            loops.add_products(whole.reshape(-1), first, whole.shape[1], error, square.reshape(-1), vector)
-            for top in range(LANES, count, LANES):
-                square[:top, top : top + LANES] = square[top : top + LANES, :top].T
-            return square[:count, :count], vector[:count]
-    return rows @ rows.T, rows @ error
+def products(rows: Array, error: Array, edges: Sequence[int] = ()) -> list[tuple[Array, Array]]:
+    """Return rows @ rows.T and rows @ error, over all samples or between each two `edges`.
+
+    For a stretch of `Columns.rows`, that is twice as fast as BLAS.
+    """
+    (count, samples), whole = rows.shape, rows.base
+    side, stretches = _multiple(count, LANES), list(pairwise(edges or (0, samples)))
+    if isinstance(whole, np.ndarray) and whole.strides[::-1] == rows.strides and whole.flags.c_contiguous:
+        width, first = whole.shape[1], (_address(rows) - _address(whole)) // rows.itemsize
+        if rows.size and whole.dtype == rows.dtype == float and first % width + side <= width:
+            values, error, found = whole.reshape(-1), np.ascontiguousarray(error, float).reshape(samples), []
+            for low, high in stretches:
+                square, vector = np.zeros(side * side), np.zeros(side)
+                loops.add_products(values, first + low * width, width, error[low:high], square, vector)
+                found.append((square.reshape(side, side)[:count, :count], vector[:count]))
+            return found
+    return [(rows[:, low:high] @ rows[:, low:high].T, rows[:, low:high] @ error[low:high]) for low, high in stretches]
+
+
+def _address(array: Array) -> int:
+    return int(array.__array_interface__["data"][0])
 
 
 def stacked(rows: Array, more: Array) -> Array:
@@ -134,11 +149,3 @@ def stacked(rows: Array, more: Array) -> Array:
 
 def _multiple(count: int, unit: int) -> int:
     return -(-count // unit) * unit
-
-
-def _padded(a: Array) -> Array:
-    if len(a) > UNROLLED:
-        return a
-    padded = np.zeros(UNROLLED + 1)
-    padded[: len(a)] = a
-    return padded

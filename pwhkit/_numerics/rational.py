@@ -53,7 +53,7 @@ def _regression(rows: Array, target: int) -> Array:
     """
     from pwhkit._numerics.columns import products
 
-    square, right = products(rows, rows[target])
+    ((square, right),) = products(rows, rows[target])
     sizes = np.sqrt(square.diagonal()) + 1e-300
     gains = 1 / sizes
     gains[target] = 0.0

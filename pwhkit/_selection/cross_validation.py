@@ -8,7 +8,15 @@ from pwhkit._schema.base import Array
 
 _BLOCKS = 10  # consecutive, so that coloured noise does not leak from the fitted samples into the held-out ones
 _LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
+_LONG = 3_000  # samples, from which a further pass costs more than keeping the blocks apart in every step
+_NEAR = 1e-3  # of the cost: after a last step that gains less, the sums from before it still hold
 _MOST_TRANSIENT = 2.0  # a bound on that charge, so that a device that really is so slow can still win
+
+
+def prepare_cross_validation(problem: OutputProblem) -> None:
+    """Have the steps of a descent keep their sums by block, where that spares more than it costs."""
+    if problem.samples >= _LONG and not problem._weighting.adapts:
+        problem._blocks = _BLOCKS
 
 
 def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
@@ -18,7 +26,12 @@ def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
     Hₖ = JₖᵀJₖ / n and gₖ = Jₖᵀrₖ / n, the step is dₖ = (H − Hₖ)⁻¹ gₖ, and the rise is Σ dₖᵀ (2 gₖ + Hₖ dₖ).
     """
     scored = sum(map(np.count_nonzero, problem.scored))
-    matrices, gradients = (sums / scored for sums in problem._products(x, problem.errors(x), None, _BLOCKS))
+    latest = problem._by_block
+    if latest is not None and 0 <= latest.cost - problem.cost(x) <= _NEAR * latest.cost:
+        sums = latest.matrices, latest.gradients
+    else:
+        sums = problem._jacobian(x).products(problem.errors(x), None, _BLOCKS)
+    matrices, gradients = sums[0] / scored, sums[1] / scored
     root = inverse_root(matrices.sum(axis=0))
     matrices, gradients = root.T @ matrices @ root, gradients @ root
     gradients -= matrices @ gradients.sum(axis=0)  # as if the descent had ended exactly at the minimum

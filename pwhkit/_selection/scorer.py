@@ -18,7 +18,7 @@ from pwhkit._schema.ports import padded
 from pwhkit._schema.record import Record
 from pwhkit._schema.traces import traces_of
 from pwhkit._selection.budget import OutOfTimeError, WorkBudget
-from pwhkit._selection.cross_validation import cross_validated, lasting_transient
+from pwhkit._selection.cross_validation import cross_validated, lasting_transient, prepare_cross_validation
 from pwhkit._selection.stretch import scored_stretch
 from pwhkit._selection.trial import M, Scored, SearchSpace, Trial
 
@@ -56,6 +56,8 @@ class Scorer(Generic[M]):
         self.independent_samples = effective_samples([y[skip:] - y.mean() for y in traces_of(r.y for r in records)])
         self.is_informative = self.independent_samples >= min(_INFORMATIVE, self.samples / 2)
         self.penalty, self.tolerance = parameter_penalty(self.samples), space.tolerance
+        self.is_model_error = False
+        """Whether the residual that set the penalty shows structure, or could hide it."""
         self._calibrated_at = np.inf
         self._misses: WeakKeyDictionary[Trial[M], bool] = WeakKeyDictionary()
 
@@ -82,13 +84,13 @@ class Scorer(Generic[M]):
         """
         if self.budget.expired():
             raise OutOfTimeError
-        if model.span > self.skip or model.parameter_count >= self.samples or not model.is_stable:
+        if model.span > self.skip or (count := model.parameter_count) >= self.samples or not model.is_stable:
             return None
         error_to_beat, saved = np.inf, 0
         # A robust scale or a noise filter adapts to each fit, so the costs of two fits cannot be compared.
         if incumbent is not None and not (self.objective.loss or self.objective.noise):
             error = max(incumbent.error, 2 * incumbent.problem.cost(incumbent.x) * incumbent.problem.variance) + EXACT
-            saved = incumbent.parameter_count - model.parameter_count + prunable
+            saved = incumbent.parameter_count - count + prunable
             error_to_beat = error * np.exp(self.penalty * saved)
         if self._report is not None and self.samples > _LONG_RECORD:
             steps = min(steps, _LONG_RECORD_STEPS)
@@ -118,6 +120,8 @@ class Scorer(Generic[M]):
             model, self.records, skip=skip, estimate_states=rings, hold_delay=True, objective=self.objective
         )
         x = problem.solved(problem.start, problem.per_record)
+        if self._report is not None:
+            prepare_cross_validation(problem)
         for _ in range(_REWEIGHINGS):
             x, history, converged = levenberg_marquardt(
                 problem,
@@ -187,7 +191,8 @@ class Scorer(Generic[M]):
             self.penalty = own
             return
         least = parameter_penalty(self.samples)
-        if trial.is_exact or not self.leaves_only_noise(trial):
+        self.is_model_error = trial.is_exact or not self.leaves_only_noise(trial)
+        if self.is_model_error:
             # Model error is a function of the input, and no more independent than the output, however white it looks.
             independent, least = min(independent, self.independent_samples), max(least, _LEAST_PENALTY)
         self.penalty = max(min(parameter_penalty(independent), _MOST_PENALTY), least)

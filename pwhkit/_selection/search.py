@@ -52,7 +52,7 @@ def local_search(
             if gain >= _SMALL_GAIN * scorer.penalty:
                 del failed_on[index]
             if gain > _LARGE_GAIN:
-                limit = max(limit, scorer.budget.spent + work / 2)
+                limit = max(limit, scorer.budget.spent + work)
     return best
 
 

@@ -32,6 +32,7 @@ _RACED_RANDOM, _SCREENED_FOR_EACH = 8, 20  # random branches; screening one cost
 _CLOSE = 8  # penalties by which a model may trail, and still be tuned
 _HOPEFUL = 10  # times the leader's error, up to which a poor nonlinearity may be all that is wrong
 _BLOATED = 2  # times the leader's parameters, with which an FIR model that already trails is dropped
+_STUCK = 0.1  # of the error before tuning; a leader that has got below it is on its way
 _FAR = 10  # times the leader's error: FIR filters that trail by more are too short, however many branches they get
 _IMITATED = 0.3  # the share of a filter's output that a reduction may miss; noisy taps alone account for less
 _NOTHING = System(branches=())
@@ -133,7 +134,8 @@ class ForwardSelection:
             close = scorer.score(trial) <= scorer.score(best) + _CLOSE * scorer.penalty
             # With several IIR branches the leader may be stuck in a local minimum, so the runner-up is tuned too.
             runner_up = place == 1 and len(trial.model.branches) > 1 and not trial.model.is_fir
-            needed = runner_up and scorer.is_informative and not scorer.leaves_only_noise(best)
+            stuck = best is not None and best.error > _STUCK * pool[0].error
+            needed = runner_up and stuck and scorer.is_informative and not scorer.leaves_only_noise(best)
             if scorer.score(trial) > scorer.score(incumbent) or not (close or needed):
                 break
             limit = scorer.budget.spent + self._effort * _TUNING_WORK

@@ -27,6 +27,7 @@ from pwhkit_plugins.selectors.tuning import tuned
 log = logging.getLogger("pwhkit")
 
 _TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
+_MISFIT_SAMPLES = 30_000  # the same where the residual is model error, which further samples do not average away
 _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
 _FINER = 2  # times the samples, with which a model that no move could improve may still earn another parameter
 _BRANCHES_BY_POSITION = 2  # a third costs more parameters than a few motions can justify
@@ -112,7 +113,8 @@ class _Selection:
         if by_position and position_check.choose_by_position(scorer, self._table, differenced):
             self._outcome = Outcome((position_check.NOTE,))
             return
-        longer = self._scorer(max(_TUNING_SAMPLES, self._plan.samples))
+        wanted = _MISFIT_SAMPLES if scorer.is_model_error else _TUNING_SAMPLES
+        longer = self._scorer(max(wanted, self._plan.samples))
         is_settled = space.describe(self._table.best.model) in search.settled
         if longer.samples > scorer.samples or not is_settled:
             log.info("Tuning on %d samples", longer.samples)
