@@ -22,6 +22,9 @@ Tiles: TypeAlias = NDArray[np.intp]
 IDENTITY = _NONE = np.zeros(0)
 _ONE_TILE = np.array([[0, LANES]], dtype=np.intp)  # whose lanes are consecutive samples of one signal
 
+# glibc maps a large block anew for each allocation, and pays for every page, until a larger one has been freed.
+np.empty(2_000_000)
+
 
 def tiles_of(columns: Iterable[int]) -> Tiles:
     """Return distinct columns as tiles."""

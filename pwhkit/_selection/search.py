@@ -18,7 +18,7 @@ def race(scorer: Scorer[M], starts: Iterable[M], samples: int) -> Trial[M] | Non
     ranked = segment.ranked(segment.fit(model, _FIRST_ROUND) for model in starts)
     for trial in ranked[: len(ranked) // 3 + 1]:
         winner = segment.best(winner, trial if trial.converged else segment.fit(trial.model, incumbent=winner))
-    return None if winner is None else scorer.fit(winner.model)
+    return winner if winner is None or (segment is scorer and winner.converged) else scorer.fit(winner.model)
 
 
 def local_search(

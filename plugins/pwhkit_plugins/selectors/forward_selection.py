@@ -10,7 +10,7 @@ from pwhkit.selection import race
 from pwhkit_plugins.nonlinearities import Spline
 from pwhkit_plugins.selectors.edits import added, with_branch
 from pwhkit_plugins.selectors.fir_starts import FirStarts
-from pwhkit_plugins.selectors.iir_starts import pole_splits, promising, random_filters
+from pwhkit_plugins.selectors.iir_starts import lag_grid, pole_splits, promising, random_filters
 from pwhkit_plugins.selectors.lags import Window
 from pwhkit_plugins.selectors.linear import linear_models
 from pwhkit_plugins.selectors.nonlinearity_moves import converted, finer, starting_function
@@ -199,6 +199,11 @@ class ForwardSelection:
         if len(base.branches) != count - 1:
             return []
         tries = int(np.ceil(_RACED_RANDOM * self._effort))
+        if not (self._scorer.is_informative or self._space.order):
+            # Chance would decide between random starts here, and with it the model.
+            known = [*base.branches, *(trial.model.branches[0] for trial in self._linear[-1:])]
+            grid = lag_grid(known, self._space, len(self._u))
+            return self._extended(base, [(window.first, pair) for pair in grid], tries)
         screened = _SCREENED_FOR_EACH * tries
         pairs = random_filters(base.branches, self._space, window.width, self._orders, screened, self._rng)
         known = base.branches or [trial.model.branches[0] for trial in self._linear[-1:]]

@@ -1,6 +1,7 @@
-"""IIR branches to start from: splits of a linear model, and random filters."""
+"""IIR branches to start from: splits of a linear model, random filters, and a grid of lags."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _CORNER_SPANS = (2, 60)  # radians over the response's length: one filter may se
 _CORNER_LIMITS = (0.3, 2.0)  # radians per sample: short responses still get slow corners, and all stay below Nyquist
 _REAL_DECAY = (0.3, 1)  # of a real pole, in corners
 _PAIR_DECAY, _PAIR_ANGLE = (0.1, 0.7), (0.4, 1.1)  # in corners: from Chebyshev's resonant pairs to Bessel's damped ones
+_FASTEST_LAG, _SLOWEST_LAG, _LAGS = 2, 10, 6  # time constants from 2 samples to a tenth of the record, an octave apart
 _SCREENING_WORK, _SCREENING_WORK_PER_SAMPLE = 400, 0.1  # of one branch, in the units of `WorkBudget`
 
 
@@ -24,7 +26,7 @@ def pole_splits(linear: Branch, space: Space, count: int, rng: np.random.Generat
     block = filters(linear)[space.sides[0]]
     poles, zeros = _factors(block.a), _factors(block.b)
     size = min(len(poles) + len(zeros), _MOST_FACTORS)
-    for code in rng.choice(2**size, min(count, 2**size), replace=False):
+    for code in range(2**size) if 2**size <= count else rng.choice(2**size, count, replace=False):
         sides = [space.sides[(int(code) >> place & 1) % len(space.sides)] for place in range(len(poles) + len(zeros))]
         pair = []
         for side in (0, 1):
@@ -44,10 +46,10 @@ def _factors(coefficients: Array) -> list[Array]:
 
 
 def _product(factors: Iterable[Array]) -> Array:
-    product = np.ones(1)
+    whole = np.ones(1)
     for factor in factors:
-        product = np.convolve(product, factor)
-    return product
+        whole = np.convolve(whole, factor)
+    return whole
 
 
 def random_filters(
@@ -62,6 +64,15 @@ def random_filters(
             order = space.order[side] if space.order else int(rng.choice(orders))
             pair[side] = pairs[rng.integers(len(pairs))][side] if reuse else _random_filter(order, width, rng)
         yield pair
+
+
+def lag_grid(known: Iterable[Branch], space: Space, samples: int) -> Iterator[list[Filter]]:
+    """Yield every pair of gains, first-order lags and known filters, for records that determine nothing finer."""
+    time_constants = np.geomspace(_FASTEST_LAG, max(samples / _SLOWEST_LAG, 2 * _FASTEST_LAG), _LAGS)
+    lags = [GAIN, *(Filter(b=[1.0], a=[1.0, -np.exp(-1 / constant)]) for constant in time_constants)]
+    pairs = [filters(branch) for branch in known]
+    sides = ([*lags, *(pair[side] for pair in pairs)] if side in space.sides else [GAIN] for side in (0, 1))
+    return map(list, product(*sides))
 
 
 def _random_filter(order: int, width: int, rng: np.random.Generator) -> Filter:
@@ -85,7 +96,8 @@ def promising(
     """Return as branches the `count` delays and pairs of filters that would add most to a model."""
     test, scored = LagrangeMultiplierTest(base.problem, base.x), []
     for delay, pair in pairs:
-        pair = [_padded(block, space.order and space.order[side]) for side, block in enumerate(pair)]
+        if space.order or scorer.is_informative:
+            pair = [_padded(block, space.order and space.order[side]) for side, block in enumerate(pair)]
         branch = assemble(delay, pair, function)
         if not space.allows_filters(branch) or not all(block.is_stable for block in pair):
             continue

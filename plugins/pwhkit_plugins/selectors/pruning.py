@@ -1,6 +1,6 @@
 """Backward elimination of taps, poles, degrees and knots, on the quadratic model of the cost (Wald tests)."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import product
 from typing import Literal, NamedTuple
 
@@ -16,6 +16,24 @@ from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 _RECOVERABLE_SHARE, _RECOVERABLE_ERROR = 0.5, 0.01
 _PAST_THE_BEST = 10  # penalties by which the path may rise, since a pole is often cheap only once its zero has gone
 _STEPS = 15  # of the refit, which starts near its minimum
+
+
+class _Attempt(NamedTuple):
+    """What may go besides degrees and knots, whether that is checked, and how far towards the best step to go."""
+
+    may_go: tuple[str, ...]
+    checked: bool = True
+    share: float = 1.0
+
+
+# A retry spares the poles, of which the quadratic model is least sure.
+_ATTEMPTS = (_Attempt(("taps", "poles")), _Attempt(("taps",)))
+# There the initial states make up for much that fails the check, and the penalty is so high that a path overshoots.
+_ATTEMPTS_ON_FEW_MOTIONS = (
+    _Attempt(("taps", "poles"), checked=False),
+    _Attempt(("taps", "poles")),
+    _Attempt(("taps",), checked=False, share=0.5),
+)
 
 
 class _Group(NamedTuple):
@@ -41,16 +59,14 @@ class _Step(NamedTuple):
 
 
 def pruned(scorer: Scorer, space: Space, trial: Trial, incumbent: Trial | None = None) -> Trial:
-    """Return the trial without what gains less than its penalty. Nothing is refitted that cannot beat `incumbent`.
-
-    A second attempt spares the poles, of which the quadratic model is least sure. On records of a few slow motions,
-    where initial states make up for much, an attempt without the check comes first.
-    """
-    tried, attempts = [], [({"taps", "poles"}, False), ({"taps", "poles"}, True), ({"taps"}, True)]
-    for may_go, checked in attempts[scorer.is_informative :]:
-        path = _eliminations(scorer, space, trial, may_go if space.free_filters else set(), checked)
-        step = min(path, key=lambda step: step.score, default=None)
-        if step is None or step.score >= min(scorer.score(trial), scorer.score(incumbent)):
+    """Return the trial without what gains less than its penalty. Nothing is refitted that cannot beat `incumbent`."""
+    tried = []
+    for attempt in _ATTEMPTS if scorer.is_informative else _ATTEMPTS_ON_FEW_MOTIONS:
+        may_go = attempt.may_go if space.free_filters else ()
+        if not (path := list(_eliminations(scorer, space, trial, may_go, attempt.checked))):
+            break
+        step = path[int(attempt.share * np.argmin([step.score for step in path]))]
+        if step.score >= min(scorer.score(trial), scorer.score(incumbent)):
             break
         if step.kept not in tried:
             tried.append(step.kept)
@@ -60,7 +76,9 @@ def pruned(scorer: Scorer, space: Space, trial: Trial, incumbent: Trial | None =
     return trial
 
 
-def _eliminations(scorer: Scorer, space: Space, trial: Trial, may_go: set[str], checked: bool) -> Iterator[_Step]:
+def _eliminations(
+    scorer: Scorer, space: Space, trial: Trial, may_go: Collection[str], checked: bool
+) -> Iterator[_Step]:
     """Yield ever smaller models, each time without the quantity θ of least θ² / var θ, the Wald statistic."""
     system, root = trial.model, trial.covariance_root
     if root is None or not system.branches:
@@ -107,7 +125,7 @@ def _without(rows: Array, direction: Array) -> Array:
     return np.asarray(rows - np.outer(rows @ direction, direction / (direction @ direction + 1e-300)))
 
 
-def _groups(branch: Branch, sensitivities: list[Array], space: Space, may_go: set[str]) -> dict[str, _Group]:
+def _groups(branch: Branch, sensitivities: list[Array], space: Space, may_go: Collection[str]) -> dict[str, _Group]:
     front_b, front_a, static, back_b, back_a = sensitivities
     groups = {"function": _function_group(branch.nonlinearity, static, space)}
     for side, block, by_b, by_a in (("front", branch.front, front_b, front_a), ("back", branch.back, back_b, back_a)):
