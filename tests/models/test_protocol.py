@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import pwhkit
 from core.reference import finite_differences
@@ -82,3 +83,18 @@ def test_a_leading_zero_is_a_delay_only_if_it_is_not_declared_a_tap():
 def test_an_authors_mistakes_are_named(body, message):
     with pytest.raises(PluginError, match=message):
         type("Mine", (pwhkit.Model,), body | {"__module__": __name__})().simulate(U)
+
+
+@pytest.mark.parametrize("states", [False, True])
+def test_normal_equations_in_parts_are_those_of_the_whole_jacobian_on_any_number_of_threads(states):
+    problem = pwhkit.OutputProblem(Bypassed(), measure(Bypassed(), 130_000), skip=3, estimate_states=states)
+    x = problem.start + 0.01
+    rows = np.hstack([rows for _, rows, _ in problem.jacobians(x)])
+    found = []
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            found.append(problem.normal_equations(x))
+    scale = problem.samples * problem.variance
+    np.testing.assert_allclose(found[0][0], rows @ rows.T / scale, atol=1e-8)
+    np.testing.assert_allclose(found[0][1], rows @ problem.residuals(x)[0] / scale, atol=1e-8)
+    assert all(map(np.array_equal, *found))
