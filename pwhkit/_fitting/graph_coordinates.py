@@ -80,6 +80,6 @@ class GraphCoordinates:
 
     def response(self, x: Array, index: int, u: Array, state: Array) -> GraphResponse | None:
         coefficients = {name: self.coefficients(name, x) for name in self.filters}
-        if not all(is_stable(a) for _, a in coefficients.values()):
+        if not all(is_stable(a) for _, a in coefficients.values() if len(a) > 1):
             return None
         return GraphResponse(self._network, np.concatenate((x, state)), u, coefficients)

@@ -21,6 +21,12 @@ from pwhkit._schema.ports import from_real_channels, real_channels
 from pwhkit._signals.one_side import model_input
 
 
+class _Latest:
+    """The model that was last asked for its graph, with that graph. Each fit asks several times in a row."""
+
+    wired: "tuple[object, Graph] | None" = None
+
+
 class Dynamics(Stored, Labelled):
     """The part of `Model` that simulates, from whichever of `simulate`, `run` and `wiring` a subclass defines."""
 
@@ -125,10 +131,14 @@ class Dynamics(Stored, Labelled):
         """Return whether the model's own class replaces the default of a method."""
 
     def _wired(self) -> Graph:
+        if (latest := _Latest.wired) is not None and latest[0] is self:
+            return latest[1]
         with blame(self):
             if (wiring := self.wiring()) is None:
                 raise PwhkitError("it is incomplete. Define simulate, run or wiring.")
-            return Graph.wired(leaves(self), wiring, getattr(self, "offset", 0.0))
+            graph = Graph.wired(leaves(self), wiring, getattr(self, "offset", 0.0))
+        _Latest.wired = self, graph
+        return graph
 
     def _undelayed(self) -> Self:
         return self.model_copy(update={"delay": self.delay - self._shift}) if self._shift else self

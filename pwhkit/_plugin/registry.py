@@ -40,6 +40,9 @@ class Registry:
     Within `with Registry():`, names are looked up in it alone.
     """
 
+    _found: tuple[tuple[Offer, ...] | None, dict[tuple[str, str], Offer]] = (None, {})
+    """Some `offers`, and what `find` has found among them. A search asks thousands of times."""
+
     def __init__(self) -> None:
         self.offers: tuple[Offer, ...] = ()
         """Each plugin class, with its package and version."""
@@ -97,6 +100,14 @@ class Registry:
 
     def find(self, role: str, name: str) -> Offer:
         """Return the one plugin of this role and name."""
+        offers, found = self._found
+        if offers is not self.offers:
+            offers, found = self._found = self.offers, {}
+        if (role, name) not in found:
+            found[role, name] = self._looked_up(role, name)
+        return found[role, name]
+
+    def _looked_up(self, role: str, name: str) -> Offer:
         if role not in ROLES:
             raise PwhkitError(unknown_name("role", role, ROLES))
         named = {offer.plugin.name: offer for offer in self.offers if offer.plugin.role == role}

@@ -1,6 +1,7 @@
 """The base of every schema, and the array types of their fields."""
 
 from collections.abc import Iterator
+from math import isfinite
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -20,6 +21,8 @@ from pwhkit._errors import PwhkitError, unknown_name
 
 Array: TypeAlias = NDArray[np.float64]
 """A NumPy array of floats, for annotations."""
+
+_SHORT = 100  # values, up to which Python sums them sooner than numpy checks them
 
 
 def as_array(values: Any, name: str, *, gaps: bool = False) -> Array:
@@ -55,6 +58,12 @@ def as_array(values: Any, name: str, *, gaps: bool = False) -> Array:
 
 def as_vector(values: Any, name: str, *, gaps: bool = False) -> Array:
     """Return a read-only float vector from a list, a row, a column, or a pandas or xarray object."""
+    # A search builds thousands of filters, from values that need none of the conversions.
+    is_plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype == float
+    if is_plain and len(values) < _SHORT and isfinite(sum(values.tolist())):
+        array: Array = values.copy()
+        array.setflags(write=False)
+        return array
     array = as_array(values, name, gaps=gaps)
     if sum(length != 1 for length in array.shape) > 1:
         raise PwhkitError(f"{name} must be a single signal, but has shape {array.shape}. Pass one column.")

@@ -83,7 +83,7 @@ class Filter(Schema):
     def from_taps(cls, taps: Any, a: Any = (1.0,), delay: int = 0) -> Self:
         """Return the filter z^−delay · taps(z) / a(z). A leading zero of `taps` is a coefficient like any other."""
         delay = whole_number(delay, "A filter's delay")
-        block = cls(b=np.append(np.zeros(delay), taps) if delay else np.ravel(taps), a=a)
+        block = cls(b=np.concatenate((np.zeros(delay), np.ravel(taps))), a=a)
         block._delay = delay
         return block
 

@@ -25,6 +25,7 @@ from pwhkit._selection.trial import M, Scored, SearchSpace, Trial
 _LEAST_PENALTY = 1e-3  # while the residual is model error, of which any further parameter removes a little
 _MOST_PENALTY = 0.025  # or a very slow residual would rule out even the parameters that the device needs
 _RECALIBRATE = 0.97  # of the best error so far; a smaller gain hardly changes the residual's colour
+_LOOSEST = 7.5e-4  # of the error, whatever the penalty: slow poles gain little in each of many steps
 _MARGIN = 0.1  # penalties: what a little more convergence could still gain
 _REWEIGHINGS = 3  # of a robust scale or a noise filter, which follow the residual closely by then
 _DAMPING = 1e-4  # light, since most starts are neighbours of a minimum
@@ -127,7 +128,7 @@ class Scorer(Generic[M]):
                 problem,
                 x,
                 max_iterations=steps,
-                tolerance=self.tolerance * self.penalty,
+                tolerance=min(self.tolerance * self.penalty, _LOOSEST),
                 cost_to_beat=error_to_beat / (2 * problem.variance),
                 damping=_DAMPING,
             )

@@ -13,6 +13,9 @@ from pwhkit.numerics import Monomials, monomial_count
 if TYPE_CHECKING:
     import xarray
 
+_LEAST_PIVOT = 1e-7  # of the largest diagonal entry; below it, rounding would spoil half of the digits
+_RIDGE, _CORRECTIONS = 1e-11, 4  # of the trace, just above its rounding; and the steps that undo the ridge's bias
+
 
 class LeastSquares(Estimator):
     """Least squares over the unique monomials: unbiased for any input, given more samples than unknowns."""
@@ -48,18 +51,24 @@ class LeastSquares(Estimator):
 
 
 def _solve(gram: Array, right: Array) -> tuple[Array, int]:
-    """Solve by Cholesky; where the input leaves some directions unexcited, return a small solution."""
-    factor, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
-    pivots = factor.diagonal() ** 2
-    if not failed and pivots.min() > 1e-7 * gram.diagonal().max():
+    """Solve by Cholesky; where the input leaves some directions unexcited, return a small solution.
+
+    The Gram matrix is overwritten. The rank is returned too.
+    """
+    diagonal = gram.diagonal().copy()
+    factor, failed = lapack.dpotrf(gram.T, lower=True, clean=False, overwrite_a=True)  # in one triangle of `gram`
+    if not failed and np.square(factor.diagonal()).min() > _LEAST_PIVOT * diagonal.max():
         return lapack.dpotrs(factor, right, lower=True)[0], len(right)
+    gram = np.triu(factor, 1)
+    gram += gram.T
+    np.fill_diagonal(gram, diagonal)
     # Iterated Tikhonov: directions well above the ridge converge to least squares, those below stay near 0.
-    ridge = 1e-11 * float(np.trace(gram))
+    ridge = _RIDGE * float(np.trace(gram))
     factor[...] = gram.T
     factor[np.diag_indices(len(right))] += ridge
     factor, _ = lapack.dpotrf(factor, lower=True, clean=False, overwrite_a=True)
     solution = np.zeros(len(right))
-    for _ in range(4):
+    for _ in range(_CORRECTIONS):
         solution += lapack.dpotrs(factor, right - gram @ solution, lower=True)[0]
     inverse, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
     return solution, round(len(right) - ridge * float(np.square(np.tril(inverse)).sum()))

@@ -77,14 +77,7 @@ class ForwardSelection:
                     break
                 if found is not None and len(found.model.branches) < count and scorer.leaves_only_noise(found):
                     break
-                if found is not None and count > 1 and not self._supports_another_branch(found):
-                    break
             previous = found
-
-    def _supports_another_branch(self, trial: Trial) -> bool:
-        """Whether records of a few slow motions would still have an independent sample for each parameter."""
-        scorer, branches = self._scorer, max(len(trial.model.branches), 1)
-        return scorer.is_informative or trial.parameter_count * (1 + 1 / branches) <= scorer.independent_samples
 
     def _extend(self, count: int, previous: Trial | None) -> Trial | None:
         """Return the best model that can be found with one branch more than `previous`."""

@@ -47,7 +47,7 @@ def _packed(windows: Array) -> tuple[Any, Array]:
     The windows are symmetric, so that halves the work of a contraction at degree 3, which is bound by memory.
     """
     lags, places, orders = _rising_lags(windows.shape[1], windows.ndim - 2)
-    return lags, windows.reshape(len(windows) * windows.shape[1], -1).T[places] * orders[:, None]
+    return lags, (windows.reshape(len(windows) * windows.shape[1], -1).take(places, axis=1) * orders).T
 
 
 @lru_cache(maxsize=8)
@@ -80,9 +80,9 @@ class Gram:
     def contracted(self, degree: int, front: Array) -> Array:
         """Return each window contracted with each front filter on all axes but one: (filters, lags, taps)."""
         lags, packed = self._packed[degree]
-        powers = front[:, lags[0]] if len(lags) else np.ones((len(front), 1))
+        powers = front.take(lags[0], axis=1) if len(lags) else np.ones((len(front), 1))
         for lag in lags[1:]:
-            powers *= front[:, lag]
+            powers *= front.take(lag, axis=1)
         return np.asarray(powers @ packed).reshape(len(front), -1, front.shape[1])
 
     def products(self, blocks: Blocks) -> Products:
