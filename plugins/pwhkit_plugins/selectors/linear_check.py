@@ -76,11 +76,11 @@ def _is_better(errors: Array | None, others: Array | None) -> bool:
 
 
 def _is_mostly_far_better(errors: Array | None, others: Array) -> bool:
-    """Whether all held-out blocks but one are clearly better. That one may hold an event that no other shows."""
+    """Whether most held-out blocks are clearly better. The others may each hold an event that no other shows."""
     if errors is None:
         return False
     own, theirs = ([block @ block for block in np.array_split(part, FOLDS)] for part in (errors, others))
-    return bool(np.count_nonzero(_CLEAR * np.array(own) > theirs) <= 1)
+    return bool(np.count_nonzero(_CLEAR * np.array(own) > theirs) <= FOLDS // 2)
 
 
 def _has_enough_steps(scorer: Scorer) -> bool:
