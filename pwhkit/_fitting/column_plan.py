@@ -33,12 +33,12 @@ class Step(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The steps that fill `count` columns, of which the first are the Jacobian."""
+    """The steps that fill so many `columns`, of which the first are the Jacobian."""
 
     steps: list[Step]
     order: NDArray[np.intp]
     """The parameter of each column of the Jacobian."""
-    count: int
+    columns: int
     constants: list[tuple[int, float]]
     """The columns that no block fills, with their value: 1 for the offset, and 0 for an unused parameter."""
     copies: list[tuple[int, int]]
@@ -70,7 +70,8 @@ class Network:
 
         order: list[int] = []
         given: dict[str, range] = {}
-        size, steps, copies = stop - first, [], []
+        copies: list[tuple[int, int]] = []
+        size, steps = stop - first, []
 
         def columns_of(group: str) -> range:
             places = range(max(self.places[group].start - first, 0), min(self.places[group].stop, stop) - first)

@@ -82,4 +82,5 @@ class FilterCoordinates:
 
 def _lagged_triangle(response: Array, count: int) -> Array:
     """Return R of the QR factorization of `count` delayed copies of a response. R⁻¹ makes them orthonormal."""
-    return np.triu(dgeqrf(shift_matrix(response, count, len(response) + count))[0][:count])
+    factors: Array = dgeqrf(shift_matrix(response, count, len(response) + count))[0]
+    return np.triu(factors[:count])

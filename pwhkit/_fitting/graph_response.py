@@ -84,7 +84,7 @@ class GraphResponse:
         pasts: list[dict[int, Array]] = [{} for _ in plan.steps]
         for start, stop in pairwise(edges):
             first = early if start == edges[0] else start
-            columns = Columns(stop - first, plan.count, self._network.memory)
+            columns = Columns(stop - first, plan.columns, self._network.memory)
             for step, past in zip(plan.steps, pasts, strict=True):
                 if step.name in self._coefficients:
                     self._through_filter(step, columns, first, stop, past)

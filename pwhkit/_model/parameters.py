@@ -25,7 +25,8 @@ def map_leaves(value: Any, visit: Callable[[str, Any], Any], path: str = "") -> 
     if isinstance(value, tuple | list):
         items = [map_leaves(item, visit, f"{path}[{index}]") for index, item in enumerate(value)]
         return value if all(map(operator.is_, items, value)) else items
-    if (names := _inner_fields(type(value))) is None:
+    kind: type = type(value)
+    if (names := _inner_fields(kind)) is None:
         return visit(path, value)
     changes = {}
     for name in names:

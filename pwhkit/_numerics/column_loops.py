@@ -129,25 +129,17 @@ def add_products(values: Array, first: int, width: int, error: Array, square: Ar
         late = min(early + _CACHED_SAMPLES, len(error))
         for i in range(0, side, LANES):
             for j in range(0, i + 1, LANES):
-                at = i * side + j
-                s0, s1 = load(square, at), load(square, at + side)
-                s2, s3 = load(square, at + 2 * side), load(square, at + 3 * side)
-                s4, s5 = load(square, at + 4 * side), load(square, at + 5 * side)
-                s6, s7 = load(square, at + 6 * side), load(square, at + 7 * side)
+                s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zeros()  # summing in two levels also keeps rounding small
                 for t in range(early, late):
                     row, k = load(values, first + t * width + j), _place(first + t * width + i)
                     s0, s1 = add_scaled(s0, values[k], row), add_scaled(s1, values[k + _place(1)], row)
                     s2, s3 = add_scaled(s2, values[k + _place(2)], row), add_scaled(s3, values[k + _place(3)], row)
                     s4, s5 = add_scaled(s4, values[k + _place(4)], row), add_scaled(s5, values[k + _place(5)], row)
                     s6, s7 = add_scaled(s6, values[k + _place(6)], row), add_scaled(s7, values[k + _place(7)], row)
-                store(square, at, s0, LANES)
-                store(square, at + side, s1, LANES)
-                store(square, at + 2 * side, s2, LANES)
-                store(square, at + 3 * side, s3, LANES)
-                store(square, at + 4 * side, s4, LANES)
-                store(square, at + 5 * side, s5, LANES)
-                store(square, at + 6 * side, s6, LANES)
-                store(square, at + 7 * side, s7, LANES)
+                at = i * side + j
+                for total in (s0, s1, s2, s3, s4, s5, s6, s7):
+                    store(square, at, add_scaled(load(square, at), 1.0, total), LANES)
+                    at += side
             total = load(vector, i)
             for t in range(early, late):
                 total = add_scaled(total, error[_place(t)], load(values, first + t * width + i))

@@ -81,7 +81,7 @@ class Scorer(Generic[M]):
         """Descend from a model, or return None if it is unstable, or too large for these samples.
 
         The descent is given up when it will not beat `incumbent`, even if `prunable` parameters are removed later.
-        A model that is larger even then, and has not lowered the error enough, gives None.
+        If some may be, and the model is larger even then, one that has not lowered the error enough gives None.
         """
         if self.budget.expired():
             raise OutOfTimeError
@@ -97,7 +97,7 @@ class Scorer(Generic[M]):
             steps = min(steps, _LONG_RECORD_STEPS)
         try:
             with np.errstate(all="ignore"):
-                trial = self._descend(model, steps, error_to_beat, must_beat=saved < 0)
+                trial = self._descend(model, steps, error_to_beat, must_beat=saved < 0 < prunable)
         except np.linalg.LinAlgError:  # poles too crowded for double precision
             return None
         if trial is not None and self._report is not None:

@@ -106,18 +106,19 @@ def test_the_advantage_among_equals_is_about_standard_normal(pole):
     assert np.std([advantage(*pair) for pair in errors]) == pytest.approx(1, abs=0.25)
 
 
-@pytest.mark.parametrize(("lost", "stands"), [(1, True), (2, False)])
-def test_a_model_that_is_far_better_may_lose_one_held_out_block(lost, stands):
+@pytest.mark.parametrize(("lost", "stands"), [(2, True), (3, False)])
+def test_a_model_that_is_far_better_must_be_so_on_most_held_out_blocks(lost, stands):
     linear = np.random.default_rng(0).normal(size=500)
     curved = linear * np.where(np.arange(500) < 100 * lost, 3.0, 0.3)
     assert advantage(curved, linear) < 0
     assert _is_mostly_far_better(curved, linear) is stands
 
 
-def test_a_line_that_a_rejected_curve_fitted_far_better_is_not_called_good():
+@pytest.mark.parametrize(("bend", "why"), [(0.05, "could not be confirmed"), (0.1, "Structure is left")])
+def test_a_line_that_a_rejected_curve_fitted_far_better_is_not_called_good(bend, why):
     rng = np.random.default_rng(0)
     u = np.repeat([1.0, -1, 0.3, -0.4], 150)
-    y = signal.lfilter([0, 0.05], [1, -0.95], u + 0.1 * u**2) + rng.normal(0, 1e-3, len(u))
+    y = signal.lfilter([0, 0.05], [1, -0.95], u + bend * u**2) + rng.normal(0, 1e-3, len(u))
     result = pwhkit.identify(u, y, selector=QUICK, screens="none")
     assert is_linear(result)
-    assert any("could not be confirmed" in doubt.reason for doubt in result.verdict.doubts)
+    assert any(why in doubt.reason for doubt in result.verdict.doubts)

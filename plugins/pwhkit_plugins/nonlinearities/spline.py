@@ -59,7 +59,7 @@ class Spline(Nonlinearity):
     def parameters(self) -> Array:
         values = self.values or self._positions()
         middle = len(values) // 2
-        return np.array(values[:middle] + values[middle + 1 :]) - values[middle]
+        return np.array([value - values[middle] for value in values[:middle] + values[middle + 1 :]])
 
     def with_parameters(self, parameters: Array) -> Self:
         positions = self._positions()

@@ -199,7 +199,7 @@ class ForwardSelection:
             return self._extended(base, [(window.first, pair) for pair in grid], tries)
         screened = _SCREENED_FOR_EACH * tries
         pairs = random_filters(base.branches, self._space, window.width, self._orders, screened, self._rng)
-        known = base.branches or [trial.model.branches[0] for trial in self._linear[-1:]]
+        known = list(base.branches) or [trial.model.branches[0] for trial in self._linear[-1:]]
         delays = [window.first, *([branch.front.delay for branch in known] or [window.onset])]
         return self._extended(base, [(int(self._rng.choice(delays)), pair) for pair in pairs], tries)
 
