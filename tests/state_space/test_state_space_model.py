@@ -222,10 +222,10 @@ def test_a_linear_model_in_blocks_has_exact_sensitivities():
 def test_the_loop_compiles_where_no_cache_can_be_written(monkeypatch):
     from numba.core.caching import CacheImpl
 
-    from pwhkit_plugins.state_space._kernels import _compiled
+    from pwhkit.numerics import compiled
 
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])
-    assert _compiled(lambda v: 2 * v)(3.0) == 6.0
+    assert compiled()(lambda v: 2 * v)(3.0) == 6.0
 
 
 def test_listing_the_plugins_does_not_load_numba():

@@ -4,27 +4,16 @@ Both work on the system matrix M = [A B; C D] in compressed rows: `first[i]:firs
 `columns` and `values`. Its rows give (x⁺, y, z) and its columns take the signals v = (x, u, w).
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from pwhkit import Array
+from pwhkit.numerics import compiled
 
 Indices = NDArray[np.uint64]
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled()
 def advance(
     first: Indices,
     columns: Indices,
@@ -88,7 +77,7 @@ def advance(
     return len(u)
 
 
-@_compiled
+@compiled()
 def differentiate(
     first: Indices,
     columns: Indices,

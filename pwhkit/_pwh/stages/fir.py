@@ -1,15 +1,18 @@
 """The paper's method for given sizes: estimate kernels, decompose them, refine the result."""
 
 from collections.abc import Callable, Sequence
+from math import comb
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PwhkitError
 from pwhkit._fitting.refinement import Fit, Search
-from pwhkit._fitting.standardize import require_excitation
+from pwhkit._fitting.standardize import Standardized, require_excitation
 from pwhkit._model.nonlinearity import Nonlinearity
-from pwhkit._numerics.signals import is_off_centre
+from pwhkit._numerics.cross_correlation import wiener_energy, wiener_estimate
+from pwhkit._numerics.signals import input_statistics, is_off_centre
 from pwhkit._numerics.wiener import wiener_kernels
 from pwhkit._pipeline.refine import run_refiner
 from pwhkit._pipeline.request import Request
@@ -24,7 +27,8 @@ from pwhkit._pwh.stages.estimate import first_willing, run_estimator
 from pwhkit._resources import memory_limit, single_threaded_blas
 from pwhkit._schema.record import Record
 
-_COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more than this is left to the refiner
+_COMFORTABLE_VALUES = 3e7  # a third-degree kernel that takes more is left to the refiner, if the second can do
+_CLEAR = 2.0  # times the energy that chance gives a kernel; the heavy tails of a cubic alone raise that by half
 
 
 def fit_fir(records: Sequence[Record], request: Request, keep: Callable[[Fit], None] | None = None) -> Fit:
@@ -128,5 +132,22 @@ def _starting_degrees(records: Sequence[Record], shape: Shape, asked: tuple[int,
     )
     if present[-2:] != (2, 3):
         return [present]
-    roomy = working_values(shape, 3) <= min(_COMFORTABLE_VALUES, memory_limit() / 8)
-    return [present, present[:-1]] if roomy else [present[:-1]]
+    values = working_values(shape, 3)
+    if values <= memory_limit() / 8 and (values <= _COMFORTABLE_VALUES or not _shows_degree_two(records, shape)):
+        return [present, present[:-1]]
+    return [present[:-1]]
+
+
+def _shows_degree_two(records: Sequence[Record], shape: Shape) -> bool:
+    """Whether the second-degree Wiener kernel stands clear of its sampling error, as that of an odd device does not.
+
+    By chance, each distinct entry explains 1 / samples of the variance that the linear part leaves.
+    """
+    standard, memory = Standardized(records).records, shape.front_taps + shape.back_taps - 2
+    covariance = input_statistics(standard, memory)[1]
+    inputs, outputs = [record.u for record in standard], [record.y[memory:] for record in standard]
+    linear = wiener_estimate(inputs, outputs, covariance, 1)[1]
+    outputs = [y - np.convolve(u, linear, "valid") for u, y in zip(inputs, outputs, strict=True)]
+    energy = wiener_energy(wiener_estimate(inputs, outputs, covariance, 2)[2:], toeplitz(covariance))
+    left = np.concatenate(outputs)
+    return bool(energy > _CLEAR * comb(memory + 2, 2) * left.var() / len(left))
