@@ -55,3 +55,10 @@ def test_the_limit_binds_and_keeps_the_phase():
     free, limited = every_block(-3).simulate(U), MODELS["limited"].simulate(U)
     assert abs(free).max() > 0.5
     assert limited == pytest.approx(np.minimum(abs(free), 0.4) * np.exp(1j * np.angle(free)))
+
+
+@pytest.mark.parametrize("case", MODELS)
+def test_python_control_is_declined_with_the_formats_that_work(case, tmp_path):
+    with pytest.raises(pwhkit.DeclinedError, match=r"complex signals.*'c' and 'matlab'") as caught:
+        pwhkit.export(MODELS[case], tmp_path / "amp.py", to="control")
+    assert "wiring" not in str(caught.value)

@@ -61,7 +61,12 @@ def section(block: Filter) -> Section:
 
 def whole_graph(model: Model) -> Graph:
     """Return a model's graph, with a positive delay that lies outside it as a first block, "delay"."""
-    if (graph := model.graph()) is None:
+    if (graph := model.graph()) is None and model.ports.is_complex:
+        raise DeclinedError(
+            f"The model {model.name!r} has complex signals, and this exporter cannot write it. Run it in Python "
+            "with pwhkit.Simulator. Baseband models and their predistorters can be exported to 'c' and 'matlab'."
+        )
+    if graph is None:
         raise DeclinedError(
             f"The model {model.name!r} is known only by its simulation, so it has no blocks to write. Define wiring() "
             "in its class, in place of simulate() or run(), or run it in Python with pwhkit.Simulator."
