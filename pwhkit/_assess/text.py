@@ -6,24 +6,12 @@ from collections.abc import Sequence
 _WIDTH = 100
 _NARROWEST = 30  # a column that wraps below this is harder to read than a long line
 _INDENT, _GAP = "  ", "   "
-_BULLET_WIDTH = _WIDTH - len("  - ")
 
 
 def percent(share: float) -> str:
     """Return a share in percent, with two digits below 10 % and three above."""
     digits = 2 if share < 1 / 10 else 3
     return f"{100 * share:.{digits}g} %"
-
-
-def bullet(text: str, mark: str) -> str:
-    """Wrap between sentences where they fit, so that a phrase can be searched for."""
-    lines: list[str] = []
-    for sentence in text.replace(". ", ".\n").splitlines():
-        if lines and len(lines[-1]) + len(sentence) < _BULLET_WIDTH:
-            lines[-1] += f" {sentence}"
-        else:
-            lines += textwrap.wrap(sentence, _BULLET_WIDTH, break_long_words=False, break_on_hyphens=False)
-    return f"  {mark} " + "\n    ".join(lines)
 
 
 def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeInt
 
 from pwhkit import _defaults
-from pwhkit._assess.text import bullet, table_lines
+from pwhkit._assess.text import table_lines
 from pwhkit._schema import markup
 from pwhkit._schema.base import Array, Schema, optional
 from pwhkit._schema.labels import Units
 from pwhkit._schema.ports import Signals
-from pwhkit._schema.verdict import Verdict
+from pwhkit._schema.verdict import Verdict, bullet
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 _Table: TypeAlias = tuple[tuple[str, ...], list[tuple[str, ...]]]

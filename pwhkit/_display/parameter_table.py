@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from pwhkit._assess.assessed import Assessed, Subject, system_of
 from pwhkit._assess.estimates import Estimate, estimates
-from pwhkit._assess.text import bullet, table_lines
+from pwhkit._assess.text import table_lines
 from pwhkit._model.model import Model
 from pwhkit._model.nonlinearity import Nonlinearity, can_rescale
+from pwhkit._schema.verdict import bullet
 
 MOST_ROWS = 24  # about a screen
 _USUAL_DIGITS, _MOST_DIGITS = 6, 10
@@ -38,6 +39,8 @@ def parameter_table(model: Subject, most: int | None = None) -> ParameterTable:
         )
     if uncertainty and any(getattr(system, "held_entries", {}).values()):
         notes.append("Entries that are not fitted fix the form and the coordinates, in which these errors hold.")
+    if uncertainty and (free := system.parameter_count) < len(every):
+        notes.append(f"Of the model's {len(every)} values, {free} are free and count as parameters.")
     if len(shown) < len(every):
         notes.append(f"These are {len(shown)} of {len(every)}. The report and result.parameter_table() have all.")
     rows = [("parameter", "value", "standard error"), *map(_cells, shown)]

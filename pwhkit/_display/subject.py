@@ -32,6 +32,8 @@ def reach(block: Filter, energy: float = 0.9999) -> int:
 def shown_lags(block: Filter) -> range:
     """Return an FIR filter's lags, or an IIR filter's until it has died away. A long delay is left out."""
     stop = len(block.b) if block.is_fir else max(reach(block), block.delay + _FEWEST_SHOWN) + 1
+    if block.is_fir and np.count_nonzero(block.b) == 1:
+        stop += _SHORTEST_LEAD_IN  # without zeros after it, the lone tap of a pure delay would be drawn as a ramp
     lead_in = max(int(_LEAD_IN * (stop - block.delay)), _SHORTEST_LEAD_IN)
     return range(max(block.delay - lead_in, 0), stop)
 

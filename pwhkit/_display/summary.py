@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import log
 
 from pwhkit._assess.assessed import Assessed
-from pwhkit._assess.text import bullet, table_lines
+from pwhkit._assess.text import table_lines
 from pwhkit._assess.uncertainty import Uncertainty
 from pwhkit._assess.validation import score_lines
 from pwhkit._display.parameter_table import parameter_lines
@@ -12,17 +12,17 @@ from pwhkit._display.subject import channels_label
 from pwhkit._fitting.refinement import Candidate, FamilyScore, Search
 from pwhkit._model.model import Model
 from pwhkit._schema.source import Source
-from pwhkit._schema.verdict import Finding
+from pwhkit._schema.verdict import Finding, bullet
 
 _MOST_CANDIDATES = 10
 
 
 def result_text(result: Assessed) -> str:
     """Return the verdict, the fit, the model, the search and the data."""
-    verdict, facts = result.verdict, result.diagnostics
+    facts = result.diagnostics
     notes = (*facts.notes, *facts.search.notes)
     sections = [
-        [verdict.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in verdict.findings)],
+        [str(result.verdict)],
         [
             f"Fit on {facts.samples} training samples" if facts.samples else "Fit to the kernels",
             *score_lines(facts, result.system.output_units, result.system.output_names),
@@ -45,7 +45,7 @@ def repaired(result: Assessed) -> list[Finding]:
 
 def system_text(system: Model, uncertainty: Uncertainty | None = None) -> str:
     """Return a line on the whole model, and a table of its parts."""
-    rate = f" at {system.sample_rate:g} Hz" if system.sample_rate else ""
+    rate = f" at {system.sample_rate:.10g} Hz" if system.sample_rate else ""
     count = system.parameter_count
     source, target = map(channels_label, (system.input_names, system.output_names))
     facts = [system.describe(), f"{count} parameter{'s' * (count != 1)}"]
@@ -109,4 +109,5 @@ def _candidates(candidates: Sequence[Candidate]) -> list[str]:
     ]
     part = f"the best {len(rows)} of {len(candidates)}; " * (len(rows) < len(candidates))
     header = ("", "model", "parameters", "samples", "RMSE", "score")
-    return [f"Candidates tried ({part}* chosen; a lower score is better)", *table_lines(header, rows)] if rows else []
+    title = f"Candidates in the order tried ({part}* chosen; a lower score is better)"
+    return [title, *table_lines(header, rows)] if rows else []

@@ -1,5 +1,6 @@
 """Whether a fit can be trusted, and why."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Literal
 
@@ -9,6 +10,7 @@ from pwhkit._schema.spans import Spans
 
 Behaviour = Literal["nonlinear", "linear", "noise"]
 
+_BULLET_WIDTH = 100 - len("  - ")  # as wide as the tables of a summary
 _HEADLINES = {
     "nonlinear": "",
     "linear": " The model is linear: it holds no significant nonlinearity.",
@@ -56,7 +58,7 @@ class Verdict(Schema):
         return f"Verdict: {self.status}.{_HEADLINES[self.behaviour]}"
 
     def __str__(self) -> str:
-        return "\n".join([self.headline, *(f"  {'!' if item.doubtful else '-'} {item}" for item in self.findings)])
+        return "\n".join([self.headline, *(bullet(str(item), "!" if item.doubtful else "-") for item in self.findings)])
 
     def _repr_html_(self) -> str:
         return markup.fragment(self._html(self.headline))
@@ -65,6 +67,17 @@ class Verdict(Schema):
         others = markup.bullets(item for item in self.findings if not item.doubtful)
         rest = markup.folded("Checks that raised no doubt", others) if self.doubts else others
         return markup.heading(headline, self.status) + markup.bullets(self.doubts) + rest
+
+
+def bullet(text: str, mark: str) -> str:
+    """Wrap between sentences where they fit, so that a phrase can be searched for."""
+    lines: list[str] = []
+    for sentence in text.replace(". ", ".\n").splitlines():
+        if lines and len(lines[-1]) + len(sentence) < _BULLET_WIDTH:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += textwrap.wrap(sentence, _BULLET_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return f"  {mark} " + "\n    ".join(lines)
 
 
 def verdict_of(findings: Iterable[Finding], behaviour: Behaviour = "nonlinear") -> Verdict:

@@ -42,7 +42,7 @@ def test_a_long_delay_hides_neither_phase_nor_taps():
     figure = plots.branch(chain(polynomial(d1=1), front=Filter(b=[0] * 3000 + [1])))
     (phase,) = (axes for axes in figure.axes if axes.get_ylabel() == "phase less delay (°)")
     np.testing.assert_allclose(phase.lines[0].get_ydata(), 0, atol=1e-6)
-    assert titled(figure, "Front").lines[0].get_xdata().tolist() == list(range(2995, 3001))
+    assert titled(figure, "Front").lines[0].get_xdata().tolist() == list(range(2995, 3006))
 
 
 def test_the_close_up_holds_the_measured_and_the_modelled_output(result, record):
@@ -121,3 +121,9 @@ def test_pyplot_and_its_settings_are_left_alone():
         "assert 'matplotlib.pyplot' not in sys.modules and dict.__eq__(matplotlib.rcParams, before)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_pure_delay_is_drawn_as_a_pulse():
+    system = pwhkit.System.from_taps(front=[[0.0, 1.0]], back=[[1.0]], coefficients=[[1, 0.1]], degrees=(1, 2))
+    taps = titled(plots.branch(system, 0), "Front filter").lines[0].get_ydata()
+    np.testing.assert_array_equal(taps[:4], [0, 1, 0, 0])

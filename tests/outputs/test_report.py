@@ -106,3 +106,9 @@ def test_a_notebook_gets_a_fragment(result):
     assert page.pictures == ["Block diagram"]
     assert page.is_inert
     assert not {"html", "style"} & dict(page.elements).keys()
+
+
+def test_a_high_sample_rate_is_written_out(tmp_path):
+    system = pwhkit.System.from_taps(front=[[1.0]], back=[[1.0]], coefficients=[[1, 0.1]], degrees=(1, 2))
+    page = pwhkit.report(system.replace(sample_rate=100e6), tmp_path / "page.html")
+    assert "sampled at 100,000,000 Hz" in page.read_text(encoding="utf-8")

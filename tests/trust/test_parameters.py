@@ -125,6 +125,7 @@ def test_a_long_table_is_abridged_in_the_summary_alone(tmp_path):
     assert rows["branches[0].front.b[0]"] == "held"
     assert "branches[0].back.b[44]" not in rows
     assert "These are 24 of 49." in result.summary()
+    assert "49 values, 47 are free" in result.summary()
     assert "branches[0].back.b[44]" in pwhkit.report(result, tmp_path / "page.html").read_text(encoding="utf-8")
     bare = result.replace(uncertainty=None)
     assert "standard error" not in bare.summary()

@@ -172,3 +172,12 @@ def test_an_fir_fit_is_assessed_without_the_slow_imports():
         "print(sorted({'scipy.stats', 'scipy.signal'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_printed_verdict_wraps_long_findings_and_keeps_every_word():
+    finding = pwhkit.Finding(check="long", doubtful=True, reason="word " * 50 + "ends.", advice="Record again.")
+    headline, first, *rest = str(pwhkit.Verdict(status="doubtful", findings=(finding,))).splitlines()
+    assert headline == "Verdict: doubtful."
+    assert max(map(len, [first, *rest])) <= 100
+    assert all(line.startswith("    ") for line in rest)
+    assert " ".join([first, *rest]).split() == ["!", *str(finding).split()]
