@@ -135,3 +135,20 @@ def test_the_result_depends_on_the_seed_alone_and_leaves_the_process_as_it_was()
     assert run(seed=1) != first
     np.testing.assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
     assert [pool for pool in threadpool_info() if pool in threads] == threads
+
+
+def test_a_filter_that_imitates_the_true_one_on_a_held_binary_input_is_smoothed():
+    family = RESONANT.replace(excitation="held-binary")
+    experiment = family.experiment(4)  # whose first minimum has front taps of alternating sign
+    with pytest.warns(pwhkit.PwhkitWarning, match="2 levels"):
+        found = pwhkit.identify(experiment.record, **sizes(family)).system
+    fresh = family.input(1, 20_000)
+    assert np.mean(np.square(found.simulate(fresh) - experiment.system.simulate(fresh))) < 3 * experiment.floor
+
+
+@pytest.mark.parametrize(("present", "used"), [((1, 3), (1, 2, 3)), ((1, 2), (1, 2))])
+def test_a_large_third_kernel_is_left_out_only_if_the_second_shows(monkeypatch, present, used):
+    monkeypatch.setattr("pwhkit._pwh.stages.fir._COMFORTABLE_VALUES", 0)
+    record = Family(filters="dense", memory=(12, 12), degrees=present).experiment().record
+    result = pwhkit.identify(record, branches=2, memory=(12, 12), degrees=(1, 2, 3))
+    assert result.diagnostics.search.kernel_degrees == used

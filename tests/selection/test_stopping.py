@@ -1,6 +1,9 @@
 import logging
 
+import numpy as np
 import pytest
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import pwhkit
 from selection.devices import clipper, error, measure, quadratic
@@ -70,3 +73,19 @@ def test_a_faulty_selector_is_named():
 
     with pytest.raises(pwhkit.PluginError, match=r"'Careless'.*pwhkit\.Fit"):
         pwhkit.identify(measure(clipper), selector=Careless())
+
+
+def test_the_model_does_not_depend_on_the_number_of_threads():
+    record, found = measure(clipper, samples=60_000), []
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            found.append(pwhkit.identify(record).system)
+    assert found[0] == found[1]
+
+
+@pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
+def test_the_model_of_a_few_slow_motions_does_not_depend_on_the_seed():
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(0.3, 1.2, 12), 50)
+    y = lfilter([0, 0.03], [1, -0.97], lfilter([0.1], [1, -0.9], u) ** 2) + rng.normal(0, 0.005, len(u))
+    assert pwhkit.identify(u, y, seed=1).system == pwhkit.identify(u, y, seed=2).system
