@@ -1,7 +1,8 @@
 """Many signals side by side, filtered and multiplied together. Importing this module loads numba.
 
 The compiled loops check no bounds, and reach a few samples and columns past their work. This module gives them that
-room.
+room: a row has `LANES` − 1 spare columns or more, the samples are padded to a multiple of `UNROLLED`, and at least
+`UNROLLED` rows of the past precede them. Filter coefficients must be contiguous vectors of floats.
 """
 
 from collections.abc import Iterable, Sequence
@@ -51,7 +52,9 @@ class Columns:
     """
 
     def __init__(self, samples: int, count: int, memory: int = 0) -> None:
-        self._samples, self._padded, self._memory = samples, _multiple(samples, UNROLLED), max(memory, UNROLLED)
+        self._samples, self._memory = samples, max(memory, UNROLLED)
+        # Never 0: numpy points an empty slice at the start of its array, which leaves no room for the past.
+        self._padded = _multiple(max(samples, 1), UNROLLED)
         self._width = _multiple(count + LANES - 1, LANES)
         self._all = np.empty((self._memory + self._padded, self._width))
         self._from_first = self._all.reshape(-1)[self._memory * self._width :]  # whose negative places are the past
@@ -93,15 +96,15 @@ class Columns:
         return self._all[self._samples : self._samples + self._memory].copy()
 
 
-def filtered(b: Array, delay: int, a: Array, signal: Array, kick: Array = _NONE, at: int = 0) -> Array:
-    """Return (B(z) signal + z^−at kick) / A(z) from rest. The first `delay` taps of b are zero, and a[0] is 1."""
+def filtered(b: Array, delay: int, a: Array, signal: Array, state: Array = _NONE, at: int = 0) -> Array:
+    """Return (B(z) signal + z^−at state) / A(z). The first `delay` taps of b are zero, and a[0] is 1."""
     lead, steps = max(len(b), len(a)), _multiple(len(signal), LANES * UNROLLED) // LANES
     values = np.zeros(lead + LANES * steps)
     output = values[lead : lead + len(signal)]
     output[:] = signal
     loops.convolve(values[lead:], _ONE_TILE, LANES, steps, 1, b, delay)
-    if len(kick):
-        output[at : at + len(kick)] += kick[: max(len(signal) - at, 0)]
+    if len(state):
+        output[at : at + len(state)] += state[: max(len(signal) - at, 0)]
     if len(a) > 1:
         loops.recur_one(values[: lead + len(signal)], lead, a)
     return output
@@ -123,18 +126,32 @@ def products(rows: Array, error: Array, edges: Sequence[int] = ()) -> list[tuple
 
     For a stretch of `Columns.rows`, that is twice as fast as BLAS.
     """
-    (count, samples), whole = rows.shape, rows.base
+    count, samples = rows.shape
     side, stretches = _multiple(count, LANES), list(pairwise(edges or (0, samples)))
-    if isinstance(whole, np.ndarray) and whole.strides[::-1] == rows.strides and whole.flags.c_contiguous:
-        width, first = whole.shape[1], (_address(rows) - _address(whole)) // rows.itemsize
-        if rows.size and whole.dtype == rows.dtype == float and first % width + side <= width:
-            values, error, found = whole.reshape(-1), np.ascontiguousarray(error, float).reshape(samples), []
-            for low, high in stretches:
-                square, vector = np.zeros(side * side), np.zeros(side)
-                loops.add_products(values, first + low * width, width, error[low:high], square, vector)
-                found.append((square.reshape(side, side)[:count, :count], vector[:count]))
-            return found
-    return [(rows[:, low:high] @ rows[:, low:high].T, rows[:, low:high] @ error[low:high]) for low, high in stretches]
+    if (located := _located(rows, side)) is None:
+        parts = ((rows[:, low:high], error[low:high]) for low, high in stretches)
+        return [(part @ part.T, part @ part_error) for part, part_error in parts]
+    values, first, width = located
+    error, found = np.ascontiguousarray(error, float).reshape(samples), []
+    for low, high in stretches:
+        square, vector = np.zeros(side * side), np.zeros(side)
+        loops.add_products(values, first + low * width, width, error[low:high], square, vector)
+        found.append((square.reshape(side, side)[:count, :count], vector[:count]))
+    return found
+
+
+def _located(rows: Array, side: int) -> tuple[Array, int, int] | None:
+    """Return the flat matrix whose columns the rows are, their first place in it, and its width.
+
+    None means that they are laid out otherwise, or that reading `side` columns would reach past its edge.
+    """
+    whole = rows.base
+    if not (isinstance(whole, np.ndarray) and whole.strides[::-1] == rows.strides and whole.flags.c_contiguous):
+        return None
+    width, first = whole.shape[1], (_address(rows) - _address(whole)) // rows.itemsize
+    if rows.size and whole.dtype == rows.dtype == float and first % width + side <= width:
+        return whole.reshape(-1), first, width
+    return None
 
 
 def _address(array: Array) -> int:

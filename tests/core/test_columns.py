@@ -86,3 +86,11 @@ def test_stability_agrees_with_the_roots(seed, pairs, radius):
     a = 3 * np.poly(np.append(poles, poles.conj())).real
     assert is_stable(a) == (radius < 1)
     assert pole_radius(a) == pytest.approx(np.abs(poles).max(), rel=1e-4)
+
+
+def test_a_stretch_without_samples_keeps_its_past_within_the_allocation():
+    columns = Columns(0, 3, memory=2)
+    start, first = (part.__array_interface__["data"][0] for part in (columns._all, columns._from_first))
+    assert first - start == columns._all[:4].nbytes  # a recursion reads four rows of the past, whatever follows
+    past = np.ones((4, columns._all.shape[1]))
+    assert np.array_equal(columns.recur(tiles_of(range(3)), np.array([1.0, -0.5]), past), past)

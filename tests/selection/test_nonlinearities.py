@@ -68,3 +68,15 @@ def test_no_kind_fits_rounding_errors_where_the_input_does_not_vary(kind, v):
 def test_a_damaged_spline_is_refused(fields):
     with pytest.raises(pwhkit.PwhkitError, match="spline"):
         Spline(**fields)
+
+
+@pytest.mark.parametrize("knots", [5, 255, 256, 300])
+@pytest.mark.parametrize("shape", [(0,), (1,), (), (60,), (6, 10)])
+def test_a_spline_takes_any_number_of_knots_and_any_shape(knots, shape):
+    positions, v = np.linspace(-3, 3, knots), np.linspace(3, -3, np.prod(shape, dtype=int)).reshape(shape)
+    spline = Spline(positions=positions.tolist(), values=np.sin(positions).tolist())
+    natural = CubicSpline(positions, np.sin(positions), bc_type="natural")
+    assert spline.value(v).shape == shape
+    assert spline.value(v) == pytest.approx(natural(v), abs=1e-12)
+    assert spline.slope(v) == pytest.approx(natural(v, 1), abs=1e-9)
+    assert spline.gradient(v) @ spline.parameters() == pytest.approx(natural(v), abs=1e-12)

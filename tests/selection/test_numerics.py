@@ -91,3 +91,11 @@ def test_initial_states_act_after_a_long_delay():
     found = levenberg_marquardt(problem, problem.start)
     assert problem.cost(problem.start) > 1e-6
     assert found.cost < 1e-16
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "zeros"), [([], [], 1), ([1, 2, 3], [1], 1), ([[1, 2]], [[1, 2]], 1), ([1], [1], -2)]
+)
+def test_a_rational_fit_refuses_what_its_loops_cannot_take(x, y, zeros):
+    with pytest.raises(pwhkit.PwhkitError, match="must be"):
+        rational_fit(x, y, zeros, 2)

@@ -13,7 +13,8 @@ from pwhkit import Array
 from pwhkit.numerics import compiled
 
 _VECTOR, _TABLE, _TABLES = (types.Array(types.float64, axes, "C", readonly=True) for axes in (1, 2, 3))
-_PIECES = types.uint8[::1]  # a spline has at most 200 knots
+_PIECES = types.uint8[::1]  # the piece of each sample
+_MOST_KNOTS = 255  # that such a byte can count
 
 
 @compiled(types.void(_VECTOR, _VECTOR, _PIECES))
@@ -43,9 +44,19 @@ def _horner_of_many(origins: Array, tables: Array, v: Array, pieces: Any, out: A
 
 
 def evaluated(origins: Array, table: Array, v: Array) -> Array:
-    """Return the cubics at a vector. `origins` has each piece's knot, and `table` the shape (4, pieces, ...)."""
-    v = np.ascontiguousarray(v, float)
+    """Return the cubics at `v`. `origins` has each piece's knot, and `table` the shape (4, pieces, ...)."""
+    v = np.asarray(v, float, order="C")
+    if v.ndim != 1 or len(origins) - 1 > _MOST_KNOTS:
+        return _by_bisection(origins, table, v)
     pieces, out = np.zeros(len(v), np.uint8), np.empty((len(v), *table.shape[2:]))
     _count_knots_below(origins[1:], v, pieces)
     (_horner if table.ndim == 2 else _horner_of_many)(origins, table, v, pieces, out)
     return out
+
+
+def _by_bisection(origins: Array, table: Array, v: Array) -> Array:
+    """Do as `evaluated`, more slowly, for any number of knots and any shape of `v`."""
+    pieces = np.searchsorted(origins[1:], v, "right")
+    d = np.reshape(v - origins[pieces], v.shape + (1,) * (table.ndim - 2))
+    cubic, square, linear, constant = table[:, pieces]
+    return np.asarray(((cubic * d + square) * d + linear) * d + constant)

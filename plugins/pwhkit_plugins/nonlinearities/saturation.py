@@ -9,8 +9,10 @@ from pydantic import Field, FiniteFloat
 from pwhkit import Array, Nonlinearity, PwhkitError
 
 _SOFTEST = -2.4  # the curve has a pole at −π²/4
-_NEARLY_TANH = 1e-6
-_FITTED_SAMPLES = 500
+_NEARLY_TANH = 1e-6  # a hardness below which the formulas cancel, and their series in it is used
+_FITTED_SAMPLES = 500  # enough to rank the starts of a fit
+_START_GAINS = (0.3, 1.0, 3.0)  # per standard deviation of v: from nearly straight to nearly a step
+_START_CENTRES = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles of v
 
 
 class Saturation(Nonlinearity):
@@ -50,7 +52,7 @@ class Saturation(Nonlinearity):
         stride = max(len(v) // _FITTED_SAMPLES, 1)
         some, target, spread = v[::stride], w[::stride] - w[::stride].mean(), float(v.std()) or 1.0
         starts = []
-        for steepness, centre in product((0.3, 1.0, 3.0), np.quantile(some, (0.1, 0.3, 0.5, 0.7, 0.9))):
+        for steepness, centre in product(_START_GAINS, np.quantile(some, _START_CENTRES)):
             curve = np.tanh(steepness * (some - centre) / spread)
             curve -= curve.mean()
             level = curve @ target / (curve @ curve or 1.0)

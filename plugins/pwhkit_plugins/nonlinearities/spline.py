@@ -8,7 +8,10 @@ from pydantic import Field, FiniteFloat, model_validator
 
 from pwhkit import Array, Nonlinearity, PwhkitError
 
-_DEFAULT_KNOTS = 12
+_DEFAULT_KNOTS = 12  # enough for a smooth curve
+_CONSTANT = 1e-9  # a range of v, relative to its size, that is only rounding
+_GRID_POINTS = 1_000  # on which the distribution of v is inverted: five for each knot of the largest spline
+_RCOND = 1e-8  # below it, the data say nothing of a combination of the values
 _OUTER_SAMPLES = 3  # samples left beyond each outer knot, so that no single one sets the slope out there
 _DERIVATIVE = np.diag([3.0, 2.0, 1.0], k=-1)  # of a cubic's coefficients, in falling powers
 
@@ -73,17 +76,17 @@ class Spline(Nonlinearity):
         ordered = np.sort(v)
         outer = min(_OUTER_SAMPLES, len(v) // 20)
         low, high = ordered[outer], ordered[-1 - outer]
-        if not high - low > 1e-9 * abs(high):
+        if not high - low > _CONSTANT * abs(high):
             low, high = ordered[0] - max(abs(low), 1.0), ordered[-1] + max(abs(low), 1.0)
-        grid = np.linspace(low, high, 1000)
+        grid = np.linspace(low, high, _GRID_POINTS)
         share = np.linspace(0, 1, len(grid)) + np.searchsorted(ordered, grid) / len(v)
         positions = np.interp(np.linspace(share[0], share[-1], len(self._positions())), share, grid)
-        if not ordered[-1] - ordered[0] > 1e-9 * abs(ordered[0]):  # a fit would only follow rounding errors
+        if not ordered[-1] - ordered[0] > _CONSTANT * abs(ordered[0]):  # a fit would only follow rounding errors
             return self.through(positions, np.zeros(len(positions)))
         line = self.through(positions, positions * np.cov(v, w)[0, 1] / (v.var(ddof=1) or 1.0))
         columns = line.gradient(v)
         # Where there are no data, the correction is zero and the straight line remains.
-        correction = np.linalg.lstsq(columns - columns.mean(axis=0), w - line.value(v), rcond=1e-8)[0]
+        correction = np.linalg.lstsq(columns - columns.mean(axis=0), w - line.value(v), rcond=_RCOND)[0]
         return line.with_parameters(line.parameters() + correction)
 
     def rescaled(self, input_gain: float, output_gain: float) -> Self:
