@@ -19,17 +19,25 @@ if TYPE_CHECKING:
     from pwhkit._numerics.columns import Tiles
 
 
+class Bases(NamedTuple):
+    """What multiplies the lags of a filter's input, of its output and of an impulse, each as a `flat_basis`."""
+
+    input: Array
+    output: Array
+    impulse: Array
+
+
 class Step(NamedTuple):
     """One pass through a block."""
 
     name: str
     upstream: "Tiles"
+    """The columns of the blocks before it."""
     own: tuple[range, ...]
     """The columns of a nonlinearity's parameters, or of a filter's numerator, denominator and state."""
     through_poles: "Tiles"
     """Of a filter: all of these columns but those of its integrators' states."""
-    bases: tuple[Array, ...]
-    """Of a filter: what multiplies the lags of its input, of its output and of an impulse."""
+    bases: Bases
 
 
 class Plan(NamedTuple):
@@ -102,10 +110,10 @@ class Network:
         return Plan(steps, np.array(order + others, dtype=np.intp), size + len(copies), constants, copies)
 
 
-def _bases(block: FilterCoordinates | None) -> tuple[Array, ...]:
+def _bases(block: FilterCoordinates | None) -> Bases:
     from pwhkit._numerics.columns import IDENTITY, flat_basis
 
     if block is None or block.numerator_basis is None:
-        return (IDENTITY,)
+        return Bases(IDENTITY, IDENTITY, IDENTITY)
     poles = flat_basis(block.denominator_basis)
-    return flat_basis(block.numerator_basis), -poles, poles
+    return Bases(flat_basis(block.numerator_basis), -poles, poles)

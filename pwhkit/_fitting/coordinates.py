@@ -86,10 +86,8 @@ class PlainCoordinates:
         if has_state := model._defines("run"):
             samples = min(samples, max(model.memory(_SHOWN, record.u), _FEWEST_SHOWING))
         estimate = StateEstimate(model, record, samples)
-        centre, directions = (
-            estimate.most_probable(),
-            estimate.directions[: None if has_state else _MOST_PAST_DIRECTIONS],
-        )
+        centre = estimate.most_probable()
+        directions = estimate.directions if has_state else estimate.directions[:_MOST_PAST_DIRECTIONS]
         self._states[index] = centre, directions
         trend = np.zeros((model.ports.real_outputs, estimate.integrators))
         if estimate.integrators:

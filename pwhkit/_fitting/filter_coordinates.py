@@ -53,8 +53,8 @@ class FilterCoordinates:
         """Filter a signal, and add the free response from `state` if there is one."""
         from pwhkit._numerics.columns import filtered
 
-        kick = self.denominator_basis @ state[: self.poles] if len(state) else state
-        output = filtered(b, self.delay, a, integral(signal, self.integrators), kick, self.onset)
+        from_state = self.denominator_basis @ state[: self.poles] if len(state) else state
+        output = filtered(b, self.delay, a, integral(signal, self.integrators), from_state, self.onset)
         if self.integrators:
             output += self.trend(state, len(signal))
         return output

@@ -1,9 +1,10 @@
 """The output of a model with a graph, and its exact derivatives in forward mode.
 
 Each signal carries its derivatives by the parameters upstream, a column each. A filter filters them, a nonlinearity
-multiplies them by its slope, and each block adds columns for its own parameters. For y = (B u + kick) / A those are
+multiplies them by its slope, and each block adds columns for its own parameters. A filter's initial state enters as
+a few samples s that are added before its poles. For y = (B u + s) / A and a unit impulse δ, its columns are
 
-    ∂y/∂bₖ = z⁻ᵏ u / A,    ∂y/∂aₖ = −z⁻ᵏ y / A,    ∂y/∂kickₖ = z⁻ᵏ δ / A.
+    ∂y/∂bₖ = z⁻ᵏ u / A,    ∂y/∂aₖ = −z⁻ᵏ y / A,    ∂y/∂sₖ = z⁻ᵏ δ / A.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from pwhkit._fitting.column_plan import Network, Step
 from pwhkit._model.graph import Node
 from pwhkit._model.nonlinearity import Nonlinearity, evaluate
+from pwhkit._numerics.precision import IMPULSE_FLOOR
 from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
@@ -27,7 +29,6 @@ if TYPE_CHECKING:
 
 _LONGEST_WARM_UP = 500  # samples before a stretch; a slower model runs through a whole record in order
 _FORGOTTEN = 1e-9  # what is left of the samples before the warm-up
-_FLOOR = 1e-100  # under the impulse, which keeps its response from decaying into slow subnormal numbers
 _SUM = np.array([1.0, -1.0])  # the denominator of a running sum
 
 
@@ -98,7 +99,8 @@ class GraphResponse:
             yield rows[: len(plan.order)]
 
     def _through_function(self, step: Step, columns: "Columns", first: int, stop: int) -> None:
-        function, v, (own,) = self._functions[step.name], self._signals[step.name][0][first:stop], step.own
+        function, (own,) = self._functions[step.name], step.own
+        v = self._signals[step.name][0][first:stop]
         with blame(function):
             if len(step.upstream):
                 columns.scale(step.upstream, function.slope(v))
@@ -110,18 +112,20 @@ class GraphResponse:
 
     def _through_filter(self, step: Step, columns: "Columns", first: int, stop: int, past: dict[int, Array]) -> None:
         """`past` holds the state of each stage of the filter: the numerator, each integrator, and last the poles."""
-        own, (b, a), (taps, poles, states) = self._network.filters[step.name], self._coefficients[step.name], step.own
+        own = self._network.filters[step.name]
+        b, a = self._coefficients[step.name]
+        taps, poles, states = step.own
         drive, output = self._sources[step.name]
         if len(step.upstream):
             past[0] = columns.convolve(step.upstream, b, own.delay, past.get(0))
             for stage in range(1, own.integrators + 1):
                 past[stage] = columns.recur(step.upstream, _SUM, past.get(stage))
         if taps:
-            columns.set_lagged(taps.start, len(taps), drive, first - own.delay, step.bases[0])
+            columns.set_lagged(taps.start, len(taps), drive, first - own.delay, step.bases.input)
         if poles:
-            columns.set_lagged(poles.start, own.poles, output, first - 1, step.bases[1])
+            columns.set_lagged(poles.start, own.poles, output, first - 1, step.bases.output)
         if states and own.poles:
-            columns.set_lagged(states.start, own.poles, self._impulse, first - own.onset, step.bases[2])
+            columns.set_lagged(states.start, own.poles, self._impulse, first - own.onset, step.bases.impulse)
         if own.poles:
             past[-1] = columns.recur(step.through_poles, a, past.get(-1))
         if states and own.integrators:
@@ -139,6 +143,6 @@ class GraphResponse:
 
     @cached_property
     def _impulse(self) -> Array:
-        impulse = np.full(len(self.y), _FLOOR)
+        impulse = np.full(len(self.y), IMPULSE_FLOOR)
         impulse[0] = 1.0
         return impulse

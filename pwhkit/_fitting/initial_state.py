@@ -25,10 +25,13 @@ from pwhkit._schema.traces import geometric_mean
 
 _MOST_SAMPLES = 200  # of the output, evenly spread: a state has fewer directions than this that matter
 _FEWEST_SAMPLES = 50  # of each of many outputs, which may all show the same few directions at a time
-_MEMBERS = (24, 256)  # states in the prior: twice as many as a state has entries, within these limits
+_FEWEST_MEMBERS, _MOST_MEMBERS = 24, 256  # states in the prior, which are otherwise twice a state's entries
 _MOST_VALUES = 200_000  # in all of them together, since a run may take as long as its state is
-_SURVEYED_SAMPLES = 50_000
+_SURVEYED_SAMPLES = 50_000  # of the input, along which those states are taken; bounds the work on a long record
 _WIDENINGS = np.array([1.0, 10.0, 100.0, 1e4])  # of the prior's variance, for a state unlike any in the record
+_VARIANCES = 40  # of the error that are tried: about two a decade, over the widest range
+_LOWER_WEIGHT = 0.5  # of the last weight: a smaller fall is not worth another descent
+_SETTLED = 1e-4  # what is left of an input that no longer counts as part of the state
 
 
 def free_run(model: Model, record: Record, skip: int, noise: Any = 0.0) -> Array:
@@ -91,7 +94,7 @@ class StateEstimate:
         while len(z):
             rows = self._jacobian(self._state(z))
             self._weight = self._likeliest_weight(rows, self._errors(self._state(z)) + z @ rows)
-            if not self._weight < 0.5 * weight:
+            if not self._weight < _LOWER_WEIGHT * weight:
                 break
             weight = self._weight
             z = levenberg_marquardt(self, z, max_iterations=20, tolerance=1e-3, damping=1e-9).x
@@ -111,7 +114,7 @@ class StateEstimate:
         values, vectors = np.linalg.eigh(rows.T @ rows)
         squares = np.square(errors @ vectors)
         least = max(self._noise, 0.1 * EXACT * values[-1], np.finfo(float).tiny)
-        variances = np.geomspace(least, max(squares.mean(), least), 40)
+        variances = np.geomspace(least, max(squares.mean(), least), _VARIANCES)
         # The smooth error of a model would pass for a far-off state, which an integrator then keeps for good.
         widenings = _WIDENINGS[:1] if self.integrators else _WIDENINGS
         totals = widenings[:, None, None] * values.clip(0) + variances[:, None]
@@ -149,17 +152,16 @@ def _likely_states(model: Model, u: Array) -> tuple[Array, Array]:
     with blame(model):
         steady = [model.steady_state(level) for level in map(sample, (u.mean(axis=0), u[0], np.zeros_like(u[0])))]
     if model.graph() is None and not model._defines("run"):  # the state is the past input, as far as it matters
-        settling = min(model.settling_time(1e-4, u), len(u))
+        settling = min(model.settling_time(_SETTLED, u), len(u))
         # An integrator never settles, and a long past would only tie its level to every parameter.
         width = model.ports.real_inputs
         length = width * max(2 * settling, 1) if model.integrators(u) else max(width * settling, *map(len, steady))
         steady = [np.resize(state, length) for state in steady]
     size, passed = len(steady[0]), []
-    count = max(min(2 * size, _MEMBERS[1], _MOST_VALUES // max(size, 1)), _MEMBERS[0])
+    count = max(min(2 * size, _MOST_MEMBERS, _MOST_VALUES // max(size, 1)), _FEWEST_MEMBERS)
     state = steady[0]
     for block in np.array_split(u, min(count, len(u))):
         after = model._run(block, state)[1]
         passed.append(state := after[len(after) - size :])
-    return np.array(steady), np.array([state for state in passed if np.isfinite(state).all()]).reshape(-1, size or 1)[
-        :, :size
-    ]
+    finite = np.array([state for state in passed if np.isfinite(state).all()])
+    return np.array(steady), finite.reshape(-1, size or 1)[:, :size]

@@ -48,7 +48,10 @@ class Jacobian(NamedTuple):
         return self.responses[record].order(self.by_parameters)
 
     def products(self, errors: Sequence[Array], gains: Sequence[Array] | None, blocks: int) -> tuple[Array, Array]:
-        """Return JᵀJ and Jᵀe for each of some equal blocks of time, with each sample multiplied by its gain."""
+        """Return JᵀJ and Jᵀe for each of some equal blocks of time, with each sample multiplied by its gain.
+
+        Their shapes are (blocks, size, size) and (blocks, size).
+        """
         from pwhkit._numerics.columns import products
 
         channels = len(self.weighting.gains)
@@ -60,7 +63,8 @@ class Jacobian(NamedTuple):
             if gains is not None:
                 rows, error = rows * gains[trace][stretch], error * gains[trace][stretch]
             low, high = bisect_right(edges, first), bisect_left(edges, first + len(error))
-            return trace, low - 1, products(rows, error, [0, *(edge - first for edge in edges[low:high]), len(error)])
+            inner_edges = (edge - first for edge in edges[low:high])
+            return trace, low - 1, products(rows, error, [0, *inner_edges, len(error)])
 
         matrices, gradients = np.zeros((blocks, self.size, self.size)), np.zeros((blocks, self.size))
         places = cache(self.places)
@@ -71,7 +75,10 @@ class Jacobian(NamedTuple):
         return matrices, gradients
 
     def over_chunks(self, work: Work[Value], parallel: bool) -> Iterator[Value]:
-        """Yield the work on each stretch, in order of record, time and output."""
+        """Yield the work on each stretch, in order of record, time and output.
+
+        Under feedback, a first pass finds the part of J that the `Prediction` covers, and the second takes it out.
+        """
         if (prediction := self.weighting.prediction) is None:
             return self._whitened(work, parallel)
 
@@ -87,13 +94,16 @@ class Jacobian(NamedTuple):
         return self._whitened(projected, parallel)
 
     def _whitened(self, work: Work[Value], parallel: bool) -> Iterator[Value]:
+        """Yield the work on each stretch. A long record is cut into parts, each of some stretches, for the threads."""
         channels, parts = len(self.weighting.gains), []
         # The noise filter runs on from one stretch to the next.
         may_split = parallel and len(self.weighting.whitener) == 1
         for record, scored in enumerate(self.weighting.scored[::channels]):
-            chunks, count = -(-len(scored) // CHUNK), len(scored) * self.size // _PART_VALUES
+            chunks = -(-len(scored) // CHUNK)
             edges = [len(scored) * chunk // chunks for chunk in range(chunks + 1)]
-            count = min(count, chunks) if may_split and count > 1 and not self.responses[record].in_order else 1
+            worthwhile = len(scored) * self.size // _PART_VALUES
+            splits = may_split and worthwhile > 1 and not self.responses[record].in_order
+            count = min(worthwhile, chunks) if splits else 1
             parts += [(record, edges[chunks * i // count : chunks * (i + 1) // count + 1]) for i in range(count)]
         if len(parts) == len(self.responses):
             return (value for part in parts for value in self._over_part(work, *part))

@@ -2,8 +2,6 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import pairwise
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -16,19 +14,17 @@ from pwhkit._fitting.coordinates import Coordinates, PlainCoordinates, Response
 from pwhkit._fitting.graph_coordinates import GraphCoordinates
 from pwhkit._fitting.jacobian import CHUNK, Jacobian
 from pwhkit._fitting.objective import Objective, as_objective
+from pwhkit._fitting.problem_setup import joined_start, normalized, transient_plan
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._model.model import Model, require_ports
-from pwhkit._model.parameters import map_leaves
 from pwhkit._numerics.levenberg_marquardt import descend_part
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._resources import require_memory
 from pwhkit._schema.base import Array
-from pwhkit._schema.filter import Filter
 from pwhkit._schema.ports import real_channels
 from pwhkit._schema.record import Records, as_records
 from pwhkit._schema.traces import geometric_mean, signals_of
 
-_SKIPPABLE = 20  # a transient is skipped if the record is this many times as long, and estimated if not
 _LEVEL_STEPS = 3  # the output is linear in the level, so only the damping calls for more than one
 
 
@@ -75,21 +71,11 @@ class OutputProblem:
         self.channels = system.ports.real_outputs
         """The traces of each record."""
         self.structure: Any = resolve("structure", structure)
-        model, self._tie = map_leaves(system, partial(_normalized, hold_delay))._under(self.structure)
+        model, self._tie = normalized(system, hold_delay)._under(self.structure)
         graph, shortest = model.graph(), min(map(len, self.records)) + min(model._shift, 0)
         self._coordinates: Coordinates = GraphCoordinates(model, graph) if graph else PlainCoordinates(model)
         is_open = skip is None or estimate_states is None
-        if skip is None or estimate_states is None:
-            ringing = model.memory(u=self.records[0].u) - min(model._shift, 0)
-            if estimate_states is None:
-                estimate_states = ringing > (shortest // _SKIPPABLE if skip is None else skip)
-            skip = (0 if estimate_states else ringing) if skip is None else skip
-        self.skip = max(model.span, skip)
-        if shortest <= self.skip:
-            raise PwhkitError(
-                f"Too few samples: a record of {shortest} ends within the model's memory of {self.skip}. "
-                "Use longer records or a shorter memory."
-            )
+        self.skip, estimate_states = transient_plan(model, self.records[0].u, shortest, skip, estimate_states)
         self._aligned, self._skip = [r.aligned(model._shift) for r in self.records], self.skip - max(model._shift, 0)
         self.samples = self.channels * sum(len(record) - self._skip for record in self._aligned)
         """How many real values follow the samples skipped."""
@@ -118,17 +104,14 @@ class OutputProblem:
             self.reweigh(self.start)
 
     def _lay_out(self, estimate_states: bool) -> None:
-        parts = [(self._tie or self._coordinates).start]
-        for index, record in enumerate(self._aligned):
-            parts.append(self._coordinates.state(index, record) if estimate_states else np.zeros(0))
-            parts += [
-                np.zeros(len(rows)) for rows in self._weighting.nuisances[index * self.channels :][: self.channels]
-            ]
-        places = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist())]
-        self._states = places[1 :: 1 + self.channels]
-        self._amounts = [place for index, place in enumerate(places[1:]) if index % (1 + self.channels)]
-        self.start: Array = np.concatenate(parts)
-        self.size, self.model_size = len(self.start), len(parts[0])
+        own = (self._tie or self._coordinates).start
+        states = [
+            self._coordinates.state(index, record) if estimate_states else np.zeros(0)
+            for index, record in enumerate(self._aligned)
+        ]
+        self.start: Array
+        self.start, self._states, self._amounts = joined_start(own, states, self._weighting.nuisances)
+        self.size, self.model_size = len(self.start), len(own)
         self.static = np.zeros(0, dtype=int) if self._tie else self._coordinates.static.astype(int)
         """Where the nonlinearities' parameters and the offset lie in x. Empty under a constraining structure."""
         self.per_record = np.arange(self.model_size, self.size)
@@ -175,7 +158,7 @@ class OutputProblem:
         Under a loss they are σ ρ′(z) / mean ρ″, Huber's pseudo-residuals. Least squares on those has the same minimum
         and the same covariance as the robust fit.
         """
-        errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+        errors = self._whitened_residuals(x)
         if self.objective.loss is None:
             return errors
         curvature = self._weighting.curvature(errors)
@@ -187,7 +170,7 @@ class OutputProblem:
 
     def weights(self, x: Array) -> list[Array]:
         """Return how much each sample counts: 1 in least squares, less as a loss discounts it, and 0 if excluded."""
-        errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+        errors = self._whitened_residuals(x)
         return [self._weighting.weights(error) * scored for error, scored in zip(errors, self.scored, strict=True)]
 
     def reweigh(self, x: Array) -> bool:
@@ -204,7 +187,7 @@ class OutputProblem:
 
     def normal_equations(self, x: Array) -> tuple[Array, Array]:
         """Return JᵀJ and Jᵀr in the scale of the cost. Memory does not grow with the Jacobian's length."""
-        errors = [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+        errors = self._whitened_residuals(x)
         roots = [np.sqrt(self._weighting.weights(error)) for error in errors] if self.objective.loss else None
         matrices, gradients = self._jacobian(x).products(errors, roots, self._blocks)
         self._by_block = _BlockSums(self.cost(x), matrices, gradients) if self._blocks > 1 else None
@@ -252,6 +235,9 @@ class OutputProblem:
         """Return the derivative of the values of the model's `Layout` by x, without a structure."""
         return np.pad(self._coordinates.derivative(), ((0, 0), (0, len(self.per_record))))
 
+    def _whitened_residuals(self, x: Array) -> list[Array]:
+        return [self._weighting.whitened(index, residual) for index, residual in enumerate(self.residuals(x))]
+
     def _own(self, x: Array) -> Array:
         own = np.array(x[: self.model_size], dtype=float)
         return self._tie.expand(own) if self._tie else own
@@ -288,10 +274,3 @@ class OutputProblem:
         tied = self._tie.jacobian(x[: self.model_size]) if self._tie and self._moves_model else None
         responses = self._point(x).responses
         return Jacobian(responses, self._moves_model, self._skip, tied, self._weighting, self._places, self.size)
-
-
-def _normalized(hold_delay: bool, _: str, leaf: Any) -> Any:
-    """Return a filter with a[0] = 1, and without a delay unless that is to be held."""
-    if isinstance(leaf, Filter) and leaf.is_fir and leaf.delay and not hold_delay:
-        leaf = Filter.from_taps(leaf.b, leaf.a)
-    return leaf.scaled(1.0) if isinstance(leaf, Filter) and leaf.a[0] != 1 else leaf

@@ -15,6 +15,7 @@ from pwhkit._schema.ports import sample
 from pwhkit._schema.record import Record, Records, as_records
 
 AnyModel = TypeVar("AnyModel", bound=Model)
+_ROUNDING = 1e-13  # of a signal's size: one that varies less is constant
 
 
 def _moments(signals: Sequence[Array]) -> tuple[Any, Any]:
@@ -35,7 +36,7 @@ def require_excitation(records: Sequence[Record]) -> None:
         for channel, name in enumerate(names):
             values = [getattr(record, signal).reshape(-1, len(names))[:, channel] for record in records]
             first, size = values[0][0], max(np.abs(v).max() for v in values)
-            if max(np.abs(v - first).max() for v in values) <= 1e-13 * size:
+            if max(np.abs(v - first).max() for v in values) <= _ROUNDING * size:
                 remedy = remedies[side] + ", or leave it out" * (len(names) > 1)
                 raise PwhkitError(f"The {name} is constant ({first:g}), so there is nothing to identify. {remedy}.")
             if not 1e-30 < size < 1e30:
@@ -64,15 +65,13 @@ class Standardized:
 
     def convert(self, system: AnyModel) -> AnyModel:
         """Return a model in the data's units as one in standard units."""
-        return _rescaled(
-            _raised(_shifted(system, self.input_shift), -self.output_shift), self.input_scale, 1 / self.output_scale
-        )
+        centred = _raised(_shifted(system, self.input_shift), -self.output_shift)
+        return _rescaled(centred, self.input_scale, 1 / self.output_scale)
 
     def restore(self, system: AnyModel) -> AnyModel:
         """Return a model in standard units as one in the data's units."""
-        return _shifted(
-            _raised(_rescaled(system, 1 / self.input_scale, self.output_scale), self.output_shift), -self.input_shift
-        )
+        centred = _rescaled(system, 1 / self.input_scale, self.output_scale)
+        return _shifted(_raised(centred, self.output_shift), -self.input_shift)
 
     def restore_kernels(self, standard: KernelSet) -> KernelSet:
         """Return kernels in standard units as kernels in the data's. Undoing the centring fills lower degrees."""

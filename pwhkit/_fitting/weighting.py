@@ -18,6 +18,7 @@ from pwhkit._schema.spans import mask_of
 from pwhkit._schema.traces import by_output
 
 _STEP = 0.05  # of the scale, for the mean curvature of a loss; wide enough to see a kink
+_MATERIAL_CHANGE = 0.01  # of the cost under new weights, below which another descent would hardly move
 
 
 class Weighting:
@@ -65,7 +66,7 @@ class Weighting:
             kept = [self.whitened(index, r)[self.scored[index]] for index, r in enumerate(residuals)]
             self.scale = max(robust_scale(np.concatenate(kept)), self._least_scale)
         resized = self.objective.has_feedback and len(self.whitener) != taps
-        return resized or abs(self.size(residuals) - before) > 0.01 * before
+        return resized or abs(self.size(residuals) - before) > _MATERIAL_CHANGE * before
 
     def _balance(self, residuals: Sequence[Array]) -> None:
         kept = [residual[scored] for residual, scored in zip(residuals, self.scored, strict=True)]
@@ -100,7 +101,8 @@ class Weighting:
             return rows if not self.objective.excluded or scored.all() else np.where(scored, rows, 0.0)
         from pwhkit._numerics.columns import convolved
 
-        stack, times = np.atleast_2d(rows if scored.all() else np.where(scored, rows, 0.0)), np.arange(len(scored))
+        stack = np.atleast_2d(rows if scored.all() else np.where(scored, rows, 0.0))
+        times = np.arange(len(scored))
         known = times - np.maximum.accumulate(np.where(scored, -1, times)) - 1  # scored samples just before each
         white, early = convolved(self.whitener, stack), np.flatnonzero(known < order)
         white[:, early] = sum(

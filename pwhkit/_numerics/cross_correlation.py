@@ -18,11 +18,18 @@ from pwhkit._resources import parallel_map
 from pwhkit._schema.base import Array
 
 HIGHEST_DEGREE = 3
-_CHUNK = 5_000
+"""The highest degree of a Wiener kernel that can be estimated or evaluated."""
+_CHUNK = 5_000  # samples whose delayed copies are held at a time
 
 
 def wiener_estimate(inputs: Sequence[Array], outputs: Sequence[Array], autocovariance: Array, top: int) -> list[Array]:
-    """Return the Wiener kernels of degrees 0 to `top`, which are unbiased for a Gaussian input."""
+    """Return the Wiener kernels of degrees 0 to `top`, which are unbiased for a Gaussian input.
+
+    This is Lee and Schetzen's cross-correlation (1965), for a coloured input. With the vector x of the input at each
+    lag, its covariance C, and its Hermite tensors H₁ = x, H₂ = x xᵀ − C and so on,
+
+        g_d = (C⁻¹)^⊗d mean(y H_d) / d!,    of shape (lags,) * d.
+    """
     covariance = toeplitz(autocovariance)
     sums = _moments(inputs, outputs, len(covariance) - 1, top)
     if top > 1:

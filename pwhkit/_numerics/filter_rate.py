@@ -11,7 +11,7 @@ from pwhkit._schema.filter import Filter
 _SPARE_TAPS = 4  # for the fractions of a sample by which the old taps miss the new ones
 _STOPBAND_WEIGHT = 3e-3  # enough to keep the gain there from growing, at little cost within the band
 _GRID = 16  # frequencies for each tap, and for each lag of ringing
-_MOST_FREQUENCIES = 20_000
+_MOST_FREQUENCIES = 20_000  # bounds the work for a filter that hardly decays
 
 
 def filter_at_rate(block: Filter, ratio: float, extra_delay: float = 0.0) -> Filter:

@@ -16,6 +16,7 @@ FEW_LEVELS = 1.6
 
 _OFF_CENTRE = 0.1  # standard deviations of mean, from which a cube leaks visibly into degree 2
 _LONGEST_CORRELATION = 200  # lags; each further one adds more sampling error than it finds
+_SHAPE_ORDER = 8  # of the predictor that whitens an input for its moments: enough to remove a smooth colouring
 
 
 def lagged_products(first: Array, second: Array, lags: int) -> Array:
@@ -78,7 +79,7 @@ def input_shape(records: Sequence[Record]) -> tuple[float, float]:
         return float(square @ x) / len(x), float(square @ square) / len(x)
 
     plain = shape([record.u for record in records])
-    return plain if plain[1] < FEW_LEVELS else shape(whitened_inputs(records, 8))
+    return plain if plain[1] < FEW_LEVELS else shape(whitened_inputs(records, _SHAPE_ORDER))
 
 
 def effective_samples(signals: Sequence[Array]) -> float:

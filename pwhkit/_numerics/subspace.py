@@ -8,11 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pwhkit._errors import PwhkitError
+from pwhkit._numerics.precision import TINY
 from pwhkit._schema.base import Array
 
 _CHUNK = 4_000  # columns of the Hankel matrix that are held at a time
 _RIDGE = 1e-12  # on an equilibrated Gram matrix, which is singular for exact data or a band-limited input
-_LARGEST_POLE = 1 - 1e-6
+_LARGEST_POLE = 1 - 1e-6  # a pole on the unit circle is its own mirror image, and must still move inside
 
 
 class LinearFit(NamedTuple):
@@ -66,7 +67,7 @@ class Subspace:
             raise PwhkitError(f"The order must be from 1 to {self.largest_order}, not {order}. Lengthen the horizon.")
         basis, width = self._observability[:, :order], self._width
         poles, vectors = np.linalg.eig(np.linalg.lstsq(basis[:-width], basis[width:])[0])
-        radii = np.abs(poles).clip(1e-300)
+        radii = np.abs(poles).clip(TINY)
         poles = poles / radii * np.minimum(np.minimum(radii, 1 / radii), _LARGEST_POLE)
         gains, error = self._gains(poles, basis[:width] @ vectors)
         count = self._inputs[0].shape[1]
@@ -116,7 +117,7 @@ def _powers(poles: NDArray[Any], samples: int) -> NDArray[Any]:
     """Return each pole's powers, a row each, and zero once they are below rounding."""
     rows = np.zeros((len(poles), samples), dtype=poles.dtype)
     for row, pole in zip(rows, poles, strict=True):
-        length = min(int(np.log(np.finfo(float).eps) / np.log(max(abs(pole), 1e-300))) + 1, samples)
+        length = min(int(np.log(np.finfo(float).eps) / np.log(max(abs(pole), TINY))) + 1, samples)
         row[:length] = np.cumprod(np.append(1.0, np.full(length - 1, pole)))
     return rows
 

@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pwhkit._resources import parallel_map
 from pwhkit._schema.base import Array
 
-_CHUNK = 2_500
+_CHUNK = 2_500  # samples whose patterns are held at a time
 
 
 def monomial_count(memory: int, degrees: Sequence[int]) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pwhkit._fitting.output_problem import OutputProblem
-from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.precision import EXACT, TINY
 from pwhkit._schema.base import Array
 
 _BLOCKS = 10  # consecutive, so that coloured noise does not leak from the fitted samples into the held-out ones
@@ -41,7 +41,7 @@ def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
 
 def inverse_root(matrix: Array) -> Array:
     """Return R with R Rᵀ = matrix⁻¹. The diagonal is raised a little, as arbitrary scales make it singular."""
-    scale = 1 / np.sqrt(matrix.diagonal() + 1e-30 * matrix.diagonal().max() + 1e-300)
+    scale = 1 / np.sqrt(matrix.diagonal() + 1e-30 * matrix.diagonal().max() + TINY)
     values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
     return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + 1e-11))
 

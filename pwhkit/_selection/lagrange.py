@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pwhkit._fitting.output_problem import OutputProblem
+from pwhkit._numerics.precision import TINY
 from pwhkit._schema.base import Array
 from pwhkit._selection.cross_validation import inverse_root
 
@@ -29,6 +30,6 @@ class LagrangeMultiplierTest:
         covered, gram = rows @ self._rows.T @ self._whiten, rows @ rows.T
         if not np.isfinite(gram).all():
             return 0.0
-        fresh = gram - covered @ covered.T + np.diag(1e-8 * gram.diagonal() + 1e-300)
+        fresh = gram - covered @ covered.T + np.diag(1e-8 * gram.diagonal() + TINY)
         projection = rows @ self._residual
         return float(projection @ np.linalg.solve(fresh, projection)) / float(self._residual @ self._residual or 1.0)

@@ -8,7 +8,8 @@ from pydantic import Field
 from pwhkit import Array, Backend, Problem, Solution
 from pwhkit.numerics import Descent, Groups, block_step, parameter_groups
 
-_HALVINGS = 12
+_HALVINGS = 12  # of a block's step, after which it is too short to matter
+_EXTRAPOLATION_HALVINGS = 4  # an extrapolation that needs more is no better than the next sweep
 
 
 class Als(Backend):
@@ -19,7 +20,7 @@ class Als(Backend):
     a kernel at once, so its update solves the linearised problem, and is halved until it helps.
 
     Alternation crawls where the blocks are correlated. Each sweep therefore ends with Anderson's
-    extrapolation from the last few, which is kept only if it lowers the cost.
+    extrapolation (1965) from the last few, which is kept only if it lowers the cost.
     """
 
     name = "als"
@@ -58,7 +59,7 @@ def _backtrack(problem: Problem, x: Array, cost: float, step: Array, tries: int)
 
 def _extrapolate(problem: Problem, x: Array, cost: float, step: Array) -> tuple[Array, float]:
     """Follow the step downhill. It aims at a fixed point, and if that is a saddle, downhill is away from it."""
-    return _backtrack(problem, x, cost, step if step @ problem.gradient(x) < 0 else -step, 4)
+    return _backtrack(problem, x, cost, step if step @ problem.gradient(x) < 0 else -step, _EXTRAPOLATION_HALVINGS)
 
 
 def _anderson_step(sweeps: deque[tuple[Array, Array]]) -> Array:

@@ -5,6 +5,8 @@ from pydantic import Field
 from pwhkit import Array, Backend, Problem, Solution
 from pwhkit.numerics import Descent, UnstructuredCp, choose_fronts, complete_fronts, cp_refusal, distinct_fronts
 
+_CLEAR_GAIN = 0.9  # a ratio of costs. After a round that gains less, the columns may have changed places.
+
 
 class Tensorly(Backend):
     """tensorly's unstructured CP-ALS, projected onto the structure. It ends near a minimum, not at it.
@@ -28,7 +30,7 @@ class Tensorly(Backend):
         while descent.running:
             factor, weights = cp.fit(cp.factor(problem.blocks(x).front[:count]), self.sweeps, 1e-12)
             x = complete_fronts(problem, cp.nearest_fronts(factor, weights))
-            if problem.cost(x) > 0.9 * descent.cost:  # the columns may have changed places
+            if problem.cost(x) > _CLEAR_GAIN * descent.cost:
                 x = min(x, choose_fronts(problem, cp.candidates(factor, 1)), key=problem.cost)
             descent.record(x, problem.cost(x))
         return descent.solution()

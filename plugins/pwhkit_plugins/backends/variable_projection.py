@@ -14,7 +14,7 @@ from pwhkit.numerics import (
     solve_semidefinite,
 )
 
-_RELAXED_TOLERANCE = 1e-3
+_RELAXED_TOLERANCE = 1e-3  # the first stage only has to reach the right basin
 _RELAXED_FLOOR = 1e-10  # the relaxed cost is a difference of two terms near 0.5, and has no digits left below this
 
 
@@ -24,7 +24,10 @@ class VariableProjection(Backend):
     Given the front filters, the model is linear in the products of coefficients and back taps. The first
     stage lets these be free, as if each degree had a back filter of its own, which removes some local minima.
     The second splits them, and minimises the true cost with the back filters eliminated. Both take damped
-    Gauss-Newton steps with Kaufman's approximation of the reduced Jacobian.
+    Gauss-Newton steps with Kaufman's approximation (1975) of Golub and Pereyra's reduced Jacobian (1973). With
+    H = JᵀJ and g = Jᵀr in blocks of the searched (s) and the linear (l) parameters, a step solves
+
+        (H_ss − H_sl H_ll⁻¹ H_ls) step = −(g_s − H_sl H_ll⁻¹ g_l).
     """
 
     name = "variable-projection"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
+from pwhkit._numerics.precision import TINY
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.model.structure import Blocks
 from pwhkit._schema.base import Array
@@ -33,7 +34,7 @@ def parameter_groups(problem: Problem) -> Groups:
 def solve_semidefinite(matrix: Array, right: Array) -> Array:
     """Solve normal equations that may be singular, with a ridge just above rounding. Zero if that fails."""
     diagonal = matrix.diagonal()
-    ridge = 1e-12 * diagonal + 1e-16 * diagonal.max() + 1e-300
+    ridge = 1e-12 * diagonal + 1e-16 * diagonal.max() + TINY
     _, solution, failed = dposv(matrix + np.diag(ridge), right)
     return np.zeros_like(right) if failed or not np.isfinite(solution).all() else np.asarray(solution)
 

@@ -8,12 +8,20 @@ tries shifts, and drops and re-adds each branch, until no move helps.
 import numpy as np
 
 from pwhkit._numerics.levenberg_marquardt import Minimum, levenberg_marquardt
-from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.precision import EXACT, TINY
 from pwhkit._pwh.kernels.branch_proposals import propose_branches, propose_shifts
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.model.structure import Blocks
 from pwhkit._resources import time_left
 from pwhkit._schema.base import Array
+
+_DAMPING = 1e-2  # heavy at first, since a new or shifted branch starts far from its minimum
+_PROPOSALS = 2  # new branches tried at a time: the first may be a mix of two true ones
+_STEPS_WITHOUT = 3  # of the other branches once one is dropped: they adjust, but do not yet take over its part
+_MOST_ROUNDS = 6  # of dropping each branch; a bound for noisy kernels, on which small gains never end
+_SHIFTS_PER_BRANCH, _SPARE_SHIFTS = 4, 8  # the same bound for accepted shifts
+_MARGIN = 3  # tolerances by which two descents to one minimum may differ
+_SPLIT_DISTANCE = 0.25  # of a front filter's norm, by which each half moves: enough to leave the saddle between them
 
 
 class BranchSearch:
@@ -37,19 +45,25 @@ class BranchSearch:
     def descend(self, problem: Problem, x: Array, cost_to_beat: float = np.inf, iterations: int = 40) -> Minimum:
         """Run to the nearest minimum, or until it is clear that `cost_to_beat` will not be beaten."""
         return levenberg_marquardt(
-            problem, x, max_iterations=iterations, tolerance=self._tolerance, cost_to_beat=cost_to_beat, damping=1e-2
+            problem,
+            x,
+            max_iterations=iterations,
+            tolerance=self._tolerance,
+            cost_to_beat=cost_to_beat,
+            damping=_DAMPING,
         )
 
     def _replace_branches(self, best: Minimum, rng: np.random.Generator | None, spared: int) -> Minimum:
-        """Drop and re-add each branch in turn, until a whole round brings nothing."""
+        """Drop and re-add each branch in turn, until a whole round, less `spared` branches, brings nothing."""
         problem, count = self._problem, self._problem.shape.branches
         branch, failures = 0, spared
-        for _ in range(6 * count if count > 1 else 0):
+        for _ in range(_MOST_ROUNDS * count if count > 1 else 0):
             if failures >= count or self._finished(best):
                 break
             fewer = self._sized(count - 1)
             rest = fewer.pack(Blocks(*(np.delete(part, branch, axis=0) for part in problem.blocks(best.x))))
-            trial = self._extend(fewer.blocks(self.descend(fewer, rest, iterations=3).x), rng, best.cost)
+            adjusted = self.descend(fewer, rest, iterations=_STEPS_WITHOUT)
+            trial = self._extend(fewer.blocks(adjusted.x), rng, best.cost)
             if self._gains(trial, best):
                 best, branch, failures = trial, 0, 0
             else:
@@ -63,7 +77,7 @@ class BranchSearch:
         if blocks is not None:
             left = self._sized(count).remainder(self._sized(count).pack(blocks))
         trials: list[Minimum] = []
-        proposals = propose_branches(left, 2, rng)
+        proposals = propose_branches(left, _PROPOSALS, rng)
         if blocks is not None:
             proposals = [_joined(blocks, new) for new in proposals] + [_split(blocks, proposals[0])]
         for joined in proposals:
@@ -72,11 +86,11 @@ class BranchSearch:
                 x = min(x, problem.from_fronts(joined.front), key=problem.cost)
             trials.append(self.descend(problem, x, trials[0].cost if trials else np.inf))
         best = min(trials, key=lambda trial: trial.cost)
-        return best if abs(best.cost - known) < 3 * self._tolerance * best.cost else self._settle(problem, best)
+        return best if abs(best.cost - known) < _MARGIN * self._tolerance * best.cost else self._settle(problem, best)
 
     def _settle(self, problem: Problem, best: Minimum) -> Minimum:
         """Shift front filters against their back filters while that helps."""
-        for _ in range(4 * problem.shape.branches + 8):
+        for _ in range(_SHIFTS_PER_BRANCH * problem.shape.branches + _SPARE_SHIFTS):
             if self._finished(best):
                 break
             trials = (self.descend(problem, x, best.cost) for x in propose_shifts(problem, best.x))
@@ -87,7 +101,7 @@ class BranchSearch:
         return best
 
     def _gains(self, trial: Minimum, best: Minimum) -> bool:
-        return trial.cost < best.cost * (1 - 3 * self._tolerance)
+        return trial.cost < best.cost * (1 - _MARGIN * self._tolerance)
 
     def _finished(self, best: Minimum) -> bool:
         return best.cost < EXACT or time_left() <= 0
@@ -107,10 +121,10 @@ def _split(blocks: Blocks, new: Blocks) -> Blocks:
 
     One branch fitted to two similar ones leaves a residual that looks like neither of them.
     """
-    sizes = np.linalg.norm(blocks.back, axis=1) + 1e-300
+    sizes = np.linalg.norm(blocks.back, axis=1) + TINY
     index = int(np.argmax(np.abs(blocks.back @ new.back[0]) / sizes))
     front, coefficients = blocks.front.copy(), blocks.coefficients.copy()
-    apart = 0.25 * np.linalg.norm(front[index]) * new.front
+    apart = _SPLIT_DISTANCE * np.linalg.norm(front[index]) * new.front
     coefficients[index] /= 2
     twin = Blocks(front[[index]] + apart, blocks.back[[index]], coefficients[[index]])
     front[index] -= apart[0]

@@ -9,6 +9,8 @@ from pwhkit._pwh.model.structure import Blocks
 from pwhkit._resources import time_left
 from pwhkit._schema.base import Array
 
+_RECONSIDERED = 2  # rounds over the earlier picks: the first ones were made while they stood for several branches
+
 
 def distinct_fronts(problem: Problem) -> int:
     """Return how many different front filters the structure allows."""
@@ -43,7 +45,7 @@ def choose_fronts(problem: Problem, candidates: Array) -> Array:
     norms = np.linalg.norm(candidates, axis=1, keepdims=True)
     candidates, count = candidates / np.where(norms > 0, norms, 1.0), distinct_fronts(problem)
     chosen: list[int] = []
-    for pick in range(3 * count - 2):
+    for pick in range(count + _RECONSIDERED * (count - 1)):
         if len(chosen) == count:
             if time_left() <= 0:
                 break
@@ -56,5 +58,5 @@ def choose_fronts(problem: Problem, candidates: Array) -> Array:
 def _explained(problem: Problem, front: Array) -> float:
     """Return the energy that the fronts explain if each degree may have its own back filters."""
     equations = zip(problem.degrees, *problem.linear_equations(front), strict=True)
-    telling = min(2, problem.degrees[-1])  # almost any front filters can explain degree 1
-    return sum(float(right @ solve_semidefinite(gram, right)) for d, gram, right in equations if d >= telling)
+    lowest = min(2, problem.degrees[-1])  # almost any front filters can explain degree 1
+    return sum(float(right @ solve_semidefinite(gram, right)) for d, gram, right in equations if d >= lowest)

@@ -8,6 +8,11 @@ and S_i p_s then meet only through τ = j − i, so every sum over pairs of lags
     rho[r, s, τ]   = Σ_k p_rk beta[s, τ, k]     atom against atom; degree d needs its d-th power
     kappa[r, s, τ] = Σ_i q_r,i+τ q_si           correlation of the back filters
 
+Here r and s count branches, k and l front taps, i and j back taps, and τ runs over ±(back taps − 1). The derivatives
+use the sum over the degrees, and its derivatives by rho:
+
+    L[r, s, τ] = Σ_d c_rd c_sd rho^d,    L′ = Σ_d d c_rd c_sd rho^(d−1),    L″ = Σ_d d (d − 1) c_rd c_sd rho^(d−2).
+
 The targets enter only through their diagonal windows, of the front filter's length.
 """
 
@@ -107,53 +112,67 @@ class Gram:
         return Products(blocks, beta, powers, shifted_back, kappa, partial, projection, coupling)
 
     def cost(self, at: Products) -> float:
-        """Return the cost in its expanded form, which is accurate to about 1e-15 of the targets' energy."""
+        """Return ½ ‖T‖² − ⟨T, M⟩ + ½ ‖M‖², which is accurate to about 1e-15 of the targets' energy."""
         c = at.blocks.coefficients.T
         model = (at.coupling @ c[:, :, None])[..., 0]
         target = (at.projection * at.blocks.back).sum(axis=-1)
         return 0.5 * self.energy + float(np.vdot(c, 0.5 * model - target))
 
     def linear_equations(self, at: Products) -> tuple[Array, Array]:
-        """Return, for each degree, the normal equations in the products c_rd q_rj."""
+        """Return, for each degree, the normal equations in the products z_rj = c_rd q_rj.
+
+        They are Σ_si rho[r, s, j − i]^d z_si = projection[d, r, j], with (r, j) flattened.
+        """
         degrees, branches, lags = at.projection.shape
         gram = at.powers[self.degrees][..., self._difference].transpose(0, 1, 3, 2, 4)
         return gram.reshape(degrees, branches * lags, -1), at.projection.reshape(degrees, -1)
 
     def gradient(self, at: Products) -> Array:
-        """Return Jᵀr for the flat blocks."""
+        """Return Jᵀr for the flat blocks. With excess[d, r, j] = ⟨M_d − T_d, (S_j p_r)^⊗d⟩, its parts are these.
+
+        By p_rk: Σ_sτ kappa L′ beta[s, τ, k] − Σ_dj d c_rd q_rj partial[d, r, j, k]
+        By q_rj: Σ_d c_rd excess[d, r, j]
+        By c_rd: Σ_j q_rj excess[d, r, j]
+        """
         _, back, coefficients = at.blocks
         d, c = self.degrees, coefficients.T
-        # excess[d, r, j] = ⟨M_d − T_d, (S_j p_r)^⊗d⟩
         model = (at.powers[d] * c[:, None, :, None]).reshape(len(d) * len(back), -1)
         excess = (model @ at.shifted_back[:, ::-1].reshape(-1, back.shape[1])).reshape(at.projection.shape)
         excess -= at.projection
         weight = d[:, None] * c
-        pull = (at.powers[d - 1] * (weight[:, :, None] * c[:, None, :])[..., None]).sum(axis=0) * at.kappa
-        front = pull.reshape(len(back), -1) @ at.beta.reshape(-1, at.beta.shape[-1])
+        kappa_first = (at.powers[d - 1] * (weight[:, :, None] * c[:, None, :])[..., None]).sum(axis=0) * at.kappa
+        front = kappa_first.reshape(len(back), -1) @ at.beta.reshape(-1, at.beta.shape[-1])
         front -= ((weight[:, :, None] * back)[:, :, None, :] @ at.partial).sum(axis=0)[:, 0]
         return Blocks(front, (excess * c[:, :, None]).sum(axis=0), (excess * back).sum(axis=-1).T).flat()
 
     def matrix(self, at: Products) -> Array:
-        """Return JᵀJ for the flat blocks."""
+        """Return JᵀJ for the flat blocks. Each of its six blocks is built as (r, s, row, column)."""
         front, back, coefficients = at.blocks
         (branches, taps), lags = front.shape, back.shape[1]
         d, c = self.degrees, coefficients.T
         power = at.powers[d]
         slope = at.powers[d - 1] * (d[:, None] * c)[:, :, None, None]
         pairs = (c[:, :, None] * c[:, None, :])[..., None]
+        # L, L′ and L″
         level = (power * pairs).sum(axis=0)
         first = (slope * c[:, None, :, None]).sum(axis=0)
         second = (at.powers[np.maximum(d - 2, 0)] * (pairs * (d * (d - 1))[:, None, None, None])).sum(axis=0)
         beta = at.beta.transpose(0, 2, 1)
 
+        # p_rk against p_sl: Σ_τ kappa (L″ beta[s, τ, k] beta[r, −τ, l] + L′ C(τ + k − l))
         front_front = (beta * (at.kappa * second)[:, :, None, :]) @ at.beta[:, None, ::-1]
         along = (at.kappa * first).reshape(branches**2, -1) @ self._tap_products.reshape(-1, taps**2)
         front_front += along.reshape(front_front.shape)
+        # p_rk against q_si: Σ_τ L′ beta[s, τ, k] q_r,i+τ
         front_back = (beta * first[:, :, None, :]) @ at.shifted_back[:, None]
+        # p_rk against c_sd: d c_rd Σ_τ kappa rho^(d−1) beta[s, τ, k]
         front_coefficient = beta @ (slope * at.kappa).transpose(1, 2, 3, 0)
+        # q_rj against q_si: L[r, s, j − i]
         back_back = level[..., self._difference]
+        # q_rj against c_sd: c_rd Σ_τ rho^d q_s,j−τ
         reversed_back = at.shifted_back[:, ::-1].transpose(0, 2, 1)
         back_coefficient = reversed_back @ (power * c[:, :, None, None]).transpose(1, 2, 3, 0)
+        # c_rd against c_sd: Σ_τ kappa rho^d. Different degrees do not meet.
         coefficient_coefficient = at.coupling.transpose(1, 2, 0)[..., None] * np.eye(len(d))
 
         size = at.blocks.shape.size

@@ -13,13 +13,15 @@ from scipy.linalg import toeplitz
 
 from pwhkit import _defaults
 from pwhkit._errors import PwhkitError
+from pwhkit._numerics.precision import TINY
 from pwhkit._numerics.tensors import multiply_modes
 from pwhkit._plugin.choice import Choice, resolve
 from pwhkit._pwh.kernels.gram import Gram, Products
 from pwhkit._pwh.kernels.weights import gains_and_correlation
 from pwhkit._pwh.model.constraint import Constraint, structure_memory
 from pwhkit._pwh.model.structure import Blocks, Shape, Structure
-from pwhkit._pwh.model.system import System, signed_norm
+from pwhkit._pwh.model.system import System
+from pwhkit._pwh.model.tap_measures import signed_norm
 from pwhkit._pwh.model.volterra import kernels_of_branches
 from pwhkit._resources import require_memory, spend
 from pwhkit._schema.base import Array, Schema
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
 
 _STEP_WORK, _ENTRY_WORK = 200, 4e-5  # rough microseconds of a step: fixed, and for each parameter and kernel entry
 _EXPANSION_FLOOR = 1e-7  # below this the expanded cost has too few digits left, and the residual is formed
+_CANCELLATION = 1e-3  # that floor rises with the branches' own energy, once this share of it exceeds the targets'
+_SAME_COST = 1e-9  # a difference that rounding can cause
 
 
 class _Sizes(Schema):
@@ -127,7 +131,7 @@ class Problem:
         cost = self._gram.cost(at)
         # Large branches that cancel cost the expansion digits, just as a small residual does.
         bulk = float(np.vdot(np.square(at.blocks.coefficients.T), at.coupling.diagonal(axis1=1, axis2=2)))
-        if cost < _EXPANSION_FLOOR * max(1.0, 1e-3 * bulk):
+        if cost < _EXPANSION_FLOOR * max(1.0, _CANCELLATION * bulk):
             return 0.5 * sum(float(np.vdot(r, multiply_modes(r, self.metric))) for r in self.residuals(x).values())
         return cost
 
@@ -179,7 +183,7 @@ class Problem:
         given = Blocks(front, back, coefficients * self._gains)
         # A structure may be sensitive to how the gains are spread, so the given spread is the fallback.
         balanced, raw = self.pack(self._balanced(given)), self.pack(given)
-        return raw if self.cost(raw) < self.cost(balanced) - 1e-9 else balanced
+        return raw if self.cost(raw) < self.cost(balanced) - _SAME_COST else balanced
 
     def linear_equations(self, front: Any) -> tuple[Array, Array]:
         """Return the normal equations that remain for given front filters, one system for each degree.
@@ -198,8 +202,8 @@ class Problem:
         front = self.blocks(self.pack(self._balanced(Blocks(np.asarray(front, dtype=float), *rest)))).front
         gram, right = self.linear_equations(front)
         # Degree 1 cannot tell branches apart, so it has a say in the back filters only when it is alone.
-        telling = slice(int(self.degrees[0] == 1 and len(self.degrees) > 1 and len(front) > 1), None)
-        products = _solve(gram[telling], right[telling]).reshape(-1, *rest[0].shape)
+        used = slice(int(self.degrees[0] == 1 and len(self.degrees) > 1 and len(front) > 1), None)
+        products = _solve(gram[used], right[used]).reshape(-1, *rest[0].shape)
         back = np.linalg.svd(products.transpose(1, 0, 2), full_matrices=False)[2][:, 0]
         at = self._products(self.pack(Blocks(front, back, rest[1])))
         coefficients = _solve(at.coupling, (at.projection * at.blocks.back).sum(axis=-1)).T
@@ -234,5 +238,5 @@ class Problem:
 
 def _solve(grams: Array, rights: Array) -> Array:
     """Solve a stack of positive semi-definite systems, with a ridge just above rounding."""
-    ridge = 1e-13 * np.trace(grams, axis1=1, axis2=2)[:, None, None] + 1e-300
+    ridge = 1e-13 * np.trace(grams, axis1=1, axis2=2)[:, None, None] + TINY
     return np.asarray(np.linalg.solve(grams + ridge * np.eye(grams.shape[1]), rights[..., None])[..., 0])

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pwhkit._numerics.precision import TINY
 from pwhkit._numerics.tensors import multiply_modes
 from pwhkit._pwh.kernels.kernel_problem import Problem
 from pwhkit._pwh.kernels.kernel_stack import stack_kernels
@@ -10,7 +11,8 @@ from pwhkit._resources import time_left, too_large
 from pwhkit._schema.base import Array
 
 _RIDGE = 1e-12  # the rank may exceed the kernels' side, and then an update is singular without one
-_LARGEST_RIDGE = 1e-3
+_RIDGE_GROWTH, _LARGEST_RIDGE = 1e3, 1e-3  # three retries; a larger ridge would bias the factor
+_LEAST_EIGENVALUE = 1e-8  # of the input's correlation matrix, which leaves half of the digits in its inverse
 
 
 def cp_refusal(problem: Problem) -> str | None:
@@ -75,7 +77,7 @@ class UnstructuredCp:
         except np.linalg.LinAlgError:  # spare columns have merged, and grown until the ridge was lost in rounding
             if ridge >= _LARGEST_RIDGE:
                 raise
-            return self._parafac(factor, iterations, tolerance, 1e3 * ridge)
+            return self._parafac(factor, iterations, tolerance, _RIDGE_GROWTH * ridge)
         return list(found.factors)
 
     def _windows(self, factor: Array) -> Array:
@@ -86,8 +88,8 @@ class UnstructuredCp:
 
 def _definite(metric: Array) -> Array:
     """Lift a covariance that was measured elsewhere, and may be singular, clear of zero."""
-    return np.asarray(metric + max(1e-8 - np.linalg.eigvalsh(metric)[0], 0.0) * np.eye(len(metric)))
+    return np.asarray(metric + max(_LEAST_EIGENVALUE - np.linalg.eigvalsh(metric)[0], 0.0) * np.eye(len(metric)))
 
 
 def _unit(columns: Array) -> Array:
-    return np.asarray(columns / (np.linalg.norm(columns, axis=0) + 1e-300))
+    return np.asarray(columns / (np.linalg.norm(columns, axis=0) + TINY))

@@ -10,6 +10,8 @@ from pwhkit._errors import PwhkitError
 from pwhkit._schema.base import Array
 from pwhkit._schema.kernel_set import KernelSet
 
+_ROUNDING = 1e-11  # of a kernel's norm: what computing it leaves in the kernels of the degrees beside it
+
 
 def gains_and_correlation(kernels: KernelSet, weights: Mapping[int, float] | None) -> tuple[dict[int, float], Array]:
     """Return the square root of each degree's weight, and the first row of the metric on the lags.
@@ -40,7 +42,9 @@ def _balancing_level(kernels: KernelSet) -> float:
     """Without a known input, return the level at which the degrees contribute most alike."""
     norms = {d: factorial(d) ** 0.5 * float(np.linalg.norm(h)) for d, h in kernels.kernels.items()}
     # A kernel at rounding level beside the next degree is a zero kernel, and must not set the scale.
-    sizes = {d: norm for d, norm in norms.items() if norm > 1e-11 * max(norms.get(d - 1, 0.0), norms.get(d + 1, 0.0))}
+    sizes = {
+        d: norm for d, norm in norms.items() if norm > _ROUNDING * max(norms.get(d - 1, 0.0), norms.get(d + 1, 0.0))
+    }
     if len(sizes) < 2:
         return 1.0
     return float(np.exp(-np.polyfit(list(sizes), np.log(list(sizes.values())), 1)[0]))

@@ -12,7 +12,7 @@ from pwhkit._pwh.model.system import System
 from pwhkit._schema.base import Array
 from pwhkit._schema.record import Record
 
-_POINTS = 2_000
+_POINTS = 2_000  # of the inner signal, besides its extremes: plenty for a curve without noise
 
 
 def system_from_wiener(decomposed: System, nonlinearity: Nonlinearity, records: Sequence[Record]) -> System:

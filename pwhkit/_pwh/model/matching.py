@@ -17,7 +17,7 @@ from pwhkit._schema.base import Array
 from pwhkit._schema.filter import Filter
 
 _NEGLIGIBLE_ENERGY = 0.02  # the share of a branch's taps that moving a delay may push out of its filters
-_LONGEST_SHIFT = 64
+_LONGEST_SHIFT = 64  # samples of delay that may move between two filters; bounds the work on long ones
 
 
 class _Pairing(NamedTuple):

@@ -20,6 +20,7 @@ from pwhkit._pwh.model.constant_rate import is_rate, rate_blocks
 from pwhkit._pwh.model.findings import branch_findings
 from pwhkit._pwh.model.structure import Structure
 from pwhkit._pwh.model.structured_taps import StructuredTaps, apply_structure
+from pwhkit._pwh.model.tap_measures import mean_delay, signed_norm
 from pwhkit._pwh.model.volterra import kernels_of_branches
 from pwhkit._schema.base import Array, Schema, optional
 from pwhkit._schema.filter import Filter
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 
 _GROUP_ORDER = {"front.b": 0, "back.b": 1, "nonlinearity": 2, "front.a": 3, "back.a": 4}
+_ZERO_TAP = 1e-9  # of the largest tap: a smaller one is rounding
 
 
 class Branch(Schema):
@@ -248,7 +250,7 @@ class System(Model):
             front, back = branch._responses()
             divided = branch._divided(signed_norm(front), signed_norm(back))
             monic = branch.replace(front=branch.front.scaled(1.0), back=branch.back.scaled(1.0))
-            keyed.append(((branch._is_rate, _mean_delay(front), _mean_delay(back)), divided or monic))
+            keyed.append(((branch._is_rate, mean_delay(front), mean_delay(back)), divided or monic))
         return self.replace(branches=tuple(branch for _, branch in sorted(keyed, key=lambda pair: pair[0])))
 
     def monic(self) -> Self:
@@ -256,7 +258,7 @@ class System(Model):
         branches = []
         for number, branch in enumerate(self.branches, start=1):
             front, back = branch._responses()
-            if any(abs(taps[0]) <= 1e-9 * np.abs(taps).max() for taps in (front, back)):
+            if any(abs(taps[0]) <= _ZERO_TAP * np.abs(taps).max() for taps in (front, back)):
                 raise PwhkitError(f"Branch {number} has a delay, so no first tap can be 1. Use canonical().")
             divided = branch._divided(front[0], back[0])
             if divided is None:
@@ -271,24 +273,11 @@ def _later(branches: Sequence[Branch], samples: int) -> tuple[Branch, ...]:
 
 def _sizes(system: System) -> list[tuple[int, ...]]:
     """Return the number of coefficients in each block of each branch, in no particular order of the branches."""
+
+    def coefficients(block: Filter) -> int:
+        return len(block.taps) + len(block.a) - 1 - block.integrators
+
     return sorted(
-        (
-            len(b.nonlinearity.parameters()),
-            *(len(block.taps) + len(block.a) - 1 - block.integrators for block in (b.front, b.back)),
-        )
-        for b in system.branches
+        (len(branch.nonlinearity.parameters()), coefficients(branch.front), coefficients(branch.back))
+        for branch in system.branches
     )
-
-
-def signed_norm(taps: Array) -> float:
-    """Return the norm with the sign of the peak; of peaks within 1 % of each other, the first counts."""
-    size = np.abs(taps)
-    peak = size.max()
-    if peak == 0:
-        return 1.0
-    return float(np.copysign(peak * np.linalg.norm(taps / peak), taps[np.argmax(size >= 0.99 * peak)]))
-
-
-def _mean_delay(taps: Array) -> float:
-    energy = np.square(taps / signed_norm(taps))
-    return round(float(np.arange(len(taps)) @ energy), 9)
