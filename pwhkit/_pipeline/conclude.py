@@ -40,7 +40,8 @@ def reported(system: Model, request: Request) -> Model:
 def conclude(fit: Fit, records: Sequence[Record], request: Request, repairs: Sequence[Repair] = ()) -> Result:
     """Put the model in canonical form, and assess it on the records."""
     log.info("Checking the model")
-    system, objective = reported(fit.system, request).replace(**records[0].labels()), fit.objective or request.objective
+    system = reported(fit.system, request).replace(**records[0].labels())
+    objective = fit.objective or request.objective
     facts = {name: getattr(fit, name) for name in ("starts", "agreeing", "converged", "search")}
     facts |= {"objective": objective.spec() or None, "notes": tuple(dict.fromkeys(n for r in records for n in r.notes))}
     lead = min(system.delay, 0)

@@ -103,7 +103,7 @@ def _in_contention(entries: dict[type[Model], _Entry]) -> list[type[Model]]:
         # A leader that leaves only noise can be beaten only by a smaller model, which is worth the wait if far smaller.
         if best.leaves_only_noise and (entry.finished or _FAR_SMALLER * entry.fit.system.parameter_count > size):
             return False
-        return entry.judged.hope - best.score < (_BEHIND_FINISHED if entry.finished else _BEHIND_UNFINISHED)
+        return entry.judged.optimistic_score - best.score < (_BEHIND_FINISHED if entry.finished else _BEHIND_UNFINISHED)
 
     return [leader, *(kind for kind in others if may_overtake(entries[kind]))]
 

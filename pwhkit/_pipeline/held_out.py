@@ -28,14 +28,14 @@ class Judgement(NamedTuple):
 
     rmse: float
     score: float
-    hope: float
+    optimistic_score: float
     """The score with the error on the training samples, if that is lower. More samples would close the gap."""
     leaves_only_noise: bool
     """On the whole stretch. No other model can then do much better."""
 
 
 class Split:
-    """A lively stretch of the records, whose ends are held out of the `training` records.
+    """The most excited stretch of the records, whose ends are held out of the `training` records.
 
     The score is log(e / var y) + penalty · parameters. The error e is the mean square of a free run's error on the
     held-out samples: of its rate for a device that integrates, and a robust one under a loss. Of several outputs it is
@@ -60,10 +60,10 @@ class Split:
         if not np.isfinite(error):
             raise PwhkitError("Its model diverges on the held-out samples.")
         relative = np.array([error, min(error, fitted)]) / geometric_mean(output_variances(self._records))
-        score, hope = (np.log(relative + EXACT) + self.penalty * model.parameter_count).tolist()
+        score, optimistic = (np.log(relative + EXACT) + self.penalty * model.parameter_count).tolist()
         tests = outputs.tests(self._objective.has_feedback)
-        is_noise = tests.whiteness is not None and not tests.depends_on_input and score - hope < _OVERFITTED
-        return Judgement(error**0.5, score, hope, is_noise)
+        is_noise = tests.whiteness is not None and not tests.depends_on_input and score - optimistic < _OVERFITTED
+        return Judgement(error**0.5, score, optimistic, is_noise)
 
     def _error(self, outputs: FitOutputs, parts: Sequence[slice]) -> float:
         """Return the mean square error on one part of each record."""

@@ -31,10 +31,10 @@ from pwhkit._signals.one_side import one_side
 
 _FITTED_SHARE = 2 / 3  # of the input; the error is measured on the rest
 _MOST_SAMPLES, _FEWEST_SAMPLES = 12_000, 300  # at the lower rate; the output holds no noise, so few suffice
-_WIDEST_RATIO = 16
+_WIDEST_RATIO = 16  # of the two rates; beyond it, they share too little of their bands
 _DITHER = (1e-3, 0.1)  # the least and the most, of the input's RMS: more would bias the fit
 _FIRST_STEP, _LONGEST_STEP = 0.01, 0.2  # in the logarithm of the rate; the first keeps a sharp resonance within reach
-_DOUBTFUL_PERCENT = 1.0
+_DOUBTFUL_PERCENT = 1.0  # an error of −40 dB, which would show beside that of a good fit
 
 
 class Conversion(Schema):
@@ -166,13 +166,11 @@ def _followed(system: Model, u: Array, ratio: float) -> Model:
             (first, older), (second, newer) = path[-2:]
             before, now = (np.array([*known.parameters().values()]) for known in (older, newer))
             with suppress(PwhkitError, ValueError):  # beyond a bound, or the fit has changed which values are free
-                starts.append(
-                    newer.with_parameters(now + (now - before) * (1 / step - 1 / second) / (1 / second - 1 / first))
-                )
+                change = (now - before) * (1 / step - 1 / second) / (1 / second - 1 / first)  # linear in the interval
+                starts.append(newer.with_parameters(now + change))
         starts = [start.replace(delay=round(system.delay * step)) for start in starts]
-        path.append(
-            (step, _fitted(min(starts, key=lambda start: _error(start, reference, slice(reference.split))), reference))
-        )
+        closest = min(starts, key=lambda start: _error(start, reference, slice(reference.split)))
+        path.append((step, _fitted(closest, reference)))
     return path[-1][1]
 
 

@@ -30,8 +30,16 @@ from pwhkit._version import __version__
 AnyModel = TypeVar("AnyModel", bound=Model)
 
 _SINGLE_ROLES = (
-    *("nonlinearity", "estimator", "initializer", "structure", "refiner", "selector"),
-    *("loss", "noise_model", "baseline", "averager"),
+    "nonlinearity",
+    "estimator",
+    "initializer",
+    "structure",
+    "refiner",
+    "selector",
+    "loss",
+    "noise_model",
+    "baseline",
+    "averager",
 )
 _FALLBACKS = {"initializer": _defaults.INITIALIZER, "structure": _defaults.STRUCTURE}
 

@@ -32,8 +32,10 @@ class Screen(Plugin):
         return None
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
-        """Return the repair that should now be in force: the `earlier` one, under which the trial was fitted, a better
-        one, or None if there is no such flaw after all. It is asked again after every change."""
+        """Return the repair that should now be in force. It is asked again after every change.
+
+        That is the `earlier` one, under which the trial was fitted, a better one, or None if there is no such flaw.
+        """
         return earlier
 
 
@@ -100,6 +102,6 @@ class TrialFit:
         `fit` says what is fitted anew: the initial states and nuisances, the model's values too, or the whole model.
         """
         state = self._state.changed(self._screen, repair)
-        return TrialFit(
-            state if fit == "states" else state.refitted() if fit == "values" else state.searched(), self._screen
-        )
+        if fit != "states":
+            state = state.refitted() if fit == "values" else state.searched()
+        return TrialFit(state, self._screen)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pwhkit import _defaults
 from pwhkit._errors import DeclinedError, PluginError, PwhkitError
+from pwhkit._numerics.precision import TINY
 from pwhkit._pipeline.channel_screen import ChannelScreen
 from pwhkit._pipeline.fit_state import FitState
 from pwhkit._pipeline.repair import Repair
@@ -28,7 +29,7 @@ from pwhkit._schema.record import Record, as_records, placed
 log = logging.getLogger("pwhkit")
 
 _MOST_SEARCHES = 3  # each of two flaws may hide behind the other
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 4  # of all screens on one model; a bound for two repairs that keep changing each other
 _MATERIAL = 0.05  # the log of a ratio of errors; a smaller change does not alter which model is best
 _DECISIVE = 0.7  # a ratio of errors: flaws that made up more of it may have decided a race of families, which is rerun
 _OF_THE_OBJECTIVE = {"exclude", "nuisances", "noise_model"}
@@ -83,9 +84,9 @@ def screened_fit(records: Sequence[Record], request: Request, keep: Callable[[Fi
         return _settled(state, screens, keep)
     raced = state.with_family_chosen()
     state = _settled(raced, screens, keep)
-    rivals = sum(family.score is not None for family in raced.families) - 1
+    contenders = sum(family.score is not None for family in raced.families)
     if (
-        rivals < 1
+        contenders < 2
         or state.key == raced.key
         or time_left() <= 0
         or state.outputs.variance > _DECISIVE * raced.outputs.variance
@@ -150,10 +151,10 @@ def _reviewed(
             break
     if state.key == found.key or state.key in state.searches:
         return state, False
-    reweighed = state.request.noise_model != found.request.noise_model
-    return state, reweighed or abs(
-        np.log((state.outputs.variance + 1e-300) / (variance + 1e-300))
-    ) > _MATERIAL or not takes_objective(state.request.refiner)
+    if state.request.noise_model != found.request.noise_model:
+        return state, True
+    change = abs(np.log((state.outputs.variance + TINY) / (variance + TINY)))
+    return state, change > _MATERIAL or not takes_objective(state.request.refiner)
 
 
 def _changes_the_model(repair: Repair | None) -> dict[str, Any]:

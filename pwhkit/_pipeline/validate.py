@@ -41,6 +41,11 @@ from pwhkit._schema.traces import traces_of
 from pwhkit._schema.verdict import Finding, verdict_of
 from pwhkit._signals.measured import records_for
 
+_OVERFLOW = 1e100  # an output whose squares and cubes can no longer be summed
+_ROUNDING = 1e-13  # of the output's size: one that varies less is constant
+_SAMPLES_PER_PARAMETER = 4  # with fewer, a refit would remove real structure from the residual
+_LINEAR_SETTLED = 1e-2  # what may be left of the linear model's transient, as its own error is seldom smaller
+
 
 def validate(
     model: Subject, u: Any, y: Any = None, *, skip: int | None = None, options: Mapping[str, Any] | None = None
@@ -63,7 +68,7 @@ def validate(
         training = as_in_fitting(result, given) if result else None
         records, known = training or with_gaps_bridged(system, given)
         flaws = [] if training else _unrepaired(given, known)
-        if not all(np.abs(system.simulate(record.u)).max() < 1e100 for record in records):
+        if not all(np.abs(system.simulate(record.u)).max() < _OVERFLOW for record in records):
             causes = "".join(f"{flaw.finding.reason} " for flaw in flaws)
             raise PwhkitError(f"The model's output overflows on this input. {causes}Check the input's unit and range.")
         scores = _scores(system, records, _unscored(skip, system, fitted, records), fitted)
@@ -103,9 +108,8 @@ def _figures(system: Model, scores: Validation, records: Sequence[Record], optio
         measured.append(record.replace(y=chosen(missing(record.y), output, record.y))[scored])
         modelled.append(output[scored])
     with blamed_for_bugs(system):
-        return {
-            str(name): float(v) for name, v in system.figures(measured, modelled, **options).items() if np.isfinite(v)
-        }
+        figures = system.figures(measured, modelled, **options)
+        return {str(name): float(value) for name, value in figures.items() if np.isfinite(value)}
 
 
 def _scores(system: Model, whole: Sequence[Record], skip: int, fitted: Diagnostics | None) -> Validation:
@@ -116,7 +120,7 @@ def _scores(system: Model, whole: Sequence[Record], skip: int, fitted: Diagnosti
     outputs = np.concatenate([record.y[skip:][~mask[skip:]] for record, mask in zip(records, unscored, strict=True)])
     if len(outputs) < 2:
         raise PwhkitError("Too few samples: the gaps leave under 2 outputs to score. Check the channels.")
-    if np.any((spread := outputs.std(axis=0)) <= 1e-13 * abs(outputs[-1])):
+    if np.any((spread := outputs.std(axis=0)) <= _ROUNDING * abs(outputs[-1])):
         raise PwhkitError("The scored output is constant, so a fit cannot be measured on it. Check the channel.")
     modelled = [free_run(system, record, skip, fitted._variances if fitted else 0.0) for record in whole]
     errors, complete = [], []
@@ -185,13 +189,11 @@ def _versions(
     samples = model.noise.samples
     ratio = samples / system.ports.real_outputs / fitted.samples if fitted and fitted.samples else 1.0
     ordinary = covariance.shortfall <= (1 + ratio) * covariance.noise_level * chance_gain(max(covariance.rank, 1))
-    plain = (
-        covariance.refitted()
-        if ordinary and samples >= 4 * covariance.rank
-        else model.errors
-        if model.weights
-        else residuals
-    )
+    plain: list[Array] | None
+    if ordinary and samples >= _SAMPLES_PER_PARAMETER * covariance.rank:
+        plain = covariance.refitted()
+    else:
+        plain = model.errors if model.weights else residuals
     return [
         version and [part[-len(scored) :] for part, scored in zip(version, residuals, strict=True)]
         for version in (plain, covariance.whitened())
@@ -210,7 +212,7 @@ def _unscored(skip: int | None, system: Model, fitted: Diagnostics | None, recor
     u, linear = min(records, key=len).u, fitted.linear_model if fitted else None
     shortest = len(u) + min(system.delay, 0)
     if skip is None:
-        ringing = max(system.memory(u=u), linear.memory(1e-2) if linear else 0)
+        ringing = max(system.memory(u=u), linear.memory(_LINEAR_SETTLED) if linear else 0)
         late = max(int(np.argmin(missing(record.y))) for record in records)  # a state needs measured outputs
         wanted = late + max(system.span, min(ringing, shortest // 10))
         skip = min(wanted, (shortest + min(max(system.delay, 0), shortest)) // 2)

@@ -5,6 +5,12 @@ from collections.abc import Callable
 from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._resources import spend
 
+# Microseconds of one step. Only their proportions matter, as the limits of work are in the same units.
+_OVERHEAD = 900  # for each part and record
+_SIMULATION = 0.06  # for each part and sample
+_JACOBIAN = 0.008  # for each parameter and sample
+_PRODUCTS = 3e-5  # for each entry of JᵀJ and sample
+
 
 class OutOfTimeError(Exception):
     """Ends a search, wherever it is."""
@@ -21,8 +27,8 @@ class WorkBudget:
 
     def count_steps(self, problem: OutputProblem, steps: int, parts: int = 1) -> None:
         """Count Gauss-Newton steps on a model of so many separately simulated parts."""
-        overhead = 900 * parts * len(problem.records)
-        simulation, jacobian, products = 0.06 * parts, 0.008 * problem.size, 3e-5 * problem.size**2
-        work = steps * (overhead + (simulation + jacobian + products) * problem.samples)
+        overhead = _OVERHEAD * parts * len(problem.records)
+        per_sample = _SIMULATION * parts + _JACOBIAN * problem.size + _PRODUCTS * problem.size**2
+        work = steps * (overhead + per_sample * problem.samples)
         self.spent += work
         spend(work)

@@ -10,7 +10,9 @@ _BLOCKS = 10  # consecutive, so that coloured noise does not leak from the fitte
 _LEFT_OUT = 0.95  # of a block's weight. The rest bounds the damage where a block alone shows some feature.
 _LONG = 3_000  # samples, from which a further pass costs more than keeping the blocks apart in every step
 _NEAR = 1e-3  # of the cost: after a last step that gains less, the sums from before it still hold
-_MOST_TRANSIENT = 2.0  # a bound on that charge, so that a device that really is so slow can still win
+_MOST_TRANSIENT = 2.0  # a bound on `lasting_transient`, so that a device that really is so slow can still win
+_LEAST_DIAGONAL = 1e-30  # of the largest, so that a parameter without effect can be scaled too
+_RIDGE = 1e-11  # on a matrix of unit diagonal: just above what rounding leaves of a zero eigenvalue
 
 
 def prepare_cross_validation(problem: OutputProblem) -> None:
@@ -41,9 +43,9 @@ def cross_validated(problem: OutputProblem, x: Array) -> tuple[float, Array]:
 
 def inverse_root(matrix: Array) -> Array:
     """Return R with R Rᵀ = matrix⁻¹. The diagonal is raised a little, as arbitrary scales make it singular."""
-    scale = 1 / np.sqrt(matrix.diagonal() + 1e-30 * matrix.diagonal().max() + TINY)
+    scale = 1 / np.sqrt(matrix.diagonal() + _LEAST_DIAGONAL * matrix.diagonal().max() + TINY)
     values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
-    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + 1e-11))
+    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + _RIDGE))
 
 
 def lasting_transient(problem: OutputProblem, x: Array) -> float:

@@ -52,7 +52,7 @@ def _spans(scorer: Scorer[M], first: int, stop: int) -> list[Span]:
 def advantage(errors: Array, others: Array) -> float:
     """Return by how many standard errors the mean square of `errors` is below that of `others`.
 
-    This is Diebold and Mariano's statistic Σ d / √(Σₖ cₖ), for d = others² − errors². The sums cₖ of its centred
+    This is Diebold and Mariano's statistic (1995), Σ d / √(Σₖ cₖ) for d = others² − errors². The sums cₖ of its centred
     products at lag k count in both directions, up to the first that is not positive.
     """
     gains = np.square(others) - np.square(errors)

@@ -9,6 +9,8 @@ from pwhkit._numerics.precision import TINY
 from pwhkit._schema.base import Array
 from pwhkit._selection.cross_validation import inverse_root
 
+_RIDGE = 1e-8  # of a regressor's energy: one that the model covers but for rounding must gain nothing
+
 
 class LagrangeMultiplierTest:
     """The share eᵀZ (ZᵀZ)⁻¹ Zᵀe / eᵀe of the residual e at x that new regressors Z would explain.
@@ -30,6 +32,6 @@ class LagrangeMultiplierTest:
         covered, gram = rows @ self._rows.T @ self._whiten, rows @ rows.T
         if not np.isfinite(gram).all():
             return 0.0
-        fresh = gram - covered @ covered.T + np.diag(1e-8 * gram.diagonal() + TINY)
+        fresh = gram - covered @ covered.T + np.diag(_RIDGE * gram.diagonal() + TINY)
         projection = rows @ self._residual
         return float(projection @ np.linalg.solve(fresh, projection)) / float(self._residual @ self._residual or 1.0)

@@ -32,6 +32,7 @@ _DAMPING = 1e-4  # light, since most starts are neighbours of a minimum
 _DIED_AWAY = 1e-4  # what is left of a transient that needs no initial state
 _INFORMATIVE = 60  # independent samples of the output, below which a residual can hide much structure
 _LONG_RECORD, _LONG_RECORD_STEPS = 40_000, 10  # steps are dear there, and starts come from a shorter stretch
+_SPARED = 50  # a record can spare one sample in so many for a transient, at a cost of 1 % in standard error
 
 
 class Scorer(Generic[M]):
@@ -164,9 +165,11 @@ class Scorer(Generic[M]):
         return self.score(trial) < self.score(incumbent) - _MARGIN * self.penalty
 
     def ranked(self, trials: Iterable[Trial[M] | None]) -> list[Trial[M]]:
+        """Return the trials that did not fail, best first."""
         return sorted((trial for trial in trials if trial is not None), key=self.score)
 
     def best(self, *trials: Trial[M] | None) -> Trial[M] | None:
+        """Return the trial of the lowest score, or None if all failed."""
         return min(trials, key=self.score, default=None)
 
     def leaves_only_noise(self, trial: Trial[M] | None) -> bool:
@@ -206,4 +209,4 @@ def parameter_penalty(independent: float) -> float:
 
 def _spared(records: Sequence[Record], skip: int) -> int:
     """Return as much of a skip as the records can spare: 2 % of the shortest."""
-    return min(skip, min(map(len, records)) // 50)
+    return min(skip, min(map(len, records)) // _SPARED)

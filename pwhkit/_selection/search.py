@@ -8,7 +8,7 @@ from pwhkit._selection.trial import M, Trial
 _FIRST_ROUND = 10  # steps, after which starts in the wrong basin already trail
 _MOST_PASSES = 8  # over the moves; a bound for fits so cheap that the work allowed would never run out
 _SMALL_GAIN = 0.7  # penalties. After a smaller gain, the same move is not worth another try.
-_MATERIAL, _SHED = 0.95, 4  # a ratio of errors, and parameters removed, after which a failed move may succeed
+_MATERIAL_RATIO, _MATERIAL_CUT = 0.95, 4  # a ratio of errors, or parameters removed, after which a move is retried
 _LARGE_GAIN = 0.2  # in score, or a fifth of the error: the model is still far off, which earns more work
 
 
@@ -59,4 +59,5 @@ def local_search(
 def _has_changed(before: Trial[M] | None, now: Trial[M]) -> bool:
     if before is None:
         return True
-    return now.held_out < _MATERIAL * before.held_out or now.parameter_count <= before.parameter_count - _SHED
+    removed = before.parameter_count - now.parameter_count
+    return now.held_out < _MATERIAL_RATIO * before.held_out or removed >= _MATERIAL_CUT

@@ -68,6 +68,7 @@ class Scored(Generic[M]):
 
     @property
     def is_exact(self) -> bool:
+        """Whether the error is mere rounding."""
         return self.error < EXACT
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pwhkit import Array, Record
 from pwhkit.numerics import whitened_inputs
 
-_WHITENING_ORDER = 16
+_WHITENING_ORDER = 16  # enough to sharpen the peak of a coloured input
 _SIGNIFICANT = 6.0  # standard deviations, which chance does not reach among thousands of lags
 _SAME_PEAK = 0.8  # a periodic input repeats its peak, at about this share of the highest or more
 

@@ -11,7 +11,7 @@ from pwhkit.numerics import EXACT
 
 _UNSCORED_SHARE, _MOST_UNSCORED = 0.1, 1_000  # the start of a record, which gives the state
 _STATE_SAMPLES = 50  # of those are used
-_LONGEST_PAST = 4_000
+_LONGEST_PAST = 4_000  # samples of unknown input before a record; bounds the work for a filter that hardly decays
 _PASSES = 2  # the first finds the noise level for the second
 
 

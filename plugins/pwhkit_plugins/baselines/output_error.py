@@ -13,8 +13,8 @@ _FIT_SIZE = 20_000  # samples times order of one fit, so that low orders see slo
 _SCAN_SAMPLES, _SCAN_STEPS = 1_500, 32  # longer delays are scanned on block means
 _POLISH_SIZE = 1e6  # samples times coefficients times iterations; much data need few, as the start is then close
 _LARGEST_POLISH = 2e7  # beyond which even one iteration takes seconds
-_SLOW_POLE = 0.99
-_MOST_ITERATIONS = 15
+_SLOW_POLE = 0.99  # the slowest that an iteration begins with: a time constant of 100 samples
+_MOST_ITERATIONS = 15  # of the polish, whose start is already a close fit
 _MOST_RECORDS = 32  # each adds a state to the unknowns
 
 

@@ -9,10 +9,10 @@ from scipy.linalg import solve_triangular, toeplitz
 from pwhkit import Array, Filter, Record
 from pwhkit.numerics import excited_stretch, lagged_products, solve_semidefinite
 
-_SAMPLES_PER_TAP = 4
-_SAMPLES_PER_ORDER = 10
+_SAMPLES_PER_TAP = 4  # with fewer, the taps would mostly fit noise
+_SAMPLES_PER_ORDER = 10  # about the same, as each order has two coefficients
 _HIGHEST_ORDER = 48  # noise on the output calls for several times the true order
-_ARX_SAMPLES = 16_000
+_ARX_SAMPLES = 16_000  # over 150 for each coefficient of the highest order
 _RIDGE = 1e-11  # keeps the equations solvable where the input has empty bands or few levels
 _ROUNDING = 1e-14  # errors below this share of the output's energy count as equal
 

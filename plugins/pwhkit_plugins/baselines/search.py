@@ -16,12 +16,12 @@ _TAPS = (96, 512)  # the first is tried alone, since it often suffices
 _SPARE_TAPS = 16  # unused, which show that a response has ended
 _NEGLIGIBLE = 0.01  # of the error's variance
 _ORDERS, _LOW_ORDERS = (1, 2, 3, 4, 6, 8, 12), 3  # the low ones are also tried from other delays and poles
-_SAMPLES_PER_ORDER = 8
+_SAMPLES_PER_ORDER = 8  # four for each coefficient
 _HOLD_OUT = range(200, 3_000)  # fewer samples cannot spare any, and more are hard to overfit
-_FITTED_SHARE = 0.7
+_FITTED_SHARE = 0.7  # of such a record; the rest shows which candidates only fit noise
 _LEAST_EXCITATION = 0.25  # of the input's variance, which must remain once the end is held out
 _EARLY = 2  # samples by which noise makes an onset seem late
-_POLISHED, _POLISH_SAMPLES = 2, 6_000
+_POLISHED, _POLISH_SAMPLES = 2, 6_000  # a polish may swap the two best, and a stretch suffices to tell
 
 
 def best_filter(records: Sequence[Record], onsets: Sequence[int]) -> Filter:

@@ -2,7 +2,9 @@
 
 The primal form solves for the kernels' unique entries, and the dual form for one weight a sample. They give
 the same answer, so the smaller is used. In both, the offset has a flat prior and the noise variance is at its
-most likely value.
+most likely value. With the centred output y of n samples and its prior covariance σ² (Q + I), the score is
+
+    ½ ((n − 1) log σ² + log det(Q + I)),    σ² = yᵀ (Q + I)⁻¹ y / (n − 1).
 """
 
 from collections.abc import Sequence
@@ -17,8 +19,8 @@ from pwhkit import Array, KernelSet, Record, multiply_modes, parallel_map
 from pwhkit.numerics import Equations, Monomials
 from pwhkit_plugins.estimators._prior import Prior
 
-_CHUNK = 2_000
-_ROUNDING = 1e-14
+_CHUNK = 2_000  # samples whose monomials are held at a time
+_ROUNDING = 1e-14  # of the output's variance: the least noise that a difference of sums can show
 _UNLIKELY = 1e12  # the score of a prior that rounding makes unusable; finite, for the sake of the optimiser
 
 

@@ -11,6 +11,9 @@ from pwhkit.numerics import HIGHEST_DEGREE, input_shape, wiener_estimate
 if TYPE_CHECKING:
     import xarray
 
+_STANDARD_ERRORS = 4  # by which a Gaussian input's moments may be off by chance
+_SKEWNESS_MARGIN, _KURTOSIS_MARGIN = 0.2, 0.4  # within which the bias stays below the usual sampling error
+
 
 class Correlation(Estimator):
     """Cross-correlation with a Gaussian input, white or coloured: noisy, but one cheap pass over the data."""
@@ -19,8 +22,9 @@ class Correlation(Estimator):
 
     def declines(self, records: Sequence[Record], memory: int, degrees: tuple[int, ...]) -> str | None:
         (skewness, kurtosis), samples = input_shape(records), sum(map(len, records))
-        # Four standard errors, and a margin within which the bias stays below the usual sampling error.
-        if abs(skewness) > 0.2 + 4 * (6 / samples) ** 0.5 or abs(kurtosis - 3) > 0.4 + 4 * (24 / samples) ** 0.5:
+        most_skewness = _SKEWNESS_MARGIN + _STANDARD_ERRORS * (6 / samples) ** 0.5
+        most_excess = _KURTOSIS_MARGIN + _STANDARD_ERRORS * (24 / samples) ** 0.5
+        if abs(skewness) > most_skewness or abs(kurtosis - 3) > most_excess:
             return (
                 f"the input is not Gaussian (skewness {skewness:.2f} and kurtosis {kurtosis:.2f}, not 0 and 3), "
                 "which would bias the kernels. Choose the estimator 'ls' or 'iterative'"

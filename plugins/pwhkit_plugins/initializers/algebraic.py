@@ -24,8 +24,9 @@ from pwhkit import Array, Initializer, Problem, time_left, too_large
 from pwhkit.numerics import choose_fronts, complete_fronts, distinct_fronts, stack_kernels
 
 _NEGLIGIBLE = 1e-13  # of the largest singular value or diagonal: what rounding leaves of a zero
-_EXACT = 1e-18
-_MOST_WINDOWS = 12
+_EXACT = 1e-18  # a cost that no wider null space could improve on
+_MOST_WINDOWS = 12  # lengths of filter and widths of null space that are tried on noisy kernels
+_PENCILS = 5  # tried, since one may have two nearly equal eigenvalues by chance
 
 
 class Algebraic(Initializer):
@@ -129,7 +130,7 @@ def _rank_one_factors(matrices: Array) -> list[Array]:
     basis = np.linalg.svd(np.concatenate(list(matrices)), full_matrices=False)[2][:count]
     small = basis @ matrices @ basis.T
     centre = np.tensordot(np.trace(small, axis1=1, axis2=2), small, 1)
-    mixes = np.cos(np.outer(np.arange(1, 6), np.arange(1, count + 1)))
+    mixes = np.cos(np.outer(np.arange(1, _PENCILS + 1), np.arange(1, count + 1)))
     with np.errstate(all="ignore"):
         pencils = [eig(np.tensordot(mix, small, 1), centre) for mix in mixes]
         vectors = max(pencils, key=lambda pair: np.diff(np.sort(np.arctan(pair[0].real))).min(initial=np.pi))[1]

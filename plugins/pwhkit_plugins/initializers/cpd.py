@@ -8,6 +8,9 @@ from pydantic import Field
 from pwhkit import Array, Initializer, Problem
 from pwhkit.numerics import UnstructuredCp, choose_fronts, cp_refusal, distinct_fronts
 
+_TOLERANCE = 1e-8  # tight, since alternating least squares crawls through long plateaus
+_CUTS = 3  # front filters cut from each column, whose delay is blurred if the filter has small end taps
+
 
 class Cpd(Initializer):
     """Cuts the front filters from the columns of an unstructured CP decomposition of the kernels.
@@ -26,5 +29,5 @@ class Cpd(Initializer):
     def starts(self, problem: Problem, rng: np.random.Generator) -> Iterator[Array]:
         cp, rank = UnstructuredCp(problem), distinct_fronts(problem) * problem.shape.back_taps
         while True:
-            factor, _ = cp.fit(rng.standard_normal((len(problem.metric), rank)), self.sweeps, 1e-8)
-            yield choose_fronts(problem, cp.candidates(factor, 3))
+            factor, _ = cp.fit(rng.standard_normal((len(problem.metric), rank)), self.sweeps, _TOLERANCE)
+            yield choose_fronts(problem, cp.candidates(factor, _CUTS))

@@ -12,6 +12,7 @@ from pwhkit.numerics import choose_fronts
 
 _OPERATING_POINTS = (0.0, -1.0, 1.0)  # the input's mean, in standard deviations
 _NEGLIGIBLE = 1e-10  # the kernels have an energy of 1
+_KEPT_EXTREMES = 0.25  # the share that each further start keeps, or they might win every time
 
 
 class Linear(Initializer):
@@ -39,7 +40,7 @@ class Linear(Initializer):
         while True:
             drawn = [_draw_front(each, taps, rng) for each in factors for _ in range(self.splits)]
             yield choose_fronts(problem, np.unique([*drawn, *extremes], axis=0))
-            extremes = [front for front in extremes if rng.random() < 0.25]  # or they might win every time
+            extremes = [front for front in extremes if rng.random() < _KEPT_EXTREMES]
 
 
 def _approximations(problem: Problem) -> list[Array]:

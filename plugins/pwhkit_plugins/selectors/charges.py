@@ -7,6 +7,7 @@ from pwhkit import Array, Filter, System
 _MOST_DRIFT = 0.5  # for one pole, so that a device that really is so slow can still win
 _SAMPLED = 4_000  # samples, which are plenty for a ratio of variances
 _FREE_GAIN = 2.0  # a ratio of powers that a mildly coloured signal reaches in any filter
+_DIED_AWAY = 1e-2  # of an impulse response, whose rest then holds a negligible energy
 
 
 def slow_poles(system: System, samples: int) -> float:
@@ -28,6 +29,6 @@ def unexcited_gain(system: System, u: Array) -> float:
 
 
 def _excess(block: Filter, before: Array, after: Array) -> float:
-    response = block.impulse_response(min(block.memory(1e-2) + 1, _SAMPLED))
+    response = block.impulse_response(min(block.memory(_DIED_AWAY) + 1, _SAMPLED))
     white, free = float(response @ response * before.var()), _FREE_GAIN * float(after.var())
     return 2 * float(np.log(white / free)) if white > free > 0 else 0.0

@@ -5,6 +5,7 @@ import numpy as np
 from pwhkit import Array, Branch, Filter, Nonlinearity, System
 
 GAIN = Filter(b=[1.0])
+NO_BRANCHES = System(branches=())
 _FITTED_SAMPLES = 1_000  # for the first fit of a curve, which a descent on all samples follows
 _EXTREMES = [0, 1, 2, 3, -4, -3, -2, -1]  # ranks that are kept among them, since they place a spline's outer knots
 _TRIAL_GAINS = (1.0, -1.0, 0.3, -0.3, 3.0, -3.0)  # for a kind that has none of its own, and relies on the filters'

@@ -15,6 +15,11 @@ _SHARE = 0.65  # of a response's width for each of two filters, which need not s
 _LENGTHENING = 1.7  # of the width, where the survey has missed a weak tail
 _LONGEST_WITH_CUBES = 18  # beyond it, a third-degree kernel is used only if the second holds little
 _SHORT_WITH_CUBES = 22  # the work on that kernel grows with the fourth power of the memory
+_SPARE_LAGS = 2  # beyond that share, so that a filter can be seen to end within its memory
+_LEAST_SUPPORTED = 16  # lags that are allowed however few independent samples there are
+_ROUGH_STEPS = 4  # of the refiner, since the scorer's own descent follows
+_LITTLE = 0.5  # of the third degree's energy: a second degree with less would not show the filters
+_FIXED_WORK = 5  # for each branch and sample, in the units of `WorkBudget`; each lag adds 1
 
 
 class FirStarts:
@@ -32,8 +37,8 @@ class FirStarts:
     def _roomy_memory(self, width: float) -> tuple[int, int]:
         """Return a memory that should hold a response of this width, however it is shared between the filters."""
         sides = max(len(self._space.sides), 1)
-        wanted = int(width * (_SHARE if sides == 2 else 1.0)) + 2
-        supported = max(int(self._scorer.independent_samples / 2), 16)
+        wanted = int(width * (_SHARE if sides == 2 else 1.0)) + _SPARE_LAGS
+        supported = max(int(self._scorer.independent_samples / 2), _LEAST_SUPPORTED)
         longest = min(_LONGEST_MEMORY, self._scorer.skip - self._window.first, supported)
         return self._space.on_sides(min(wanted, longest // sides))
 
@@ -63,9 +68,9 @@ class FirStarts:
             nuisances=() if residual else self._request.nuisances,
             structure=self._space.structure,
             degrees=degrees,
-            refiner=OutputError() if thorough else OutputError(searches=0, max_iterations=4),
+            refiner=OutputError() if thorough else OutputError(searches=0, max_iterations=_ROUGH_STEPS),
         )
-        self._scorer.budget.spent += branches * self._scorer.samples * (sum(memory) + 5)
+        self._scorer.budget.spent += branches * self._scorer.samples * (sum(memory) + _FIXED_WORK)
         try:
             fit = fit_fir(request.aligned(records), request)
         except DeclinedError as refusal:
@@ -87,4 +92,4 @@ class FirStarts:
         if self._space.degrees is not None:
             return self._space.degrees
         _, second, third = self._window.energy
-        return (1, 2) if np.mean(memory) > _LONGEST_WITH_CUBES and second > 0.5 * third else (1, 2, 3)
+        return (1, 2) if np.mean(memory) > _LONGEST_WITH_CUBES and second > _LITTLE * third else (1, 2, 3)

@@ -5,17 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pwhkit import Filter, Request, System, time_left
+from pwhkit import Request, System, time_left
 from pwhkit.selection import race
 from pwhkit_plugins.nonlinearities import Spline
-from pwhkit_plugins.selectors.edits import added, with_branch
+from pwhkit_plugins.selectors.edits import NO_BRANCHES, added
 from pwhkit_plugins.selectors.fir_starts import FirStarts
-from pwhkit_plugins.selectors.iir_starts import lag_grid, pole_splits, promising, random_filters
+from pwhkit_plugins.selectors.iir_proposals import IirProposals
 from pwhkit_plugins.selectors.lags import Window
 from pwhkit_plugins.selectors.linear import linear_models
 from pwhkit_plugins.selectors.nonlinearity_moves import converted, finer, starting_function
 from pwhkit_plugins.selectors.pruning import pruned
-from pwhkit_plugins.selectors.reduction import polyphase_split, reduced
 from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 from pwhkit_plugins.selectors.tuning import conformed, tuned, without_spare_branch
 
@@ -24,18 +23,17 @@ log = logging.getLogger("pwhkit")
 # Work, in the units of `WorkBudget`, at an effort of 1.
 _SEARCH_WORK = 13e6
 _TUNING_WORK = 2e6
-_REDUCTION_WORK = 3e4  # of one branch
 
 _SEGMENT = 3_000  # samples that tell good starts from bad ones, unless the response is long
-_SPLITS, _RACED_SPLITS = 128, 4  # ways to share out the linear model that are screened, and raced
-_RACED_RANDOM, _SCREENED_FOR_EACH = 8, 20  # random branches; screening one costs about as much as a step
+_SEGMENT_SKIPS, _SEGMENT_WIDTHS = 12, 15  # then it is so many times the unscored samples, or the response
+_ROUGH_STEPS = 12  # of a fit that pruning and tuning follow
+_PRUNABLE = 3  # one in so many of an FIR start's parameters may turn out spare, since its memory is roomy
 _CLOSE = 8  # penalties by which a model may trail, and still be tuned
 _HOPEFUL = 10  # times the leader's error, up to which a poor nonlinearity may be all that is wrong
 _BLOATED = 2  # times the leader's parameters, with which an FIR model that already trails is dropped
 _STUCK = 0.1  # of the error before tuning; a leader that has got below it is on its way
 _FAR = 10  # times the leader's error: FIR filters that trail by more are too short, however many branches they get
 _IMITATED = 0.3  # the share of a filter's output that a reduction may miss; noisy taps alone account for less
-_NOTHING = System(branches=())
 
 
 class ForwardSelection:
@@ -43,12 +41,10 @@ class ForwardSelection:
 
     def __init__(self, scorer: Scorer, space: Space, request: Request, window: Window, effort: float) -> None:
         self._scorer, self._space, self._window, self._effort = scorer, space, window, effort
-        self._rng = np.random.default_rng(request.seed)
-        self._segment = max(_SEGMENT, 12 * scorer.skip, 15 * window.width)
-        self._u = max((record.u for record in scorer.segment(self._segment).records), key=len)
+        self._segment = max(_SEGMENT, _SEGMENT_SKIPS * scorer.skip, _SEGMENT_WIDTHS * window.width)
+        self._iir = IirProposals(scorer, space, window, self._segment, np.random.default_rng(request.seed))
         self._linear: list[Trial] = []
         self._fir_error = 0.0
-        self._orders = (1, 2, 3, 4) if scorer.is_informative else (1, 2)  # of new filters
         self._function = starting_function(scorer, space)
         self.fir = FirStarts(scorer, space, request, window)
         self.settled: set[str] = set()
@@ -68,7 +64,7 @@ class ForwardSelection:
             found = self._extend(count, previous)
             if space.branches is None:
                 linear = [trial for trial in self._linear if space.allows(trial.model)]
-                incumbent = previous or scorer.best(scorer.fit(_NOTHING), *linear)
+                incumbent = previous or scorer.best(scorer.fit(NO_BRANCHES), *linear)
                 if not scorer.beats(found, incumbent) and (count > 1 or scorer.leaves_only_noise(incumbent)):
                     break
                 if found is not None and count > 2:
@@ -96,21 +92,24 @@ class ForwardSelection:
         pool = [fir] if space.order is None else []
         if space.poles and space.order is None and fir is not None and (only_noise or scorer.leaves_only_noise(fir)):
             # Poles can then only save parameters, and only if they imitate the taps.
-            pool.append(None if only_noise else self._race(self._reductions(fir.model, _IMITATED)))
+            pool.append(None if only_noise else self._race(self._iir.reductions(fir.model, _IMITATED)))
         elif space.poles:
             # Starts that owe nothing to the previous model race apart, or its tuned parts would hide their merit.
-            fresh = self._race(([] if fir is None else self._reductions(fir.model)) + self._pole_splits(count))
-            reductions = [system for start in starts for system in self._reductions(start)]
-            iir = self._race(reductions + self._polyphase_splits(previous))
+            linear = self._linear[-1].model.branches[0] if self._linear else None
+            of_fir = [] if fir is None else self._iir.reductions(fir.model)
+            fresh = self._race(of_fir + (self._iir.pole_splits(linear) if count == 1 else []))
+            reductions = [system for start in starts for system in self._iir.reductions(start)]
+            iir = self._race(reductions + self._iir.polyphase_splits(previous))
             pool.append(fresh)
             leader = scorer.best(*pool, iir)
             if not (only_noise or scorer.leaves_only_noise(leader) or (leader is fir and self.fir.holds(fir))):
-                iir = scorer.best(iir, self._race(self._random(count, previous)))
+                iir = scorer.best(iir, self._race(self._iir.new_branches(count, previous, linear, self._effort)))
             pool.append(iir)
         # Where only noise is left, a new branch must show its worth before any work is spent on tuning it.
         return self._best_tuned(scorer.ranked(pool), previous if only_noise and space.branches is None else None)
 
     def _best_tuned(self, pool: Sequence[Trial], incumbent: Trial | None) -> Trial | None:
+        """Tune the first of a ranked pool and those that may overtake it, unless they trail the `incumbent`."""
         scorer, space, best = self._scorer, self._space, None
         pool = [
             trial
@@ -121,7 +120,9 @@ class ForwardSelection:
         if len(pool) > 1 and space.may_choose(Spline) and not scorer.leaves_only_noise(pool[0]):
             # The filters can be compared only once the nonlinearity no longer hides their error.
             hopeful = [trial for trial in pool if trial.error < _HOPEFUL * pool[0].error]
-            pool = scorer.ranked(scorer.best(trial, scorer.fit(finer(scorer, trial), steps=12)) for trial in hopeful)
+            pool = scorer.ranked(
+                scorer.best(trial, scorer.fit(finer(scorer, trial), _ROUGH_STEPS)) for trial in hopeful
+            )
         pool = scorer.ranked(pruned(scorer, space, trial) for trial in pool)
         for place, trial in enumerate(pool):
             close = scorer.score(trial) <= scorer.score(best) + _CLOSE * scorer.penalty
@@ -146,7 +147,7 @@ class ForwardSelection:
         for system in starts:
             if all(branch.nonlinearity.power_series() for branch in system.branches):
                 system = converted(scorer, system, self._function)
-            trial = scorer.fit(system, steps=12, incumbent=best, prunable=system.parameter_count // 3)
+            trial = scorer.fit(system, _ROUGH_STEPS, incumbent=best, prunable=system.parameter_count // _PRUNABLE)
             best = scorer.best(best, trial and pruned(scorer, self._space, trial))
         return best
 
@@ -157,57 +158,6 @@ class ForwardSelection:
         left = [record[problem.skip :].replace(y=-weights * residual) for record, residual, weights in parts]
         system = self.fir.fit(left, 1, residual=True)
         return [] if system is None else [added(previous.model, system.branches[0])]
-
-    def _reductions(self, system: System, most_missed: float = np.inf) -> list[System]:
-        """Return the system with its FIR branches reduced to IIR filters, at those orders that miss little enough."""
-        space, systems = self._space, []
-        for order in [space.order] if space.order else [space.on_sides(order) for order in self._orders[:-4:-1]]:
-            branches, missed = zip(
-                *(reduced(b, self._u, order, space.free_delay) for b in system.branches), strict=True
-            )
-            self._scorer.budget.spent += _REDUCTION_WORK * len(branches)
-            if max(missed) > most_missed:
-                break
-            systems.append(system.replace(branches=branches))
-        return systems[::-1]
-
-    def _polyphase_splits(self, previous: Trial | None) -> list[System]:
-        """Return the model with each branch in turn split into two."""
-        if previous is None or len(self._space.sides) < 2:
-            return []
-        system, zeros = previous.model, 0 if self._space.order else 1
-        return [with_branch(system, i, *polyphase_split(b, self._u, zeros)) for i, b in enumerate(system.branches)]
-
-    def _pole_splits(self, count: int) -> list[System]:
-        """Return single branches that share out the poles and zeros of the linear model."""
-        if count > 1 or not self._linear:
-            return []
-        linear = self._linear[-1].model.branches[0]
-        pairs = [(linear.front.delay, pair) for pair in pole_splits(linear, self._space, _SPLITS, self._rng)]
-        return self._extended(_NOTHING, pairs, _RACED_SPLITS)
-
-    def _random(self, count: int, previous: Trial | None) -> list[System]:
-        """Return the model with one branch fewer, extended by promising random branches."""
-        base, window = _NOTHING if previous is None else previous.model, self._window
-        if len(base.branches) != count - 1:
-            return []
-        tries = int(np.ceil(_RACED_RANDOM * self._effort))
-        if not (self._scorer.is_informative or self._space.order):
-            # Chance would decide between random starts here, and with it the model.
-            known = [*base.branches, *(trial.model.branches[0] for trial in self._linear[-1:])]
-            grid = lag_grid(known, self._space, len(self._u))
-            return self._extended(base, [(window.first, pair) for pair in grid], tries)
-        screened = _SCREENED_FOR_EACH * tries
-        pairs = random_filters(base.branches, self._space, window.width, self._orders, screened, self._rng)
-        known = list(base.branches) or [trial.model.branches[0] for trial in self._linear[-1:]]
-        delays = [window.first, *([branch.front.delay for branch in known] or [window.onset])]
-        return self._extended(base, [(int(self._rng.choice(delays)), pair) for pair in pairs], tries)
-
-    def _extended(self, base: System, pairs: list[tuple[int, list[Filter]]], count: int) -> list[System]:
-        segment = self._scorer.segment(self._segment)
-        trial = segment.fit(base, steps=1)
-        branches = [] if trial is None else promising(segment, self._space, trial, pairs, self._function, count)
-        return [added(base, branch) for branch in branches]
 
     def _race(self, starts: Sequence[System]) -> Trial | None:
         return race(self._scorer, starts, self._segment)

@@ -17,6 +17,9 @@ _USUAL_SKIP, _LONGEST_SKIP = 100, 400  # unscored samples, which are also the ro
 _RESPONSES, _LONGEST_STRETCH = 20, 50_000  # a slow device needs a stretch of many times its response
 _PROBED_SAMPLES, _FAR_BETTER = 10_000, 0.5  # of a second-order fit at two delays, and the ratio of their errors
 _LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
+_LEEWAY_SHARE = 50  # but at most one in so many of a record's samples, as they are not scored
+_SKIPPED_RESPONSES, _SKIP_MARGIN = 1.5, 12  # the skip's room for a tail that the survey missed: a factor, and samples
+_USUAL_SKIP_SHARE, _LONGEST_SKIP_SHARE = 16, 6  # a short record gives up only one in so many samples for those skips
 
 
 class Plan(NamedTuple):
@@ -46,15 +49,15 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
         first = 0
     delay = 0
     if space.free_delay:
-        delay = max(first - min(_LEEWAY, shortest // 50), 0)
+        delay = max(first - min(_LEEWAY, shortest // _LEEWAY_SHARE), 0)
     else:
         if space.memory is not None and not space.delay_given and last > fixed and 2 * onset > fixed:
             delay = onset - 1
         first = onset = delay
     window, shortest = Window(first - delay, onset - delay, last - delay, energy), shortest - delay
-    skip = max(int(1.5 * window.last) + 12, min(shortest // 16, _USUAL_SKIP))
+    skip = max(int(_SKIPPED_RESPONSES * window.last) + _SKIP_MARGIN, min(shortest // _USUAL_SKIP_SHARE, _USUAL_SKIP))
     least = window.first + fixed + (2 if space.memory is None else 0)
-    skip = max(min(skip, shortest // 6, _LONGEST_SKIP), least)
+    skip = max(min(skip, shortest // _LONGEST_SKIP_SHARE, _LONGEST_SKIP), least)
     centre = is_off_centre(records) and all(function.shifted(1.0) is not None for function in space.functions)
     return Plan(delay, window, max(samples, min(_RESPONSES * window.last, _LONGEST_STRETCH)), skip, centre)
 

@@ -1,4 +1,13 @@
-"""Backward elimination of taps, poles, degrees and knots, on the quadratic model of the cost (Wald tests)."""
+"""Backward elimination of taps, poles, degrees and knots, on the quadratic model of the cost (Wald tests).
+
+With R Rᵀ = (JᵀJ / n)⁻¹, moving the parameters by R m raises the mean square error by ‖m‖². A quantity θ then changes
+by g · m, for its row g = (dθ/dx) R, so the cheapest move that makes it zero is
+
+    m = −θ g / ‖g‖²,    which costs θ² / ‖g‖².
+
+Projecting g out of all rows keeps θ at zero in later moves. This is the optimal brain surgeon of Hassibi and Stork
+(1993).
+"""
 
 from collections.abc import Collection, Iterator
 from itertools import product
@@ -28,8 +37,8 @@ class _Attempt(NamedTuple):
 
 # A retry spares the poles, of which the quadratic model is least sure.
 _ATTEMPTS = (_Attempt(("taps", "poles")), _Attempt(("taps",)))
-# There the initial states make up for much that fails the check, and the penalty is so high that a path overshoots.
-_ATTEMPTS_ON_FEW_MOTIONS = (
+# On such records, initial states make up for much that fails the check, and the high penalty lets a path overshoot.
+_ATTEMPTS_IF_UNINFORMATIVE = (
     _Attempt(("taps", "poles"), checked=False),
     _Attempt(("taps", "poles")),
     _Attempt(("taps",), checked=False, share=0.5),
@@ -61,7 +70,7 @@ class _Step(NamedTuple):
 def pruned(scorer: Scorer, space: Space, trial: Trial, incumbent: Trial | None = None) -> Trial:
     """Return the trial without what gains less than its penalty. Nothing is refitted that cannot beat `incumbent`."""
     tried = []
-    for attempt in _ATTEMPTS if scorer.is_informative else _ATTEMPTS_ON_FEW_MOTIONS:
+    for attempt in _ATTEMPTS if scorer.is_informative else _ATTEMPTS_IF_UNINFORMATIVE:
         may_go = attempt.may_go if space.free_filters else ()
         if not (path := list(_eliminations(scorer, space, trial, may_go, attempt.checked))):
             break
@@ -95,8 +104,10 @@ def _eliminations(
     for key in product(range(len(system.branches)), ("front taps", "back taps")):
         taps = groups[key].values
         rows = _without(rows, taps @ rows[first[key] : first[key] + len(taps)])
-    kept, move = {key: list(range(len(group.values))) for key, group in groups.items()}, np.zeros(len(root))
-    problem, held, count, best = trial.problem, set[int](), trial.parameter_count - 1, scorer.score(trial)
+    kept = {key: list(range(len(group.values))) for key, group in groups.items()}
+    held: set[int] = set()  # the quantities whose elimination has failed the check
+    problem, move, best = trial.problem, np.zeros(len(root)), scorer.score(trial)
+    count = trial.parameter_count - 1  # after the next elimination
     bearable = (1 + _RECOVERABLE_SHARE) * problem.cost(trial.x) + _RECOVERABLE_ERROR / (2 * problem.variance)
     while count:
         options = {first[key] + i: (key, i) for key, group in groups.items() for i in group.options(kept[key])}
@@ -115,13 +126,16 @@ def _eliminations(
             if checked and not problem.cost(x) < bearable:
                 held.add(place)
                 continue
-        values, move, rows = values + rows @ step, move + step, _without(rows, rows[place])
+        values, move = values + rows @ step, move + step
+        rows = _without(rows, rows[place])
         key, member = options[place]
-        kept, count, best = kept | {key: [i for i in kept[key] if i != member]}, count - 1, min(best, score)
+        kept = kept | {key: [i for i in kept[key] if i != member]}
+        count, best = count - 1, min(best, score)
         yield _Step(score, x, kept)
 
 
 def _without(rows: Array, direction: Array) -> Array:
+    """Return the rows with a direction projected out."""
     return np.asarray(rows - np.outer(rows @ direction, direction / (direction @ direction + 1e-300)))
 
 

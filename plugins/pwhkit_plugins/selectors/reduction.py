@@ -1,6 +1,7 @@
 """Rational filters from signals, and FIR branches reduced to them."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from pwhkit_plugins.selectors.edits import assemble, filters
 _EARLIEST = -2  # the first shift tried: an IIR filter may rise from taps that were pruned as too small
 _SHIFTS = 14  # tried between that and the response's peak
 _SINC = 10  # samples on each side of an interpolated one
+_ITERATIONS = 4  # of an imitation, which has no noise to converge through
+_FIR_DECAY = 0.5  # of the poles with which it begins, where the filter has none to go by
+_FEWEST_SAMPLES, _RESPONSES = 1_000, 3  # of the signal on which it is fitted, and times the branch's memory
+_DIED_AWAY = 1e-2  # of a response, where that memory ends
+
+
+class _Imitation(NamedTuple):
+    shift: int
+    block: Filter
+    missed: float
 
 
 def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: float) -> tuple[Filter, float]:
@@ -22,14 +33,15 @@ def shifted_fit(block: Filter, drive: Array, zeros: int, poles: int, shift: floa
         window = np.cos(np.pi * lags / (2 * _SINC + 2)) ** 4
         output, drive = np.convolve(output, np.sinc(lags) * window, "valid"), drive[_SINC:-_SINC]
     count = len(drive) - abs(whole)
-    decay = float(np.abs(block.poles).max()) if len(block.a) > 1 else 0.5
+    decay = float(np.abs(block.poles).max()) if len(block.a) > 1 else _FIR_DECAY
     x, y = drive[max(-whole, 0) :][:count], output[max(whole, 0) :][:count]
-    return rational_fit(x, y, zeros, poles, decay=decay, iterations=4)
+    return rational_fit(x, y, zeros, poles, decay=decay, iterations=_ITERATIONS)
 
 
 def drives(branch: Branch, u: Array) -> tuple[Array, Array]:
     """Return a stretch of the signals that drive the front and the back filter."""
-    u = u[: max(1000, 3 * (branch.front.memory(1e-2) + branch.back.memory(1e-2)))]
+    memory = branch.front.memory(_DIED_AWAY) + branch.back.memory(_DIED_AWAY)
+    u = u[: max(_FEWEST_SAMPLES, _RESPONSES * memory)]
     return u, branch.nonlinearity(branch.front.apply(u))
 
 
@@ -45,17 +57,17 @@ def reduced(branch: Branch, u: Array, order: tuple[int, int], free_delay: bool) 
         response = np.abs(block.impulse_response())
         peak = min(int(np.argmax(response >= 0.5 * response.max())) + 1, len(drive) // 4)
         shifts = sorted({0, *np.linspace(_EARLIEST, peak, _SHIFTS).round().astype(int).tolist()})
-        options.append([(shift, *shifted_fit(block, drive, poles, poles, shift)) for shift in shifts])
+        options.append([_Imitation(shift, *shifted_fit(block, drive, poles, poles, shift)) for shift in shifts])
     delay = branch.front.delay
-    front, back = min(
-        (
-            (front, back)
-            for front, back in product(*options)
-            if (total := delay + front[0] + back[0]) == 0 or (free_delay and total > 0) or front[0] == back[0] == 0
-        ),
-        key=lambda pair: pair[0][2] + pair[1][2],
-    )
-    return assemble(delay + front[0] + back[0], [front[1], back[1]], branch.nonlinearity), front[2] + back[2]
+
+    def is_allowed(front: _Imitation, back: _Imitation) -> bool:
+        total = delay + front.shift + back.shift
+        return total == 0 or (free_delay and total > 0) or front.shift == back.shift == 0
+
+    allowed = (pair for pair in product(*options) if is_allowed(*pair))
+    front, back = min(allowed, key=lambda pair: pair[0].missed + pair[1].missed)
+    joined = assemble(delay + front.shift + back.shift, [front.block, back.block], branch.nonlinearity)
+    return joined, front.missed + back.missed
 
 
 def polyphase_split(branch: Branch, u: Array, extra_zeros: int) -> tuple[Branch, Branch]:

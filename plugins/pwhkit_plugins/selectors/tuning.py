@@ -11,6 +11,7 @@ from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 
 _RECOVERABLE = 4  # times the error: the loss of a branch that tuning the others may make up for
+_RANKING_STEPS = 6  # enough to tell which branch is missed least
 
 
 def conformed(scorer: Scorer, space: Space, trial: Trial) -> Trial:
@@ -31,7 +32,7 @@ def tuned(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:
 def without_spare_branch(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:
     """Return a model with one branch fewer, if one of its branches only made up for the others' faults."""
     branches = range(len(trial.model.branches))
-    rest = scorer.best(*(scorer.fit(with_branch(trial.model, index), steps=6) for index in branches))
+    rest = scorer.best(*(scorer.fit(with_branch(trial.model, index), steps=_RANKING_STEPS) for index in branches))
     if rest is not None and (rest := scorer.fit(rest.model)) is not None and rest.error < _RECOVERABLE * trial.error:
         rest = tuned(scorer, space, rest, work)
     return rest if rest is not None and scorer.beats(rest, trial) else trial
