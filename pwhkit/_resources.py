@@ -98,14 +98,18 @@ def parallel_map(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterat
     Only a few results are held at a time, and they do not depend on the number of threads.
     """
     with single_threaded_blas() as cores:
-        if cores == 1 or len(items) < 2:
+        if cores == 1 or len(items) < 2 or _allowance.get():  # where work is limited, its order matters
             yield from map(work, items)
             return
         with ThreadPoolExecutor(cores) as pool:
             for first in range(0, len(items), 4 * cores):
                 # A thread does not inherit the context, which holds the time budget.
                 jobs = [pool.submit(copy_context().run, work, item) for item in items[first : first + 4 * cores]]
-                yield from (job.result() for job in jobs)
+                try:
+                    yield from (job.result() for job in jobs)
+                finally:  # after an error or Ctrl-C, wait only for those that have begun
+                    for job in jobs:
+                        job.cancel()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The work that a search has done, and when it must end."""
 
+import threading
 from collections.abc import Callable
 
 from pwhkit._fitting.output_problem import OutputProblem
@@ -10,6 +11,8 @@ _OVERHEAD = 900  # for each part and record
 _SIMULATION = 0.06  # for each part and sample
 _JACOBIAN = 0.008  # for each parameter and sample
 _PRODUCTS = 3e-5  # for each entry of JᵀJ and sample
+
+_counting = threading.Lock()
 
 
 class OutOfTimeError(Exception):
@@ -30,5 +33,6 @@ class WorkBudget:
         overhead = _OVERHEAD * parts * len(problem.records)
         per_sample = _SIMULATION * parts + _JACOBIAN * problem.size + _PRODUCTS * problem.size**2
         work = steps * (overhead + per_sample * problem.samples)
-        self.spent += work
+        with _counting:
+            self.spent += round(work)  # whole numbers add up to the same in any order
         spend(work)

@@ -14,6 +14,7 @@ from pwhkit._fitting.weighting import Weighting
 from pwhkit._numerics.levenberg_marquardt import levenberg_marquardt
 from pwhkit._numerics.precision import EXACT
 from pwhkit._numerics.signals import effective_samples
+from pwhkit._resources import parallel_map
 from pwhkit._schema.ports import padded
 from pwhkit._schema.record import Record
 from pwhkit._schema.traces import traces_of
@@ -31,6 +32,7 @@ _REWEIGHINGS = 3  # of a robust scale or a noise filter, which follow the residu
 _DAMPING = 1e-4  # light, since most starts are neighbours of a minimum
 _DIED_AWAY = 1e-4  # what is left of a transient that needs no initial state
 _INFORMATIVE = 60  # independent samples of the output, below which a residual can hide much structure
+_THREADED = 2_000  # samples; with fewer, a fit is mostly Python, which threads cannot share
 _LONG_RECORD, _LONG_RECORD_STEPS = 40_000, 10  # steps are dear there, and starts come from a shorter stretch
 _SPARED = 50  # a record can spare one sample in so many for a transient, at a cost of 1 % in standard error
 
@@ -106,6 +108,11 @@ class Scorer(Generic[M]):
             self._calibrate(trial)
             self._report(self, trial)
         return trial
+
+    def fit_each(self, models: Iterable[M], steps: int = 30) -> list[Trial[M] | None]:
+        """Fit several starts. Rough work runs on all cores, as nothing is reported, and so no fit affects the next."""
+        mapped = map if self._report is not None or self.samples < _THREADED else parallel_map
+        return list(mapped(lambda model: self.fit(model, steps), list(models)))
 
     def refit(self, model: M, records: Sequence[Record]) -> Trial[M] | None:
         """Fit a chosen model to other records, leaving out only the samples that its own memory needs."""

@@ -15,7 +15,7 @@ _LARGE_GAIN = 0.2  # in score, or a fifth of the error: the model is still far o
 def race(scorer: Scorer[M], starts: Iterable[M], samples: int) -> Trial[M] | None:
     """On a segment of `samples`, descend a little from every start and on from the best third. Refit the winner."""
     segment, winner = scorer.segment(samples), None
-    ranked = segment.ranked(segment.fit(model, _FIRST_ROUND) for model in starts)
+    ranked = segment.ranked(segment.fit_each(starts, _FIRST_ROUND))
     for trial in ranked[: len(ranked) // 3 + 1]:
         winner = segment.best(winner, trial if trial.converged else segment.fit(trial.model, incumbent=winner))
     return winner if winner is None or (segment is scorer and winner.converged) else scorer.fit(winner.model)

@@ -20,7 +20,7 @@ _POOR_IMITATION = 0.1  # a share of the output's power missed, which no other de
 _WEAK_TAP = 0.25  # of a filter's energy: the most that a first tap may hold and still be dropped
 _SHORTEST_LAG = 4  # samples of delay, below which `_earlier` does as well as a pole
 _WORTH_UNROLLING = 8  # coefficients, below which an IIR filter is the smaller one anyway
-_UNROLLED = 3  # taps tried for each coefficient; pruning would not make a longer FIR filter the smaller one
+_UNROLLED = 2  # taps tried for each coefficient; pruning would not make a longer FIR filter the smaller one
 _DIED = 0.1  # of the model's error: what the last taps of such a filter may hold
 _TAPS = 3  # added at a time, so that one chance zero among them does not end the growth
 _GROWTH = 3  # a long FIR filter grows by one tap for so many, and so reaches any length in few moves
@@ -38,16 +38,18 @@ def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
     """Yield the moves that the request allows."""
     places = list(product(range(branches), space.sides))
     if space.free_filters:
+        # A delay that is too long comes first, or the other moves would make up for it with spare poles and zeros.
         yield partial(_sooner, space)
+        yield from (partial(_earlier, index, side) for index, side in places)
+        if space.poles:
+            yield from (partial(_lower_order, scorer, space, index, side) for index, side in places)
         yield partial(_longer, scorer, space)
         if space.poles:
             yield partial(_more_poles, scorer, space)
             for index, side in places:
-                yield partial(_lower_order, scorer, space, index, side)
                 yield partial(_unrolled, scorer, index, side)
                 yield partial(_lagging, index, side)
-        for index, side in places:
-            yield partial(_earlier, index, side)
+        yield from (partial(_traded, index, side) for index, side in places)
     elif space.order is not None and space.free_delay:
         for (index, side), later in product(places, (-1, 1)):
             yield partial(_shifted, scorer, index, side, later)
@@ -80,14 +82,19 @@ def _sooner(space: Space, trial: Trial) -> System | None:
 
 
 def _earlier(index: int, side: int, trial: Trial) -> System | None:
-    """Let a filter begin earlier: in the delay, or without one, at the cost of the other filter's first tap."""
-    system, branch = trial.model, trial.model.branches[index]
-    if not branch.front.delay:
-        other = filters(branch)[1 - side]
-        if len(other.b) == 1 or other.b[0] ** 2 > _WEAK_TAP * (other.b @ other.b):
-            return None
-        system = with_filter(system, index, 1 - side, other.replace(b=other.b[1:]), later=1)
-    return with_taps(system, index, side, before=min(system.branches[index].front.delay, _TAPS))
+    """Let a filter begin earlier, in its branch's delay."""
+    delay = trial.model.branches[index].front.delay
+    return with_taps(trial.model, index, side, before=min(delay, _TAPS)) if delay else None
+
+
+def _traded(index: int, side: int, trial: Trial) -> System | None:
+    """In a branch without a delay, let a filter begin earlier at the cost of the other filter's weak first tap."""
+    branch = trial.model.branches[index]
+    other = filters(branch)[1 - side]
+    if branch.front.delay or len(other.b) == 1 or other.b[0] ** 2 > _WEAK_TAP * (other.b @ other.b):
+        return None
+    system = with_filter(trial.model, index, 1 - side, other.replace(b=other.b[1:]), later=1)
+    return with_taps(system, index, side, before=1)
 
 
 def _lower_order(scorer: Scorer, space: Space, index: int, side: int, trial: Trial) -> System | None:

@@ -106,7 +106,7 @@ def promising(
         rows = [np.array([branch.back.apply(term) for term in function.gradient(v / spread).T]) for v in inner]
         size = float(rows[0][0].std()) or 1.0
         scored.append((test.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))
-    scorer.budget.spent += len(scored) * (_SCREENING_WORK + _SCREENING_WORK_PER_SAMPLE * scorer.samples)
+    scorer.budget.spent += len(scored) * (_SCREENING_WORK + int(_SCREENING_WORK_PER_SAMPLE * scorer.samples))
     scored.sort(key=lambda entry: -entry[0])
     return [assemble(delay, pair, function) for _, delay, pair in scored[:count]]
 
