@@ -34,7 +34,7 @@ class CandidateTable(Generic[M]):
         if leader is not self.best:
             self.best = leader
             percent, count = 100 * leader.error**0.5, leader.parameter_count
-            log.info("Best of %d models so far: %.3g %% error with %d parameters", len(entries), percent, count)
+            log.info("Best so far, of %d tried: %.3g %% error with %d parameters", len(entries), percent, count)
             self._on_best()
 
     def fits(self, scorer: Scorer[M]) -> list[Scored[M]]:

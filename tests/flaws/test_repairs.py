@@ -257,7 +257,8 @@ def test_a_repair_that_is_taken_back_leaves_no_trace_in_a_searched_fit():
     assert (result.diagnostics.objective, result.recipe.repairs) == (None, ())
 
 
-def test_hum_that_a_model_follows_by_ringing_is_still_found():
+@pytest.mark.parametrize("radius", [0.999999, 0.1 ** (1 / SAMPLES)], ids=["undamped", "slowly decaying"])
+def test_hum_that_a_model_follows_by_ringing_is_still_found(radius):
     class Ringing(pwhkit.Selector):
         """Spends a resonance on the hum, unless that is fitted beside the model."""
 
@@ -265,7 +266,7 @@ def test_hum_that_a_model_follows_by_ringing_is_still_found():
 
         def select(self, records, request, rng):
             (branch,) = TRUTH.branches
-            back = pwhkit.Filter(b=[1e-9], a=[1, -2 * 0.999999 * np.cos(0.4), 0.999999**2])
+            back = pwhkit.Filter(b=[1e-9], a=[1, -2 * radius * np.cos(0.4), radius**2])
             branches = [branch] if request.nuisances else [branch, branch.replace(back=back)]
             return pwhkit.Fit(system=TRUTH.replace(branches=branches))
 

@@ -13,13 +13,14 @@ from pwhkit_plugins.screens._wording import amount, count, frequency
 _SPARE_WANDER = 3  # degrees that make up for a rough first frequency, whose error a search would fit with a resonator
 _RUNG_OUT = 0.05  # of a response: three time constants
 _UNDAMPED = 0.5  # of a free response, left after half a record
+_FEWEST_CYCLES = 8  # in a record; a slower oscillation is drift
 _NO_WORSE = 1.05  # a ratio of errors within which two searches for one device end
 
 
 class HumScreen(Screen):
     """Sinusoids in the output, such as the mains and its harmonics, that neither the input nor its powers hold.
 
-    A search can hide one in the initial state of an undamped resonance. If a model's free response holds a line, the
+    A search can hide one in an undamped resonance. If a model has one, or its free response holds a line, the
     model is searched for again beside that line, and the hum is real if the new model cannot do without it.
     """
 
@@ -34,14 +35,30 @@ class HumScreen(Screen):
             return None
         if earlier:
             return _in_residual(trial.under(None))
-        if _rings_on(trial):
-            parts = zip(trial.records, trial.modelled, trial.residuals, trial.scored, strict=True)
-            from_rest = [(y + e - trial.model.simulate(r.u)) * scored for r, y, e, scored in parts]
-            if suspect := _repair(trial.records, from_rest, trial.modelled, trial.scored, _SPARE_WANDER):
-                beside = trial.under(suspect, "search")
-                if beside.variance < _NO_WORSE * trial.variance and (found := _in_residual(beside.under(None))):
-                    return Repair(found.finding, suspect.arguments)
+        if suspect := _in_free_response(trial) or _at_undamped_poles(trial):
+            beside = trial.under(suspect, "search")
+            if beside.variance < _NO_WORSE * trial.variance and (found := _in_residual(beside.under(None))):
+                return Repair(found.finding, suspect.arguments)
         return _in_residual(trial)
+
+
+def _in_free_response(trial: TrialFit) -> Repair | None:
+    if not _rings_on(trial):
+        return None
+    parts = zip(trial.records, trial.modelled, trial.residuals, trial.scored, strict=True)
+    from_rest = [(y + e - trial.model.simulate(r.u)) * scored for r, y, e, scored in parts]
+    return _repair(trial.records, from_rest, trial.modelled, trial.scored, _SPARE_WANDER)
+
+
+def _at_undamped_poles(trial: TrialFit) -> Repair | None:
+    """Return hum at each resonance that outlasts the longest record, which the input's onset alone can set ringing."""
+    graph, samples = trial.model.graph(), max(map(len, trial.records))
+    poles = [pole for block in graph.filters.values() for pole in block.poles] if graph and not trial.is_exact else []
+    cycles = [float(np.angle(pole)) / (2 * np.pi) for pole in poles if abs(pole) ** samples > _RUNG_OUT]
+    if not (lines := tuple(sorted({line for line in cycles if _FEWEST_CYCLES / samples < line < 0.5}))):
+        return None
+    terms = [Hum(record=index, frequencies=lines, wander=_SPARE_WANDER) for index in range(len(trial.records))]
+    return Repair(Finding(check="hum", reason="A resonance of the model never dies away."), {"nuisances": terms})
 
 
 def _rings_on(trial: TrialFit) -> bool:

@@ -28,7 +28,7 @@ _SEGMENT = 3_000  # samples that tell good starts from bad ones, unless the resp
 _SEGMENT_SKIPS, _SEGMENT_WIDTHS = 12, 15  # then it is so many times the unscored samples, or the response
 _ROUGH_STEPS = 12  # of a fit that pruning and tuning follow
 _PRUNABLE = 3  # one in so many of an FIR start's parameters may turn out spare, since its memory is roomy
-_CLOSE, _CLOSE_SCORE = 8, 0.05  # by how many penalties, and how much at most, a model may trail and still be tuned
+_CLOSE = 8  # penalties by which a model may trail, and still be tuned
 _HOPEFUL = 10  # times the leader's error, up to which a poor nonlinearity may be all that is wrong
 _BLOATED = 2  # times the leader's parameters, with which an FIR model that already trails is dropped
 _STUCK = 0.1  # of the error before tuning; a leader that has got below it is on its way
@@ -125,7 +125,7 @@ class ForwardSelection:
             )
         pool = scorer.ranked(pruned(scorer, space, trial) for trial in pool)
         for place, trial in enumerate(pool):
-            close = scorer.score(trial) <= scorer.score(best) + min(_CLOSE * scorer.penalty, _CLOSE_SCORE)
+            close = scorer.score(trial) <= scorer.score(best) + _CLOSE * scorer.penalty
             # With several IIR branches the leader may be stuck in a local minimum, so the runner-up is tuned too.
             runner_up = place == 1 and len(trial.model.branches) > 1 and not trial.model.is_fir
             stuck = best is not None and best.error > _STUCK * pool[0].error

@@ -13,7 +13,6 @@ from pwhkit_plugins.selectors.space import Scorer, Space, Trial
 _REDUCTION_WORK = 3e4  # of one branch, in the units of `WorkBudget`
 _REDUCED_ORDERS = 3  # the highest ones; pruning reaches the lower
 _SPLITS, _RACED_SPLITS = 128, 4  # ways to share out the linear model that are screened, and raced
-_RACED_LAGS = 5  # neighbours on the grid end in the same minimum, so more of them find no better one
 _RACED_RANDOM, _SCREENED_FOR_EACH = 8, 20  # random branches; screening one costs about as much as a step
 
 
@@ -59,12 +58,12 @@ class IirProposals:
         base, window = NO_BRANCHES if previous is None else previous.model, self._window
         if len(base.branches) != count - 1:
             return []
+        tries = int(np.ceil(_RACED_RANDOM * effort))
         of_linear = [] if linear is None else [linear]
         if not (self._scorer.is_informative or self._space.order):
             # Chance would decide between random starts here, and with it the model.
             grid = lag_grid([*base.branches, *of_linear], self._space, len(self._u))
-            return self._extended(base, [(window.first, pair) for pair in grid], int(np.ceil(_RACED_LAGS * effort)))
-        tries = int(np.ceil(_RACED_RANDOM * effort))
+            return self._extended(base, [(window.first, pair) for pair in grid], tries)
         screened = _SCREENED_FOR_EACH * tries
         pairs = random_filters(base.branches, self._space, window.width, self._orders, screened, self._rng)
         known = list(base.branches) or of_linear

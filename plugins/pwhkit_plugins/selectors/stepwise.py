@@ -30,6 +30,7 @@ _TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the po
 _MISFIT_SAMPLES = 30_000  # the same where the residual is model error, which further samples do not average away
 _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
 _FINER = 2  # times the samples, with which a model that no move could improve may still earn another parameter
+_BRANCHES_ON_FEW_MOTIONS = 3  # with a fourth, the parameters would outnumber the independent samples
 _BRANCHES_BY_POSITION = 2  # a third costs more parameters than a few motions can justify
 _POLISH_SHARE = 0.2  # of a time budget
 _REFINING = ("refiner", "structure", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
@@ -105,7 +106,8 @@ class _Selection:
         self._kernels = lambda: search.fir.search
         differenced = self._request.differenced
         by_position = bool(differenced) and position_check.has_few_motions(scorer)
-        search.run(min(options.max_branches, _BRANCHES_BY_POSITION) if by_position else options.max_branches)
+        most = options.max_branches if scorer.is_informative else min(options.max_branches, _BRANCHES_ON_FEW_MOTIONS)
+        search.run(min(most, _BRANCHES_BY_POSITION) if by_position else most)
         if search.fir.refusal is not None and search.fir.search is None:
             raise search.fir.refusal
         if self._table.best is None:
