@@ -34,7 +34,9 @@ def write_results(store: Store, ranking: Ranking, results: xarray.Dataset) -> No
         table.writerow(map(store.manifest.title, (*SWEEPS, *Standing._fields)))
         table.writerows(map(cell, (*setting, *row)) for setting, row in ranking.each())
     with replacing(store.folder / files.RESULTS) as scratch:
-        results.to_netcdf(scratch, engine="h5netcdf")
+        # Older versions of xarray do not infer that an array of objects holds text.
+        text = {name: {"dtype": str} for name, values in results.variables.items() if values.dtype == object}
+        results.to_netcdf(scratch, engine="h5netcdf", encoding=text)
     drawn = figures(ranking)
     write_text(store.folder / files.REPORT, render("study.html", figures=drawn, **_content(ranking)))
     (store.folder / files.FIGURES).mkdir(exist_ok=True)

@@ -120,6 +120,8 @@ def _replaced(scorer: Scorer, index: int, function: Nonlinearity, trial: Trial) 
         return None  # polynomials are sized by `_raised` and by pruning, and nothing is simpler than one power
     if present.kind == function.kind and len(present.parameters()) == len(function.parameters()):
         return None
+    if trial.is_exact and isinstance(function, Polynomial) and function == _polynomial(_HIGHEST_DEGREE):
+        function = _polynomial(min(len(present.parameters()), _HIGHEST_DEGREE))  # an exact model may not grow
     system = with_function(trial.model, index, function, _inner(scorer, branch))
     u = scorer.records[0].u
     change = (system.branches[index].simulate(u) - branch.simulate(u))[scorer.skip :]
