@@ -38,13 +38,15 @@ def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
     """Yield the moves that the request allows."""
     places = list(product(range(branches), space.sides))
     if space.free_filters:
-        earlier = [partial(_earlier, index, side) for index, side in places]
-        smaller = [partial(_lower_order, scorer, space, index, side) for index, side in places if space.poles]
-        larger = [partial(_longer, scorer, space), *[partial(_more_poles, scorer, space)] * space.poles]
+        earlier: list[Move] = [partial(_earlier, index, side) for index, side in places]
+        smaller: list[Move] = [
+            partial(_lower_order, scorer, space, index, side) for index, side in places if space.poles
+        ]
+        larger: list[Move] = [partial(_longer, scorer, space), *[partial(_more_poles, scorer, space)] * space.poles]
         yield partial(_sooner, space)
         # A delay that is too long comes first, or it would be made up for by spare poles and zeros. A few slow motions
         # hardly show a delay, and their starts are the smallest filters, so there it is growth that comes first.
-        yield from (*earlier, *smaller, *larger) if scorer.is_informative else (*larger, *smaller, *earlier)
+        yield from earlier + smaller + larger if scorer.is_informative else larger + smaller + earlier
         for index, side in places if space.poles else ():
             yield partial(_unrolled, scorer, index, side)
             yield partial(_lagging, index, side)
