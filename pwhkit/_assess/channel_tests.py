@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,7 +121,7 @@ def _structure(
     linear = stretches.lagged(white, max(first - lags // 4, least), lags)  # a quarter of them before the response
     pairs = int(np.clip(last - first + _SPARE_PAIR_LAGS, _TRIPLE_LAGS, _MOST_PAIR_LAGS))
     quadratic, cubic = stretches.products(white, first, pairs, _TRIPLE_LAGS)
-    _, *input_powers = orthonormal_powers(standardized(u), _HIGHEST_POWER)
+    input_powers = islice(orthonormal_powers(standardized(u), _HIGHEST_POWER), 1, None)
     powers = [stretches.lagged(power, first, lags // 2) for power in input_powers]
     chances = [chance(quadratic, _EARLY_PAIRS), chance(cubic, _EARLY_TRIPLES), chance(np.hstack(powers))]
     share = sum(stretches.share(sums) for sums in (linear, quadratic, cubic))

@@ -51,13 +51,16 @@ def block_sums(graph: Graph, u: Array, stretches: Stretches, earliest: float) ->
     memories = graph.without_integrators().before(lambda block: block.memory(_SETTLED))
     for name in graph.nonlinearities:
         v = standardized(drives[name])
-        powers = list(orthonormal_powers(v, _HIGHEST_POWER))
-        # Plain powers are ruled by a few large samples. Those of a bounded function show a wrong shape in the bulk.
-        bounded = islice(orthonormal_powers(standardized(np.tanh(v)), _HIGHEST_POWER), 1, None)
-        extensions += [effect(name, power) for power in (*powers, *bounded)]
         first, lags = (max(reach[OUTPUT] - reach[name], 0) for reach in (delays, memories))
         first = int(max(first, earliest - delays[name]))
-        inner += [stretches.lagged(power, first, min(lags + _SPARE_LAGS, _MOST_LAGS)) for power in powers[1:3]]
+        # One power at a time, since each is as long as the records.
+        for degree, power in enumerate(orthonormal_powers(v, _HIGHEST_POWER), start=1):
+            extensions.append(effect(name, power))
+            if degree in (2, 3):
+                inner.append(stretches.lagged(power, first, min(lags + _SPARE_LAGS, _MOST_LAGS)))
+        # Plain powers are ruled by a few large samples. Those of a bounded function show a wrong shape in the bulk.
+        bounded = islice(orthonormal_powers(standardized(np.tanh(v)), _HIGHEST_POWER), 1, None)
+        extensions += [effect(name, power) for power in bounded]
     return np.hstack(extensions), np.hstack(inner)
 
 

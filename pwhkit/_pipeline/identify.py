@@ -105,7 +105,9 @@ def identify(
         )
         warnings.warn(_STOPPED[stopped_by], PwhkitWarning, 2)
     complete, repairs = state.complete, [repair for repair in state.repairs.values() if repair]
-    del state, kept[:]  # their signals are as long as the records
+    if outputs := vars(state).get("outputs"):
+        outputs.problem._latest = None  # a reference cycle may keep the problem until the next collection
+    del state, kept[:], outputs  # their signals are as long as the records
     with notebook_progress():
         result = conclude(fit, complete, request, repairs)
     result = result.replace(diagnostics=with_fingerprints(result, records))
