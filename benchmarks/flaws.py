@@ -16,6 +16,7 @@ import pwhkit
 from spoilt import CURVES, FLAWS, INPUTS, OTHER_RIGS, POOR_INPUTS, device, with_slow_pole
 
 SAMPLES, EDGE = 3_000, 400
+SETTLING = 8_000  # samples of silence before a test, in which the slowest device comes to rest
 FORMS = ("Wiener-Hammerstein", "Wiener", "Hammerstein")
 FLAW_CHECKS = {
     "outliers",
@@ -55,17 +56,16 @@ def run(seed, index, flaw=None):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pwhkit.PwhkitWarning)
         result = pwhkit.identify(u, y)
-    # A record that is shifted in time holds the same device, shifted.
-    shift = min((0, result.system.delay), key=lambda lag: miss(result.system.delayed(-lag), truth, fresh))
-    lags = range(-shift - 2, -shift + 3) if shift else (0,)
-    error = min(miss(result.system.delayed(lag), truth, fresh) for lag in lags)
+    # A record whose output leads holds the same device, earlier by the samples that the record lost.
+    error = miss(result.system.delayed(SAMPLES - len(u) if flaw and "lead" in flaw else 0), truth, fresh)
     named = {"echo" if "an echo" in finding.reason else finding.check for finding in result.verdict.findings}
     return error, noise, named & FLAW_CHECKS, result.verdict.good
 
 
 def miss(model, truth, u):
-    wanted = truth(u)[EDGE:-EDGE]
-    return np.std(model.simulate(u)[EDGE:-EDGE] - wanted) / wanted.std()
+    u, scored = np.pad(u, (SETTLING, 0)), slice(SETTLING + EDGE, -EDGE)
+    wanted = truth(u)[scored]
+    return np.std(model.simulate(u)[scored] - wanted) / wanted.std()
 
 
 def main():

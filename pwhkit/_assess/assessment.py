@@ -28,6 +28,8 @@ from pwhkit._schema.verdict import Finding, Verdict, verdict_of
 
 Outcome: TypeAlias = tuple[Verdict, Diagnostics, Uncertainty | None]
 
+_CANCELLING = 3  # times the measured output's deviation: a response so large is mostly cancelled by the nuisances
+
 
 def assess(
     model: Linearization,
@@ -77,8 +79,13 @@ def assess(
         diagnostics = diagnostics.replace(linear=score(in_full(missed), spread), linear_model=linear)
         linear_error = error + energy(missed) - energy(counted)
 
-    fit = FitFacts(model, covariance, diagnostics, Sums(total, error, linear_error), tests, max(records, key=len).u)
-    return verdict_on(fit, is_confounded=curve.replaces_nuisances), diagnostics, covariance.uncertainty()
+    sums = Sums(total, error, linear_error)
+    fit = FitFacts(model, covariance, diagnostics, sums, tests, max(records, key=len).u, spread)
+    measured = zip(traces_of(record.y[skip:] for record in records), model.scored, strict=True)
+    own = np.concatenate(signals_of([trace[scored] for trace, scored in measured], ports)).std(axis=0)
+    cancels = bool(model.nuisances.any() and np.any(spread > _CANCELLING * own))
+    verdict = verdict_on(fit, is_confounded=curve.replaces_nuisances, cancels=cancels)
+    return verdict, diagnostics, covariance.uncertainty()
 
 
 def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], error: Exception) -> Outcome:

@@ -1,6 +1,6 @@
 """Confidence bands of curves that follow from a model's values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import Any, NamedTuple, cast
@@ -11,6 +11,7 @@ from pwhkit._errors import PwhkitError, unknown_name
 from pwhkit._model.model import Model
 from pwhkit._model.nonlinearity import Nonlinearity
 from pwhkit._model.parameters import Layout
+from pwhkit._plugin.base import blame
 from pwhkit._schema.base import Array, as_array, as_vector
 from pwhkit._schema.filter import Filter
 
@@ -39,24 +40,43 @@ class Spread(NamedTuple):
     def band(self, curve: Callable[[Array], Any], level: float, path: str | None = None) -> Band:
         """Carry the covariance of all values θ, or of those at a path, to a curve g(θ).
 
-        This is the delta method: var g = Σ_k (dg/dθ · R_k)² over the columns of R, each by a central difference.
+        This is the delta method: var g = Σ_k (dg/dθ · R_k)² over the columns of R.
         """
         if not isinstance(level, Real) or not 0 < level < 1:
             raise PwhkitError(f"level must be a probability between 0 and 1, such as 0.95, not {level!r}.")
-        values = self.layout.values
         rows = np.isin(self.places, self.places if path is None else self.layout.places(path))
-        estimate = np.asarray(curve(values))
-        size = np.linalg.norm(values[self.places[rows]]) or np.inf
+        estimate = np.asarray(curve(self.layout.values))
         variance = np.zeros((2, *estimate.shape))
-        for direction in np.linalg.qr(self.root[rows].T, "r"):
-            if length := np.linalg.norm(direction):
-                step, move = min(_LONGEST_STEP, _STEP * size / length), np.zeros(len(values))
-                move[self.places[rows]] = step * direction
-                slope = (curve(values + move) - curve(values - move)) / (2 * step)
-                variance += np.square([np.real(slope), np.imag(slope)])
+        for slope in self.slopes(curve, self.places[rows], np.linalg.qr(self.root[rows].T, "r")):
+            variance += np.square([np.real(slope), np.imag(slope)])
         real, imaginary = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(variance)
         width = real + 1j * imaginary if np.iscomplexobj(estimate) else real
         return Band(estimate, estimate - width, estimate + width)
+
+    def slopes(self, curve: Callable[[Array], Any], places: Any, directions: Array) -> Iterator[Array]:
+        """Yield a curve's derivative along each direction in the values at some places, by a central difference.
+
+        A nonlinearity may hold a parameter at a bound. The difference is then taken just inside of it.
+        """
+        values = self.layout.values
+        size = np.linalg.norm(values[places]) or np.inf
+        for direction in directions:
+            if length := np.linalg.norm(direction):
+                step, move = min(_LONGEST_STEP, _STEP * size / length), np.zeros(len(values))
+                move[places] = step * direction
+                inward = self._held_back(values + move) + self._held_back(values - move)
+                centre = values + inward.clip(-np.abs(move), np.abs(move))
+                yield (curve(centre + move) - curve(centre - move)) / (2 * step)
+
+    def _held_back(self, values: Array) -> Array:
+        """Return by how much the nonlinearities change some values, to keep them within their bounds."""
+        changes = np.zeros(len(values))
+        for path, leaf in self.layout.leaves.items():
+            if isinstance(leaf, Nonlinearity):
+                own = self.layout.groups[path]
+                with blame(leaf):
+                    changes[own] = leaf.with_parameters(values[own]).parameters() - values[own]
+        return changes
 
 
 class BlockBands:

@@ -72,7 +72,7 @@ class Covariance:
         return whitened
 
     @cached_property
-    def _factor(self) -> tuple[Layout[Model], Array]:
+    def factor(self) -> tuple[Layout[Model], Array]:
         """A square root of the covariance. A fit that stopped short of the minimum adds its distance from it."""
         values, vectors = np.linalg.eigh(self._gains)
         spread = np.column_stack([vectors * np.sqrt(self.variance * values.clip(0)), self._descent])
@@ -80,14 +80,14 @@ class Covariance:
 
     def relative_error(self, path: str) -> float:
         """Return the standard error of a filter's whole impulse response, relative to its size."""
-        layout, factor = self._factor
+        layout, factor = self.factor
         block, places = undelayed_filter(layout, path)
         errors = np.linalg.qr(response_gradient(block), "r") @ factor[places]
         return float(np.linalg.norm(errors) / (np.linalg.norm(scale_response(block)) or 1.0))
 
     def uncertainty(self) -> Uncertainty:
         """Return the covariance for storage."""
-        layout, factor = self._factor
+        layout, factor = self.factor
         return Uncertainty._from_root(layout.names(), factor, layout.free, self.undetermined)
 
     def _with_gains(self, factor: Array) -> tuple[Layout[Model], Array]:

@@ -34,6 +34,8 @@ class FitFacts:
     tests: ResidualTests
     u: Array
     """The longest input."""
+    spread: Array
+    """The deviation of each output, without the nuisances."""
 
     @property
     def is_exact(self) -> bool:

@@ -7,6 +7,7 @@ from pwhkit._assess.channel_tests import fails
 from pwhkit._assess.fit_checks import ambiguity, convergence, loose_filters, loss, ringing, starts, too_few_samples
 from pwhkit._assess.fit_facts import FitFacts
 from pwhkit._assess.noise import correlation_time
+from pwhkit._assess.other_inputs import loose_response
 from pwhkit._assess.slow_output import too_slow_to_confirm
 from pwhkit._assess.surplus import Surplus, chance_gain
 from pwhkit._assess.text import percent
@@ -29,11 +30,21 @@ _DRIFT_OR_CURVE = Finding(
     advice="Record many steps of random height, or noise, so that each level of the input recurs at other times.",
 )
 
+_CANCELLED = Finding(
+    check="drift",
+    doubtful=True,
+    reason="The model's output is far larger than the measured one, and the drift or hum fitted beside it cancels it.",
+    advice="These records cannot tell the two apart. Record again once the level has settled, with a faster input.",
+)
 
-def verdict_on(fit: FitFacts, *, is_confounded: bool) -> Verdict:
-    """Run every check. A fit `is_confounded` if its nuisances may stand for a nonlinearity."""
+
+def verdict_on(fit: FitFacts, *, is_confounded: bool, cancels: bool) -> Verdict:
+    """Run every check.
+
+    A fit `is_confounded` if its nuisances may stand for a nonlinearity, and `cancels` if they undo most of its output.
+    """
     behaviour, system, rank = _behaviour(fit), fit.model.system, fit.covariance.rank
-    findings = [_DRIFT_OR_CURVE] if is_confounded else []
+    findings = [_DRIFT_OR_CURVE] * is_confounded + [_CANCELLED] * cancels
     findings += _signal(fit, behaviour, is_confounded)
     findings += [*_structure(fit), *_noise_level(fit), *too_few_samples(fit), *loss(fit)]
     if behaviour != "noise":
@@ -43,7 +54,7 @@ def verdict_on(fit: FitFacts, *, is_confounded: bool) -> Verdict:
             findings += too_slow_to_confirm(fit, rank if behaviour == "nonlinear" else 0)
         findings += [*starts(fit), *convergence(fit), *ringing(fit), *ambiguity(fit)]
     if behaviour == "nonlinear":
-        findings += loose_filters(fit)
+        findings += [*loose_filters(fit), *loose_response(fit)]
     return verdict_of(findings, behaviour)
 
 

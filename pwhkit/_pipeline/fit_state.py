@@ -15,7 +15,8 @@ from pwhkit._fitting.objective import Objective
 from pwhkit._fitting.refinement import FamilyScore, Fit
 from pwhkit._fitting.standardize import require_excitation
 from pwhkit._fitting.weighting import Weighting
-from pwhkit._numerics.precision import EXACT
+from pwhkit._numerics.precision import EXACT, TINY
+from pwhkit._numerics.signals import effective_samples
 from pwhkit._pipeline.families import with_kind
 from pwhkit._pipeline.family_race import race_families
 from pwhkit._pipeline.fit_outputs import FitOutputs
@@ -131,8 +132,34 @@ class FitState:
         return state.searched()
 
     def refitted(self) -> FitState:
-        """Return the state with the model's values fitted anew."""
-        return replace(self, latest=refit(self.fit, *self._task()))
+        """Return the state with the model's values fitted anew, unless that leaves a model that explains nothing.
+
+        A descent can end where huge terms of slow poles and their states cancel, which no other run repeats.
+        """
+        found = replace(self, latest=refit(self.fit, *self._task()))
+        with suppress(PwhkitError), np.errstate(all="ignore"):
+            if not found.outputs.variance <= found.outputs.problem.variance:
+                return min(self, found, key=lambda state: np.nan_to_num(state.outputs.variance, nan=np.inf))
+        return found
+
+    def followed(self) -> FitState:
+        """Return the state with the model that follows a change of repairs: the latest, with its values fitted anew.
+
+        If these repairs have had a search before, its model stands unless the latest is better by BIC. A search beside
+        a repair that proved needless can find what the first one missed.
+        """
+        refitted = self.refitted()
+        if self.key not in self.searches:
+            return refitted
+        earlier = self.searched()
+        with suppress(PwhkitError), np.errstate(all="ignore"):
+            samples = effective_samples(refitted.outputs.residuals)
+            added = refitted.fit.system.parameter_count - earlier.fit.system.parameter_count
+            gain = samples * np.log(earlier.outputs.variance / (refitted.outputs.variance + TINY))
+            if self.objective.noise is None and gain > np.log(samples) * max(added, 1):
+                self.searches[self.key] = refitted.fit
+                return refitted
+        return earlier
 
     def _task(self) -> tuple[tuple[Record, ...], Request]:
         """A plugin that knows only least squares gets the records as well repaired as the last fit allows."""

@@ -145,7 +145,7 @@ def _reviewed(
                 if may_search or changed.key in changed.searches:
                     return changed, True
                 continue
-            state = changed.searched() if changed.key in changed.searches else changed.refitted()
+            state = changed.followed()
             keep(state)
         if state.key == begun.key:
             break

@@ -160,3 +160,12 @@ def test_a_long_buffer_is_counted_on_the_clock_that_lost_it():
     u, y = shortened(smooth(times), spliced(clean(u=smooth(times * (1 - 1e-3)))[1], 6_000, 1_500))
     repair = Clock().before([pwhkit.Record(u=u, y=y)], pwhkit.Request.from_arguments())
     assert [samples for *_, samples in repair.details["steps"]] == [-1_500]
+
+
+def test_a_drift_that_resampling_cannot_undo_is_doubted():
+    """A sharp curve aliases, so the device's response to the resampled input is not its resampled response."""
+    rng = np.random.default_rng(0)
+    u = SPOILT["INPUTS"]["coloured"](rng, SAMPLES)
+    y = signal.lfilter(*signal.butter(1, 0.4), SPOILT["CURVES"]["rectifier"](u))
+    y = resampled(y, TIME * (1 - 3e-3)) + rng.normal(0, 0.003 * y.std(), SAMPLES)
+    assert finding(pwhkit.identify(u, y), "timing").doubtful

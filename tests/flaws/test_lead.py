@@ -95,3 +95,11 @@ def test_noise_on_a_slow_input_is_neither_a_lead_nor_feedback():
     u = lfilter([0.3], [1, -0.95], rng.normal(size=SAMPLES))
     result = identified(u + rng.normal(0, 0.2, SAMPLES), u + rng.normal(0, 0.01, SAMPLES), degrees=(1,))
     assert not flaws(result) & {"timing", "closed-loop"}
+
+
+def test_a_lead_under_steps_is_not_taken_for_feedback():
+    rng = np.random.default_rng(3)
+    u = SPOILT["INPUTS"]["steps"](rng, SAMPLES)
+    y = lfilter(*butter(1, 0.4), SPOILT["CURVES"]["dead zone"](u))
+    result = pwhkit.identify(*early(u, y + rng.normal(0, 0.04 * y.std(), SAMPLES), 1))
+    assert (result.system.delay, flaws(result)) == (-1, {"timing"})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pwhkit import Array
-from pwhkit.numerics import EXACT
+from pwhkit.numerics import EXACT, robust_scale
 from pwhkit_plugins.noise_models import Autoregressive
 from pwhkit_plugins.nuisances import Drift
 
@@ -29,6 +29,9 @@ _TREND_LEVEL = 0.02  # of the test. Only slow noise reaches that share by chance
 _SAMPLES_PER_FREEDOM = 3  # independent ones, for each degree of freedom of an autoregression's level at frequency 0
 _NOISE_ORDER = 8  # of that autoregression
 
+SUDDEN = 6
+"""Deviations, which chance does not reach among the changes of a residual's level."""
+
 
 class BlockMeans:
     """A residual and what may drive it, as means of blocks, each weighted by the root of its scored samples."""
@@ -42,7 +45,8 @@ class BlockMeans:
         self._times = self._of(np.arange(self.length, dtype=float)) / self.weights.clip(1)
         centred = [drive - drive.mean() for drive in drives]
         blocks = [self._of(drive) for drive in centred]
-        self._input = blocks[0]
+        self._input, self._drive = blocks[0], centred[0]
+        self._window = max(int(scored.sum()) // _JUMP_WINDOW, 1)
         self._input_energy = float(np.square(centred[0][scored]).sum())
         self._base = np.vstack([self.weights, *blocks, *(np.append(0.0, drive[:-1]) for drive in blocks)])
         self.slow = np.array([_low_passed(drive, time_constant) for drive in blocks for time_constant in _LAGS])
@@ -64,15 +68,41 @@ class BlockMeans:
         jumps = (self._of((np.arange(self.length) < jump).astype(float)) for jump in form.jumps)
         return self.left_by(np.vstack([smooth, *jumps]))
 
-    def jumps(self) -> list[int]:
-        """Return the samples at which the residual's level changes most suddenly, the largest change first."""
-        from scipy.signal import find_peaks
+    def jumps(self, deviations: float = 0.0) -> list[int]:
+        """Return the samples at which the residual's level changes most suddenly, the largest change first.
 
-        known, window = np.flatnonzero(self._scored), max(int(self._scored.sum()) // _JUMP_WINDOW, 1)
-        sums = np.append(0.0, np.cumsum(self._residual[known]))
-        changes = np.abs(sums[2 * window :] - 2 * sums[window:-window] + sums[: -2 * window])
-        peaks = find_peaks(changes, distance=window)[0]
-        return [int(known[peak + window]) for peak in peaks[np.argsort(-changes[peaks])][:_MOST_JUMPS]]
+        A jump leaves a triangle in the difference between two moving means. Each one found is taken out before the
+        next is sought, so that two close together are told apart. Only those count that exceed what is left by so many
+        `deviations`.
+        """
+        known, window = np.flatnonzero(self._scored), self._window
+        changes = _changes(self._residual[known], window)
+        left = changes = changes - np.median(changes)  # a steady drift shifts them all alike
+        # Most records have no jump, and end here.
+        if np.abs(changes).max() < deviations * np.median(np.abs(changes)):
+            return []
+        peaks: list[int] = []
+        sizes = np.zeros(0)
+        while len(peaks) < _MOST_JUMPS and (peak := int(np.argmax(np.abs(left)))) not in peaks:
+            peaks.append(peak)
+            triangles = (window - np.abs(np.arange(len(changes)) - np.array(peaks)[:, None])).clip(0).astype(float)
+            sizes = np.linalg.solve(triangles @ triangles.T, triangles @ changes)
+            left = changes - sizes @ triangles
+        least = deviations * robust_scale(left) / window
+        places = (peak + window for peak, size in zip(peaks, sizes, strict=True) if abs(size) >= least)
+        return [self._between(known[place - window : place], known[place : place + window]) for place in places]
+
+    def _between(self, before: Any, after: Any) -> int:
+        """Return where a jump lies between two sets of samples. Any in the gap belong to the level they are nearer."""
+        gap = self._residual[before[-1] + 1 : after[0]]
+        early, late = (np.abs(gap - self._residual[side].mean()) for side in (before, after))
+        return int(after[0] - np.count_nonzero(late < early))
+
+    def input_steps_at(self, sample: int) -> bool:
+        """Whether the level of the first drive changes suddenly near a sample."""
+        changes = _changes(self._drive, self._window)
+        near = changes[max(sample - 2 * self._window, 0) : sample + 1]
+        return bool(np.abs(near).max(initial=0) > SUDDEN * robust_scale(changes))
 
     def gain(self, left: Array) -> float:
         """Return by how much the sum of squares is below that which is left without any drift."""
@@ -96,34 +126,47 @@ class BlockMeans:
 
 def distinct_drift(means: BlockMeans) -> Drift | None:
     """Return the best form, if it stands far above the noise at the frequencies just beyond its own."""
-    from scipy.fft import dct
-
-    def level(left: Array, terms: int) -> float:
-        band = dct(left, norm="ortho")[terms + 2 :][:_BAND]
-        return float(np.mean(np.square(band)) + EXACT * means.target @ means.target)
-
-    richest = means.without(Drift(degree=_HIGHEST_DEGREE))
-    noise = level(richest, _HIGHEST_DEGREE)
+    # Jumps at the input's own steps would fit the errors of a crude model.
+    sudden = [jump for jump in means.jumps(SUDDEN) if not means.input_steps_at(jump)]
+    richest = means.without(Drift(degree=_HIGHEST_DEGREE, jumps=sudden))
+    noise = _level(means, richest, _HIGHEST_DEGREE)
     if means.gain(richest) <= _EVIDENCE * noise:
         return None
-    forms = [Drift(degree=degree) for degree in range(1, _HIGHEST_DEGREE + 1)]
+    smooth = [Drift(degree=degree) for degree in range(_HIGHEST_DEGREE + 1)]
     # Two exponentials close together also cover the time constants between them.
     for slow, fast in pairwise((_WARM_UPS * means.length).round(1).tolist()):
-        forms += [Drift(degree=degree, time_constants=(fast, slow)) for degree in _LOW_DEGREES]
-    lefts = [means.without(form) for form in forms]
-    sizes = np.array([form.degree + len(form.time_constants) for form in forms])
-    best = int(np.argmin(np.square(lefts).sum(axis=1) / noise + _PER_TERM * sizes))
-    gain = means.gain(lefts[best])
-    if gain < (_EVIDENCE + _PER_TERM * sizes[best]) * level(lefts[best], sizes[best]):
+        smooth += [Drift(degree=degree, time_constants=(fast, slow)) for degree in _LOW_DEGREES]
+    form = _best(means, [*smooth[1:], *_with_jumps(smooth, sudden)], noise)
+    left, size = means.without(form), _size(form)
+    gain = means.gain(left)
+    if gain < (_EVIDENCE + _PER_TERM * size) * _level(means, left, size):
         return None
-    if means.gain(means.left_by(means.slow)) - 2 * (len(means.slow) - sizes[best]) * noise > gain:  # Akaike's criterion
+    if means.gain(means.left_by(means.slow)) - 2 * (len(means.slow) - size) * noise > gain:  # Akaike's criterion
         return None
-    # Jumps only improve a drift that is there. On their own, they would also fit a crude model's errors under steps.
-    jumps = means.jumps()
-    jumping = [Drift(degree=d, jumps=jumps[:count]) for d in _LOW_DEGREES for count in range(1, len(jumps) + 1)]
-    lefts = [lefts[best], *map(means.without, jumping)]
-    sizes = np.array([sizes[best], *(form.degree + 2 * len(form.jumps) for form in jumping)])
-    return [forms[best], *jumping][int(np.argmin(np.square(lefts).sum(axis=1) / noise + _PER_TERM * sizes))]
+    # Fainter jumps only improve a drift that is there.
+    return _best(means, [form, *_with_jumps([Drift(degree=d) for d in _LOW_DEGREES], means.jumps())], noise)
+
+
+def _with_jumps(forms: Sequence[Drift], jumps: Sequence[int]) -> list[Drift]:
+    return [form.replace(jumps=jumps[: last + 1]) for last in range(len(jumps)) for form in forms]
+
+
+def _size(form: Drift) -> int:
+    """Return the terms of a drift. A jump has a size and a place."""
+    return form.degree + len(form.time_constants) + 2 * len(form.jumps)
+
+
+def _best(means: BlockMeans, forms: Sequence[Drift], noise: float) -> Drift:
+    """Return the best form by BIC."""
+    return min(forms, key=lambda form: np.square(means.without(form)).sum() / noise + _PER_TERM * _size(form))
+
+
+def _level(means: BlockMeans, left: Array, terms: int) -> float:
+    """Return the power of what a drift leaves, in the band just beyond its terms."""
+    from scipy.fft import dct
+
+    band = dct(left, norm="ortho")[terms + 2 :][:_BAND]
+    return float(np.mean(np.square(band)) + EXACT * means.target @ means.target)
 
 
 def trend_in_slow_noise(means: BlockMeans, records: int) -> Drift | None:
@@ -143,6 +186,12 @@ def trend_in_slow_noise(means: BlockMeans, records: int) -> Drift | None:
     level = np.mean(np.square(np.convolve(left, whitener, "valid"))) / whitener.sum() ** 2
     freedom = left @ left / level / _SAMPLES_PER_FREEDOM
     return line if gain > level * fdtri(1, freedom, 1 - _TREND_LEVEL / records) else None
+
+
+def _changes(signal: Array, window: int) -> Array:
+    """Return the sum over each window less that over the window before it."""
+    sums = np.append(0.0, np.cumsum(signal))
+    return np.asarray(sums[2 * window :] - 2 * sums[window:-window] + sums[: -2 * window])
 
 
 def _low_passed(signal: Array, time_constant: float) -> Array:

@@ -19,6 +19,7 @@ _FORGOTTEN = 1e-3  # of a response
 _MOST_FORGETTING = 0.25  # of a record, after all its splices together
 _MOST_NAMED = 4  # steps in one sentence
 _INEXACT = 40  # noise variances, explained by six terms; chance gives that once in two million
+_SWELL = 2**0.5  # a ratio of magnitudes, from which the error of resampling exceeds the noise
 
 _ONE_CLOCK = "Resampling is exact only for smooth signals. Record both signals on one clock, or sample faster."
 
@@ -76,7 +77,7 @@ def judged(repair: Repair | None, trial: TrialFit) -> Repair | None:
         return None
     warps, doubt = warps_of(repair, trial), ""
     if any(warp.rate for warp in warps) and not trial.is_exact:
-        if _follows_fraction(trial, warps) or trial.tests().depends_on_input:
+        if _follows_fraction(trial, warps) or _swells_with_fraction(trial, warps) or trial.tests().depends_on_input:
             doubt = f" Structure is left. {_ONE_CLOCK}"
     elif any(map(loses_track, trial.residuals, trial.modelled)):
         doubt = " Parts of the record still do not fit. Record again, with both signals in one stream."
@@ -98,6 +99,19 @@ def _follows_fraction(trial: TrialFit, warps: Sequence[Warp]) -> bool:
             gain += float(products @ np.linalg.lstsq(rows @ rows.T, products, rcond=None)[0])
     samples = sum(map(len, trial.residuals))
     return gain > _INEXACT * trial.variance * samples / effective_samples(trial.residuals)
+
+
+def _swells_with_fraction(trial: TrialFit, warps: Sequence[Warp]) -> bool:
+    """Return whether the residual is much larger between two samples than at them, where resampling is exact."""
+    for warp, residual, scored in zip(warps, trial.residuals, trial.scored, strict=True):
+        if warp.rate and scored.any():
+            phase, sizes = 2 * np.pi * warp.delays(len(residual))[scored], np.abs(residual[scored])
+            columns = np.transpose([np.ones(len(phase)), np.cos(phase), np.sin(phase)])
+            swell = columns @ np.linalg.lstsq(columns, sizes, rcond=None)[0]
+            chance = _INEXACT * sizes.var() / effective_samples([sizes - swell])
+            if swell.var() > chance and swell.max() > _SWELL * swell.min():
+                return True
+    return False
 
 
 def _agree(new: Warp, old: Warp) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from pwhkit import Array, Finding, Model, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import effective_samples
 from pwhkit_plugins.nuisances import Drift
-from pwhkit_plugins.screens._drift_forms import BlockMeans, distinct_drift, trend_in_slow_noise
+from pwhkit_plugins.screens._drift_forms import SUDDEN, BlockMeans, distinct_drift, trend_in_slow_noise
 from pwhkit_plugins.screens._exclusion import masks_of
 from pwhkit_plugins.screens._slow_poles import has_slow_pole
 from pwhkit_plugins.screens._wording import amount
@@ -40,7 +40,7 @@ class DriftScreen(Screen):
         scored = [~mask for mask in masks_of(request.exclude, records)]
         drives = [(record.u, np.square(record.u - record.u.mean())) for record in records]
         found = _repair(records, [record.y for record in records], scored, drives, float(records[0].y.std()))
-        return found and _generous(records, found.finding)
+        return found and _generous(records, found.finding, _jumps_in(found, records))
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if _integrates(trial.request, trial.records):
@@ -57,13 +57,20 @@ class DriftScreen(Screen):
             return found
         if not found and effective_samples([output - output.mean() for output in trial.modelled]) < _FAST_OUTPUT:
             return None
-        beside = trial.under(_generous(trial.records, Finding(check="drift", reason="")), "search")
+        # Slow poles can follow the level after a jump, but not the jump itself.
+        parts = zip(trial.residuals, trial.scored, trial.modelled, strict=True)
+        blocks = (BlockMeans(residual, scored, (modelled,)) for residual, scored, modelled in parts)
+        sudden = [means.jumps(SUDDEN) if means.is_testable else [] for means in blocks]
+        beside = trial.under(_generous(trial.records, Finding(check="drift", reason=""), sudden), "search")
         hidden = _in_residual(beside.under(None))
         if hidden is None:
             return None
         without = min(_criterion(trial), _criterion(beside.under(None, "values")))
-        is_better = _criterion(beside.under(hidden, "values")) < without
-        return _generous(trial.records, hidden.finding) if is_better else None
+        if _criterion(beside.under(hidden, "values")) >= without:
+            return None
+        repair = _generous(trial.records, hidden.finding, _jumps_in(hidden, trial.records))
+        beside.under(repair, "search")  # the fit goes on from this search, and not from the model that hid the drift
+        return repair
 
 
 def _criterion(trial: TrialFit) -> float:
@@ -79,13 +86,19 @@ def _integrates(request: Request, records: Sequence[Record]) -> bool:
     return bool(request.integrators or (isinstance(request.model, Model) and request.model.integrators(records[0].u)))
 
 
-def _generous(records: Sequence[Record], finding: Finding) -> Repair:
+def _jumps_in(repair: Repair, records: Sequence[Record]) -> list[list[int]]:
+    forms = repair.arguments["nuisances"]
+    return [[jump for form in forms if form.record == index for jump in form.jumps] for index in range(len(records))]
+
+
+def _generous(records: Sequence[Record], finding: Finding, jumps: Sequence[Sequence[int]]) -> Repair:
     """Return a repair that leaves no usual drift for a search to follow. A later look cuts it down."""
     terms = [
         Drift(
             record=index,
             degree=_GENEROUS_DEGREE,
             time_constants=tuple(len(record) / parts for parts in _GENEROUS_WARM_UPS),
+            jumps=tuple(jumps[index]),
             level=index < len(records) - 1,
         )
         for index, record in enumerate(records)
@@ -96,7 +109,10 @@ def _generous(records: Sequence[Record], finding: Finding) -> Repair:
 def _in_residual(trial: TrialFit, test: _Test = distinct_drift) -> Repair | None:
     drives = [(record.u, modelled) for record, modelled in zip(trial.records, trial.modelled, strict=True)]
     spread = float(np.concatenate(trial.modelled).std())
-    return _repair(trial.records, trial.residuals, trial.scored, drives, spread, test)
+    parts = zip(trial.records, trial.modelled, trial.residuals, trial.scored, strict=True)
+    # The samples next to a jump may have been excluded as outliers, and yet they tell where it lies.
+    left = [np.where(scored, own, np.nan_to_num(record.y - modelled)) for record, modelled, own, scored in parts]
+    return _repair(trial.records, left, trial.scored, drives, spread, test)
 
 
 def _in_rate(trial: TrialFit) -> Repair | None:

@@ -127,10 +127,15 @@ def _is_explained(causal: TrialFit, ahead: TrialFit) -> bool:
     if is_white(innovation(u)):
         return left < _MOSTLY or ahead.variance < _NEARLY_ALL * y.var() or not may_be_controlled(u, y)
     if may_be_controlled(u, y):
-        return left < _NEARLY_ALL
+        # The inverse of a controller that holds its output cannot follow the disturbance between two of its steps.
+        return left < _NEARLY_ALL or (left < _MOSTLY and is_held(u) and _leaves_white_noise(ahead))
     # Under an input in steps a short lead costs little, but only the look-ahead leaves noise alone.
     is_faint = is_held(u) and left < 1 and causal.tests().depends_on_input
     return left < _MOSTLY or (is_faint and not ahead.tests().depends_on_input)
+
+
+def _leaves_white_noise(fit: TrialFit) -> bool:
+    return is_white(innovation(signals_of(fit).residual)) and not fit.tests().depends_on_input
 
 
 def _is_poor(fit: TrialFit) -> bool:
