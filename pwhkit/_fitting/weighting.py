@@ -97,11 +97,13 @@ class Weighting:
         """
         order, scored = len(self.whitener) - 1, self.scored[trace][first : first + rows.shape[-1]]
         rows = self._times_gain(trace, rows)
+        if self.objective.excluded and not scored.all():
+            rows = _zeroed(rows, ~scored)
         if not order:
-            return rows if not self.objective.excluded or scored.all() else np.where(scored, rows, 0.0)
+            return rows
         from pwhkit._numerics.columns import convolved
 
-        stack = np.atleast_2d(rows if scored.all() else np.where(scored, rows, 0.0))
+        stack = np.atleast_2d(rows)
         times = np.arange(len(scored))
         known = times - np.maximum.accumulate(np.where(scored, -1, times)) - 1  # scored samples just before each
         white, early = convolved(self.whitener, stack), np.flatnonzero(known < order)
@@ -133,6 +135,15 @@ class Weighting:
             return z
         with blame(self.objective.loss):
             return np.reshape(self.objective.loss.slope(z), z.shape)
+
+
+def _zeroed(rows: Array, places: NDArray[np.bool_]) -> Array:
+    """Return a copy with zeros at some samples. A Jacobian keeps its layout, in which its products are quickest."""
+    from pwhkit._numerics.columns import stacked
+
+    copy = stacked(rows, rows[:0]) if rows.ndim == 2 else rows.astype(float)
+    copy[..., places] = 0.0
+    return copy
 
 
 def _orthogonal(terms: Sequence[Nuisance], samples: Any, length: int, scored: NDArray[np.bool_]) -> Array:

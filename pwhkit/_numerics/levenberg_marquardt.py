@@ -64,6 +64,7 @@ def levenberg_marquardt(
     tolerance: float = 1e-8,
     damping: float = 1e-3,
     cost_to_beat: float = np.inf,
+    patience: int = 2,
 ) -> Minimum:
     """Lower the cost until a step gains less than `tolerance` times the cost.
 
@@ -72,8 +73,8 @@ def levenberg_marquardt(
         (JᵀJ + λ diag JᵀJ) step = −Jᵀr.
 
     λ starts at `damping`, and follows the ratio of the gain to the predicted gain (Nielsen, 1999). It also fixes the
-    arbitrary scales, along which JᵀJ is singular. A run is given up once its pace shows that it will not get below
-    `cost_to_beat`. An infinite cost counts as a rejected step.
+    arbitrary scales, along which JᵀJ is singular. After `patience` steps, a run is given up once its pace shows that it
+    will not get below `cost_to_beat`. An infinite cost counts as a rejected step.
     """
     with np.errstate(all="ignore"):
         x, history, needs_damping = start, [problem.cost(start)], False
@@ -105,7 +106,7 @@ def levenberg_marquardt(
             x, gain = trial, cost - reached
             history.append(reached)
             settled = max(gain, predicted) <= tolerance * cost
-            hopeless = iteration >= 2 and reached - cost_to_beat > _OUTLOOK * (history[-3] - reached)
+            hopeless = iteration >= patience and reached - cost_to_beat > _OUTLOOK * (history[-3:][0] - reached)
             if settled or hopeless:
                 # Slow progress may be the damping's doing, where the data determine some directions weakly.
                 within_reach = _step(matrix, gradient, curvature, _PROBE_FACTOR * damping)[1] - predicted

@@ -100,8 +100,9 @@ class TrialFit:
         """Return the trial with another repair of this screen's, or with none.
 
         `fit` says what is fitted anew: the initial states and nuisances, the model's values too, or the whole model.
+        Where these repairs have had a search before, "values" gives its model, unless the refitted one is better.
         """
         state = self._state.changed(self._screen, repair)
         if fit != "states":
-            state = state.refitted() if fit == "values" else state.searched()
+            state = state.followed() if fit == "values" else state.searched()
         return TrialFit(state, self._screen)

@@ -79,16 +79,22 @@ def _in_words(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-@contextmanager
-def blame(plugin: Plugin | type[Plugin]) -> Iterator[None]:
-    """Name the plugin in any error raised while it works, or while its output is checked."""
-    try:
-        yield
-    except (PluginError, DeclinedError):
-        raise
-    except (Exception, SystemExit) as error:
-        source = getattr(sys.modules.get(plugin.__module__), "__file__", None)
-        raise PluginError(f"{plugin._label()} failed: {cause(error, source)}") from error
+class blame:
+    """Name the plugin in any error raised while it works, or while its output is checked.
+
+    It is a class because fits enter it in every step, where a generator would cost five times as much.
+    """
+
+    def __init__(self, plugin: Plugin | type[Plugin]) -> None:
+        self._plugin = plugin
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if kind and isinstance(error, Exception | SystemExit) and not isinstance(error, PluginError | DeclinedError):
+            source = getattr(sys.modules.get(self._plugin.__module__), "__file__", None)
+            raise PluginError(f"{self._plugin._label()} failed: {cause(error, source)}") from error
 
 
 def refusal(plugin: Any, *problem: Any) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Generic
+from typing import Generic, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -35,6 +35,17 @@ _INFORMATIVE = 60  # independent samples of the output, below which a residual c
 _THREADED = 2_000  # samples; with fewer, a fit is mostly Python, which threads cannot share
 _LONG_RECORD, _LONG_RECORD_STEPS = 40_000, 10  # steps are dear there, and starts come from a shorter stretch
 _SPARED = 50  # a record can spare one sample in so many for a transient, at a cost of 1 % in standard error
+_LEEWAY = 1.2  # a ratio of errors, for the parts of a score that do not follow the count of parameters
+
+
+class _Goal(NamedTuple):
+    """What a descent must reach."""
+
+    error: float = np.inf
+    useless: float = np.inf
+    """The error from which a fit is not worth scoring."""
+    patience: int = 2
+    """Steps before its pace is judged. A start near a minimum shows it at once."""
 
 
 class Scorer(Generic[M]):
@@ -84,23 +95,27 @@ class Scorer(Generic[M]):
         """Descend from a model, or return None if it is unstable, or too large for these samples.
 
         The descent is given up when it will not beat `incumbent`, even if `prunable` parameters are removed later.
-        If some may be, and the model is larger even then, one that has not lowered the error enough gives None.
+        It then gives None if the model is larger even so, or if its error is far too high.
         """
         if self.budget.expired():
             raise OutOfTimeError
         if model.span > self.skip or (count := model.parameter_count) >= self.samples or not model.is_stable:
             return None
-        error_to_beat, saved = np.inf, 0
+        goal = _Goal()
         # A robust scale or a noise filter adapts to each fit, so the costs of two fits cannot be compared.
         if incumbent is not None and not (self.objective.loss or self.objective.noise):
             error = max(incumbent.error, 2 * incumbent.problem.cost(incumbent.x) * incumbent.problem.variance) + EXACT
             saved = incumbent.parameter_count - count + prunable
-            error_to_beat = error * np.exp(self.penalty * saved)
+            to_beat = error * np.exp(self.penalty * saved)
+            # The incumbent's charges and its rise on held-out samples are the most that a smaller model can save.
+            useless = to_beat if saved < 0 else to_beat * _LEEWAY * (incumbent.held_out + EXACT) / error
+            is_neighbour = self._report is not None and (saved < 0 or not prunable)
+            goal = _Goal(to_beat, useless if saved < 0 or is_neighbour else np.inf, 0 if is_neighbour else 2)
         if self._report is not None and self.samples > _LONG_RECORD:
             steps = min(steps, _LONG_RECORD_STEPS)
         try:
             with np.errstate(all="ignore"):
-                trial = self._descend(model, steps, error_to_beat, must_beat=saved < 0 < prunable)
+                trial = self._descend(model, steps, goal)
         except np.linalg.LinAlgError:  # poles too crowded for double precision
             return None
         if trial is not None and self._report is not None:
@@ -121,7 +136,7 @@ class Scorer(Generic[M]):
         final.tolerance = min(self.tolerance, SearchSpace.tolerance)
         return final.fit(model)
 
-    def _descend(self, model: M, steps: int, error_to_beat: float, must_beat: bool) -> Trial[M] | None:
+    def _descend(self, model: M, steps: int, goal: _Goal) -> Trial[M] | None:
         # Initial states are fitted to the early samples too. Left free, they would serve as extra signals.
         rings = self.space.fits_states and model.memory(_DIED_AWAY, self.records[0].u) > self.skip
         skip = _spared(self.records, self.skip) if rings else self.skip
@@ -137,11 +152,12 @@ class Scorer(Generic[M]):
                 x,
                 max_iterations=steps,
                 tolerance=min(self.tolerance * self.penalty, _LOOSEST),
-                cost_to_beat=error_to_beat / (2 * problem.variance),
+                cost_to_beat=goal.error / (2 * problem.variance),
                 damping=_DAMPING,
+                patience=goal.patience,
             )
             self.budget.count_steps(problem, len(history) + (2 if rings else 1), self.space.parts(model))
-            if not history[-1] < (error_to_beat / (2 * problem.variance) if must_beat else np.inf):
+            if not history[-1] < goal.useless / (2 * problem.variance):
                 return None
             if not problem.reweigh(x):
                 break

@@ -6,6 +6,7 @@ from pwhkit._selection.scorer import Scorer
 from pwhkit._selection.trial import M, Trial
 
 _FIRST_ROUND = 10  # steps, after which starts in the wrong basin already trail
+_STEPS = 30  # of a move's fit; on a few slow motions, the second half would only follow their noise
 _MOST_PASSES = 8  # over the moves; a bound for fits so cheap that the work allowed would never run out
 _SMALL_GAIN = 0.7  # penalties. After a smaller gain, the same move is not worth another try.
 _MATERIAL_RATIO, _MATERIAL_CUT = 0.95, 4  # a ratio of errors, or parameters removed, after which a move is retried
@@ -34,6 +35,7 @@ def local_search(
     A move that has failed is tried again only once others have changed the model materially.
     """
     limit, failed_on = scorer.budget.spent + work, dict[int, Trial[M]]()
+    steps = _STEPS if scorer.is_informative else _STEPS // 2
     for index, move in [*enumerate(moves)] * _MOST_PASSES:
         if scorer.budget.spent > limit:
             break
@@ -45,8 +47,9 @@ def local_search(
         added = max(model.parameter_count - best.parameter_count, 0)
         if added and best.is_exact:
             continue
-        # A larger model must gain what one parameter costs, even if pruning takes back all the others.
-        found = scorer.fit(model, incumbent=best, prunable=added - 1 if added else 1)
+        # Beyond what chance gives it, a larger model must gain what one parameter costs. Pruning may take the others.
+        by_chance = int(added / (scorer.samples * scorer.penalty))
+        found = scorer.fit(model, steps, best, prunable=max(added - 1 - by_chance, 0) if added else 1)
         if found is not None and scorer.beats(found := prune(found, best), best):
             gain, best = scorer.score(best) - scorer.score(found), found
             if gain >= _SMALL_GAIN * scorer.penalty:

@@ -50,7 +50,7 @@ def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
         for index, side in places if space.poles else ():
             yield partial(_unrolled, scorer, index, side)
             yield partial(_lagging, index, side)
-        yield from (partial(_traded, index, side) for index, side in places)
+        yield from (partial(_traded, scorer, index, side) for index, side in places)
     elif space.order is not None and space.free_delay:
         for (index, side), later in product(places, (-1, 1)):
             yield partial(_shifted, scorer, index, side, later)
@@ -88,10 +88,12 @@ def _earlier(index: int, side: int, trial: Trial) -> System | None:
     return with_taps(trial.model, index, side, before=min(delay, _TAPS)) if delay else None
 
 
-def _traded(index: int, side: int, trial: Trial) -> System | None:
+def _traded(scorer: Scorer, index: int, side: int, trial: Trial) -> System | None:
     """In a branch without a delay, let a filter begin earlier at the cost of the other filter's weak first tap."""
     branch = trial.model.branches[index]
     other = filters(branch)[1 - side]
+    if not scorer.is_model_error:  # the start is far off, and it is worth a descent only if something is amiss
+        return None
     if branch.front.delay or len(other.b) == 1 or other.b[0] ** 2 > _WEAK_TAP * (other.b @ other.b):
         return None
     system = with_filter(trial.model, index, 1 - side, other.replace(b=other.b[1:]), later=1)

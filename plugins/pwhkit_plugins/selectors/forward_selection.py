@@ -82,7 +82,10 @@ class ForwardSelection:
         log.info("Searching for a model of %d branch%s", count, "es" if count > 1 else "")
         only_noise = scorer.leaves_only_noise(previous)
         self.fir.only_for_reduction = previous is not None and not previous.model.is_fir
-        starts = [] if previous is None else self._with_residual_branch(previous)
+        # Where FIR filters are far too short for a few slow motions, so are the starts that come from them.
+        known = scorer.best(previous, *self._linear)
+        too_slow = space.poles and not scorer.is_informative and known and self._fir_error > _FAR * known.error
+        starts = [] if previous is None or too_slow else self._with_residual_branch(previous)
         fir = None
         if previous is None or previous.model.is_fir or (not only_noise and self._fir_error < _FAR * previous.error):
             fir = self._fir(count, [system for system in starts if system.is_fir], fresh=not only_noise)
@@ -99,17 +102,19 @@ class ForwardSelection:
             of_fir = [] if fir is None else self._iir.reductions(fir.model)
             fresh = self._race(of_fir + (self._iir.pole_splits(linear) if count == 1 else []))
             reductions = [system for start in starts for system in self._iir.reductions(start)]
-            iir = self._race(reductions + self._iir.polyphase_splits(previous))
+            iir = self._race([] if too_slow else reductions + self._iir.polyphase_splits(previous))
             pool.append(fresh)
             leader = scorer.best(*pool, iir)
             if not (only_noise or scorer.leaves_only_noise(leader) or (leader is fir and self.fir.holds(fir))):
                 iir = scorer.best(iir, self._race(self._iir.new_branches(count, previous, linear, self._effort)))
             pool.append(iir)
         # Where only noise is left, a new branch must show its worth before any work is spent on tuning it.
-        return self._best_tuned(scorer.ranked(pool), previous if only_noise and space.branches is None else None)
+        # On a few slow motions a third must come close, as tuning hardly changes their small filters.
+        leeway = 0.0 if only_noise else np.inf if scorer.is_informative or count <= 2 else _CLOSE * scorer.penalty
+        return self._best_tuned(scorer.ranked(pool), previous if space.branches is None else None, leeway)
 
-    def _best_tuned(self, pool: Sequence[Trial], incumbent: Trial | None) -> Trial | None:
-        """Tune the first of a ranked pool and those that may overtake it, unless they trail the `incumbent`."""
+    def _best_tuned(self, pool: Sequence[Trial], incumbent: Trial | None, leeway: float) -> Trial | None:
+        """Tune the first of a ranked pool and any that may overtake it, if within `leeway` of the `incumbent`."""
         scorer, space, best = self._scorer, self._space, None
         pool = [
             trial
@@ -130,7 +135,7 @@ class ForwardSelection:
             runner_up = place == 1 and len(trial.model.branches) > 1 and not trial.model.is_fir
             stuck = best is not None and best.error > _STUCK * pool[0].error
             needed = runner_up and stuck and scorer.is_informative and not scorer.leaves_only_noise(best)
-            if scorer.score(trial) > scorer.score(incumbent) or not (close or needed):
+            if scorer.score(trial) > scorer.score(incumbent) + leeway or not (close or needed):
                 break
             limit = scorer.budget.spent + self._effort * _TUNING_WORK
             trial = tuned(scorer, space, trial, self._effort * _TUNING_WORK)

@@ -94,16 +94,22 @@ def promising(
     count: int,
 ) -> list[Branch]:
     """Return as branches the `count` delays and pairs of filters that would add most to a model."""
+    from scipy.signal import lfilter
+
     test, scored = LagrangeMultiplierTest(base.problem, base.x), []
+    through_fronts: dict[tuple[int, bytes, bytes], tuple[float, list[Array]]] = {}  # the last, which a grid repeats
     for delay, pair in pairs:
         if space.order or scorer.is_informative:
             pair = [_padded(block, space.order and space.order[side]) for side, block in enumerate(pair)]
         branch = assemble(delay, pair, function)
         if not space.allows_filters(branch) or not all(block.is_stable for block in pair):
             continue
-        inner = [branch.front.apply(record.u) for record in scorer.records]
-        spread = float(inner[0].std()) or 1.0
-        rows = [np.array([branch.back.apply(term) for term in function.gradient(v / spread).T]) for v in inner]
+        if (front := (delay, pair[0].b.tobytes(), pair[0].a.tobytes())) not in through_fronts:
+            inner = [branch.front.apply(record.u) for record in scorer.records]
+            spread = float(inner[0].std()) or 1.0
+            through_fronts = {front: (spread, [function.gradient(v / spread).T for v in inner])}
+        spread, terms = through_fronts[front]
+        rows = [lfilter(branch.back.b, branch.back.a, own) for own in terms]
         size = float(rows[0][0].std()) or 1.0
         scored.append((test.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))
     scorer.budget.spent += len(scored) * (_SCREENING_WORK + int(_SCREENING_WORK_PER_SAMPLE * scorer.samples))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwhkit import PwhkitError, Record, Standardized
-from pwhkit.numerics import excited_stretch, is_off_centre, rational_fit
+from pwhkit.numerics import effective_samples, excited_stretch, is_off_centre, rational_fit
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
 
@@ -16,6 +16,7 @@ _DEFAULT_WIDTH = 12  # lags, where the survey finds no response
 _USUAL_SKIP, _LONGEST_SKIP = 100, 400  # unscored samples, which are also the room for FIR taps
 _RESPONSES, _LONGEST_STRETCH = 20, 50_000  # a slow device needs a stretch of many times its response
 _PROBED_SAMPLES, _FAR_BETTER = 10_000, 0.5  # of a second-order fit at two delays, and the ratio of their errors
+_FEW_MOTIONS = 60  # independent samples of the output
 _LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
 _LEEWAY_SHARE = 50  # but at most one in so many of a record's samples, as they are not scored
 _SKIPPED_RESPONSES, _SKIP_MARGIN = 1.5, 12  # the skip's room for a tail that the survey missed: a factor, and samples
@@ -63,7 +64,11 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
 
 
 def _responds_at_once(record: Record, delay: int) -> bool:
-    """Whether a linear model is far better without a delay. An input that repeats correlates at false lags too."""
+    """Whether a linear model is far better without a delay. An input that repeats correlates at false lags too.
+
+    So do a few slow motions, by chance. There the delay has to fit better.
+    """
     kept = min(len(record) - delay, _PROBED_SAMPLES)
     at_once, delayed = (rational_fit(record.u[:kept], record.y[lag:][:kept], 2, 2)[1] for lag in (0, delay))
-    return at_once < _FAR_BETTER * delayed
+    is_slow = effective_samples([record.y - record.y.mean()]) < _FEW_MOTIONS
+    return at_once < (1.0 if is_slow else _FAR_BETTER) * delayed

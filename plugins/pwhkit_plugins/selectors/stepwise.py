@@ -27,7 +27,7 @@ from pwhkit_plugins.selectors.tuning import tuned
 log = logging.getLogger("pwhkit")
 
 _TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
-_MISFIT_SAMPLES = 30_000  # the same where the residual is model error, which further samples do not average away
+_MISFIT_SAMPLES = 20_000  # the same where the residual is model error, which further samples do not average away
 _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
 _FINER = 2  # times the samples, with which a model that no move could improve may still earn another parameter
 _BRANCHES_ON_FEW_MOTIONS = 3  # with a fourth, the parameters would outnumber the independent samples
@@ -40,7 +40,9 @@ class Stepwise(Selector):
     """Adds branches while they help, from FIR and IIR starts, and sizes every block by an information criterion."""
 
     name = "stepwise"
-    max_branches: int = Field(6, ge=1, description="The most branches that are tried, unless more are asked for.")
+    max_branches: int = Field(
+        6, ge=1, description="The most that are tried, unless more are asked for; on a few slow motions, at most 3."
+    )
     effort: float = Field(1.0, gt=0, le=100, description="Scales the number of starts and the work allowed.")
     samples: int = Field(10_000, ge=500, description="The length of the stretch on which the search runs.")
 
