@@ -11,13 +11,16 @@ from pwhkit.numerics import EXACT
 from pwhkit_plugins.nuisances import Hum
 from pwhkit_plugins.screens._correlation import hann_window
 
-_LOWEST_BIN = 8  # slower changes are drift
+LOWEST_BIN = 8
+"""The fewest cycles of a line in a record. Slower changes are drift."""
+
 _BAND = 48  # bins whose median is the level of the noise
 _FEWEST_SAMPLES = 4 * _BAND  # which give two such bands
 _LINE = 30  # times that level; noise alone gets there in under one of a million bins, even with the median's error
 _ALSO_IN_INPUT = 12  # times the level, for a line in the input, which noise reaches in one of 10,000 tries
 _MOST_LINES = 16  # each adds at least two signals to the fit
 _LOBE = 3  # bins to either side of a line, in which its remains may lie
+_BLOCKS = 4_000  # within which a frequency that is a bin off turns by under 0.002 radians
 _PRECISION = 1e-4  # bins: the phase then slips by under 0.001 over a record
 _STEADY, _MOST_WANDER = 1, 12  # degrees of the polynomial that a line's amplitude follows
 _WORTH = 12  # noise levels that a further degree of wander must gain for each line: BIC's penalty for two numbers
@@ -45,10 +48,10 @@ def spectral_lines(u: Array, output: Array, signal: Array, scored: Any) -> list[
     while len(signal) >= _FEWEST_SAMPLES and len(lines) < _MOST_LINES:
         power, level = _spectrum(signal)
         peaks = power > _LINE * level
-        if peaks[_LOWEST_BIN:].any():
+        if peaks[LOWEST_BIN:].any():
             inputs = _lines_of_input(u) if inputs is None else inputs
             peaks &= ~inputs
-        peaks[:_LOWEST_BIN] = False
+        peaks[:LOWEST_BIN] = False
         for line in lines:  # what a line leaves behind is no new one
             centre = round(line.frequency * 2 * (len(power) - 1))
             peaks[max(centre - _LOBE, 0) : centre + _LOBE + 1] = False
@@ -58,7 +61,7 @@ def spectral_lines(u: Array, output: Array, signal: Array, scored: Any) -> list[
         line, wave = _fitted_line(signal, scored, peak / (2 * (len(power) - 1)), float(level[peak]))
         if line.wander > _STEADY:
             own, usual = _spectrum(output - output.mean())
-            if (own > _ALSO_IN_INPUT * usual)[peak - _LOWEST_BIN : peak + _LOWEST_BIN + 1].any():
+            if (own > _ALSO_IN_INPUT * usual)[peak - LOWEST_BIN : peak + LOWEST_BIN + 1].any():
                 break
         lines.append(line)
         signal = signal - wave
@@ -93,9 +96,12 @@ def _fitted_line(signal: Array, scored: Any, near: float, level: float) -> tuple
     from scipy.optimize import minimize_scalar
 
     times, count = np.arange(len(signal), dtype=float), len(signal)
-    tapered = signal * hann_window(count)
+    # Shifted to frequency 0, the line is so slow that sums over blocks hold all of it.
+    starts = np.linspace(0, count, min(_BLOCKS, count), endpoint=False).astype(int)
+    sums = np.add.reduceat(signal * hann_window(count) * np.exp(-2j * np.pi * near * times), starts)
+    middles = (starts + np.append(starts[1:], count) - 1) / 2
     best = minimize_scalar(
-        lambda bins: -abs(tapered @ np.exp(-2j * np.pi * (near + bins / count) * times)),
+        lambda bins: -abs(sums @ np.exp(-2j * np.pi * bins / count * middles)),
         bounds=(-1, 1),
         options={"xatol": _PRECISION},
     )

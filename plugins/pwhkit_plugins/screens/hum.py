@@ -7,13 +7,12 @@ import numpy as np
 
 from pwhkit import Array, Finding, Record, Repair, Request, Screen, TrialFit
 from pwhkit_plugins.nuisances import Hum
-from pwhkit_plugins.screens._lines import spectral_lines
+from pwhkit_plugins.screens._lines import LOWEST_BIN, spectral_lines
 from pwhkit_plugins.screens._wording import amount, count, frequency
 
 _SPARE_WANDER = 3  # degrees that make up for a rough first frequency, whose error a search would fit with a resonator
 _RUNG_OUT = 0.05  # of a response: three time constants
 _UNDAMPED = 0.5  # of a free response, left after half a record
-_FEWEST_CYCLES = 8  # in a record; a slower oscillation is drift
 _NO_WORSE = 1.05  # a ratio of errors within which two searches for one device end
 
 
@@ -55,7 +54,7 @@ def _at_undamped_poles(trial: TrialFit) -> Repair | None:
     graph, samples = trial.model.graph(), max(map(len, trial.records))
     poles = [pole for block in graph.filters.values() for pole in block.poles] if graph and not trial.is_exact else []
     cycles = [float(np.angle(pole)) / (2 * np.pi) for pole in poles if abs(pole) ** samples > _RUNG_OUT]
-    if not (lines := tuple(sorted({line for line in cycles if _FEWEST_CYCLES / samples < line < 0.5}))):
+    if not (lines := tuple(sorted({line for line in cycles if LOWEST_BIN / samples < line < 0.5}))):
         return None
     terms = [Hum(record=index, frequencies=lines, wander=_SPARE_WANDER) for index in range(len(trial.records))]
     return Repair(Finding(check="hum", reason="A resonance of the model never dies away."), {"nuisances": terms})

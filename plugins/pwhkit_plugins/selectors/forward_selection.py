@@ -29,6 +29,7 @@ _SEGMENT_SKIPS, _SEGMENT_WIDTHS = 12, 15  # then it is so many times the unscore
 _ROUGH_STEPS = 12  # of a fit that pruning and tuning follow
 _PRUNABLE = 3  # one in so many of an FIR start's parameters may turn out spare, since its memory is roomy
 _CLOSE = 8  # penalties by which a model may trail, and still be tuned
+_LITTLE_GAIN = 0.1  # in score, or 5 % of the RMS error
 _HOPEFUL = 10  # times the leader's error, up to which a poor nonlinearity may be all that is wrong
 _BLOATED = 2  # times the leader's parameters, with which an FIR model that already trails is dropped
 _STUCK = 0.1  # of the error before tuning; a leader that has got below it is on its way
@@ -48,7 +49,7 @@ class ForwardSelection:
         self._function = starting_function(scorer, space)
         self.fir = FirStarts(scorer, space, request, window)
         self.settled: set[str] = set()
-        """The forms whose tuning ended because no move helped, and not for lack of work."""
+        """The forms whose tuning ended because no move helped, or spent its work on a little gain."""
 
     def run(self, most_branches: int) -> None:
         """Search. The scorer reports every model to its table, which makes the choice."""
@@ -137,9 +138,9 @@ class ForwardSelection:
             needed = runner_up and stuck and scorer.is_informative and not scorer.leaves_only_noise(best)
             if scorer.score(trial) > scorer.score(incumbent) + leeway or not (close or needed):
                 break
-            limit = scorer.budget.spent + self._effort * _TUNING_WORK
+            limit, untuned = scorer.budget.spent + self._effort * _TUNING_WORK, trial
             trial = tuned(scorer, space, trial, self._effort * _TUNING_WORK)
-            if scorer.budget.spent <= limit:
+            if scorer.budget.spent <= limit or scorer.score(untuned) - scorer.score(trial) < _LITTLE_GAIN:
                 self.settled.add(space.describe(trial.model))
             best = scorer.best(best, trial)
         return best

@@ -21,6 +21,7 @@ from pwhkit_plugins.selectors import position_check
 from pwhkit_plugins.selectors.forward_selection import ForwardSelection
 from pwhkit_plugins.selectors.linear_check import Outcome, check_against_linear
 from pwhkit_plugins.selectors.plan import make_plan
+from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.space import Scorer, Space
 from pwhkit_plugins.selectors.tuning import tuned
 
@@ -117,19 +118,24 @@ class _Selection:
         if by_position and position_check.choose_by_position(scorer, self._table, differenced):
             self._outcome = Outcome((position_check.NOTE,))
             return
-        wanted = _MISFIT_SAMPLES if scorer.is_model_error else _TUNING_SAMPLES
-        longer = self._scorer(max(wanted, self._plan.samples))
-        is_settled = space.describe(self._table.best.model) in search.settled
-        if longer.samples > scorer.samples or not is_settled:
-            log.info("Tuning on %d samples", longer.samples)
-            longer = longer if longer.samples > scorer.samples else scorer
-            if trial := longer.fit(self._table.best.model):
-                if longer.samples > _FINER * scorer.samples or not is_settled:
-                    tuned(longer, space, trial, options.effort * _TUNING_WORK)
-                scorer = longer
+        scorer = self._tuned(scorer, self._table.best.model, space.describe(self._table.best.model) in search.settled)
         if not differenced:  # a probe that wanders like the force of a servo is unlike any that it will meet
             charge_for_extrapolation(scorer, self._table)
         self._outcome = check_against_linear(scorer, space, self._table, self._request.fit_baseline)
+
+    def _tuned(self, scorer: Scorer, system: System, is_settled: bool) -> Scorer:
+        """Go on from the search's model on a longer stretch, if there is one. Return the scorer of the last fits."""
+        wanted = max(_MISFIT_SAMPLES if scorer.is_model_error else _TUNING_SAMPLES, self._plan.samples)
+        has_more = sum(map(len, scorer.records)) < min(wanted, sum(map(len, self._records)))
+        longer = self._scorer(wanted) if has_more else scorer
+        if (is_settled and not has_more) or (trial := longer.fit(system)) is None:
+            return scorer
+        log.info("Tuning on %d samples", longer.samples)
+        if not is_settled or (longer.samples > _FINER * scorer.samples and not scorer.is_model_error):
+            tuned(longer, self._space, trial, self._options.effort * _TUNING_WORK)
+        elif scorer.is_model_error:
+            pruned(longer, self._space, trial)
+        return longer
 
     def _polish(self) -> Fit:
         """Fit the chosen form to all samples, with the user's refiner and structure."""
