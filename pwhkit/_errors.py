@@ -25,7 +25,8 @@ class PwhkitWarning(UserWarning):
 def unknown_name(what: str, name: object, known: Iterable[str]) -> str:
     """Return the message for a misspelt name, with the nearest match and all known names."""
     names = sorted(known)
-    near = difflib.get_close_matches(str(name), names, n=1)
+    near = [other for other in names if other.lower() == str(name).lower()]
+    near = near or difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     return f"Unknown {what} {name!r}.{hint} Known: {', '.join(names) or 'none'}."
 

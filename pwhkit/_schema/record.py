@@ -81,6 +81,14 @@ class Record(Labelled):
         """How many inputs and outputs it has, and whether they are complex."""
         return Ports(width(self.u), width(self.y), np.iscomplexobj(self.u))
 
+    def __str__(self) -> str:
+        def listed(names: Sequence[str], units: Sequence[str | None]) -> str:
+            return ", ".join(f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True))
+
+        rate = f" at {self.sample_rate:g} Hz" if self.sample_rate else ""
+        sides = listed(self.input_names, self.input_units), listed(self.output_names, self.output_units)
+        return "\n".join([f"Record of {len(self):,} samples{rate}, from {sides[0]} to {sides[1]}", *self.notes])
+
     def __len__(self) -> int:
         return len(self.u)
 

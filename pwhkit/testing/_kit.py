@@ -85,12 +85,14 @@ def checks(*plugins: Plugin | type[Plugin], files: Sequence[PathLike] = ()) -> l
 
 
 def check_plugin(plugin: Plugin | type[Plugin], *, files: Sequence[PathLike] = ()) -> None:
-    """Run every check of a plugin, and raise one `AssertionError` that lists those that failed."""
-    failures = []
+    """Run every check of a plugin, and raise one `AssertionError` that lists those that failed, by their cause."""
+    failures: dict[str, list[str]] = {}
+    cause = None
     for check in checks(plugin, files=files):
         try:
             check()
         except AssertionError as failure:
-            failures.append(failure)
+            failures.setdefault(str(failure).removeprefix(f"{check.name}: "), []).append(check.name)
+            cause = cause or failure.__cause__
     if failures:
-        raise AssertionError("\n".join(map(str, failures))) from failures[0].__cause__
+        raise AssertionError("\n".join(f"{', '.join(names)}: {text}" for text, names in failures.items())) from cause

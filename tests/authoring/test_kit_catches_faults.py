@@ -246,3 +246,10 @@ def test_the_kit_needs_no_pytest():
         "import sys, pwhkit; sys.modules['pytest'] = None; pwhkit.testing.check_plugin(pwhkit.plugin('backend', 'als'))"
     )
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
+
+
+def test_a_fault_that_breaks_several_checks_is_told_once():
+    with pytest.raises(AssertionError) as caught:
+        check_plugin(backend(lambda problem, start: 1 / 0))
+    assert str(caught.value).count("ZeroDivisionError") == 1
+    assert "output-is-valid, same-seed-same-result" in str(caught.value)

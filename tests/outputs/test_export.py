@@ -62,7 +62,7 @@ def test_a_path_in_place_of_a_model_gets_the_remedy(tmp_path):
 def test_command(cli, tmp_path):
     result = result_of(SYSTEMS["iir"]())
     result.save(tmp_path / "tank.json")
-    assert cli("export", "tank.json", "--to", "c", "-o", "pump.c").stdout == "Wrote pump.c and pump.h\n"
+    assert cli("export", "tank.json", "--to", "C", "-o", "pump.c").stdout == "Wrote pump.c and pump.h\n"
     assert "double pump_step(pump_state *state, double u);" in (tmp_path / "pump.h").read_text()
     assert json.loads(cli("export", "tank.json", "--to", "matlab", "--json").stdout) == {
         "files": ["tank.mat", "tank.m"]

@@ -187,3 +187,8 @@ def test_public_files(public_data, name, signals, samples, rate, unit, first):
 def test_public_matlab_73_file(public_data):
     record = pwhkit.read(public_data / "formats/testfile1.mat", input="data.arr_two_three.1", output="arr_double")
     assert (record.u.tolist(), record.y.tolist()) == ([1, 3, 5], [1.1, 1.2, 0.3])
+
+
+def test_a_record_prints_as_a_line():
+    record = pwhkit.Record(u=np.arange(2000.0), y=np.ones(2000), sample_rate=50, output_name="level", output_unit="m")
+    assert str(record) == "Record of 2,000 samples at 50 Hz, from u to level (m)"

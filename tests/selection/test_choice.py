@@ -6,7 +6,7 @@ from scipy import signal
 
 import pwhkit
 from pwhkit.synthetic import Family
-from pwhkit_plugins.selectors.plan import make_plan
+from pwhkit_plugins.selectors.plan import _responds_at_once, make_plan
 from pwhkit_plugins.selectors.space import Space
 from selection.devices import clipper, error, measure, quadratic
 
@@ -262,3 +262,12 @@ def test_a_trajectory_that_repeats_is_no_delay(seed):
         position += speed
     record = pwhkit.Record(u=forces[1:], y=np.diff(measured))
     assert make_plan([record], Space(pwhkit.Request.from_arguments()), 4000).delay == 0
+
+
+def test_a_chance_correlation_of_slow_motions_is_no_delay():
+    """The survey sees the response where the delayed output happens to resemble the input."""
+    rng = np.random.default_rng(0)
+    u = signal.lfilter(*signal.butter(2, 0.02), rng.normal(size=900))
+    y = signal.lfilter([0, 0.05], [1, -0.95], u) + 0.9 * np.roll(u, 200)
+    assert _responds_at_once(pwhkit.Record(u=u, y=y), 150)
+    assert not _responds_at_once(pwhkit.Record(u=u, y=np.roll(y - 0.9 * np.roll(u, 200), 150)), 150)

@@ -21,14 +21,13 @@ from pwhkit_plugins.selectors import position_check
 from pwhkit_plugins.selectors.forward_selection import ForwardSelection
 from pwhkit_plugins.selectors.linear_check import Outcome, check_against_linear
 from pwhkit_plugins.selectors.plan import make_plan
-from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.space import Scorer, Space
 from pwhkit_plugins.selectors.tuning import tuned
 
 log = logging.getLogger("pwhkit")
 
-_TUNING_SAMPLES = 100_000  # more would hardly change the sizes, and only the polish needs them
-_MISFIT_SAMPLES = 20_000  # the same where the residual is model error, which further samples do not average away
+_TUNING_SAMPLES = 30_000  # more would hardly change the sizes, and only the polish needs them
+_MISFIT_SAMPLES = 18_000  # the same where the residual is model error, which further samples do not average away
 _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
 _FINER = 2  # times the samples, with which a model that no move could improve may still earn another parameter
 _BRANCHES_ON_FEW_MOTIONS = 3  # with a fourth, the parameters would outnumber the independent samples
@@ -125,16 +124,14 @@ class _Selection:
 
     def _tuned(self, scorer: Scorer, system: System, is_settled: bool) -> Scorer:
         """Go on from the search's model on a longer stretch, if there is one. Return the scorer of the last fits."""
-        wanted = max(_MISFIT_SAMPLES if scorer.is_model_error else _TUNING_SAMPLES, self._plan.samples)
+        wanted = _MISFIT_SAMPLES if scorer.is_model_error else _TUNING_SAMPLES
         has_more = sum(map(len, scorer.records)) < min(wanted, sum(map(len, self._records)))
         longer = self._scorer(wanted) if has_more else scorer
         if (is_settled and not has_more) or (trial := longer.fit(system)) is None:
             return scorer
-        log.info("Tuning on %d samples", longer.samples)
-        if not is_settled or (longer.samples > _FINER * scorer.samples and not scorer.is_model_error):
+        if not is_settled or longer.samples > _FINER * scorer.samples:
+            log.info("Tuning on %d samples", longer.samples)
             tuned(longer, self._space, trial, self._options.effort * _TUNING_WORK)
-        elif scorer.is_model_error:
-            pruned(longer, self._space, trial)
         return longer
 
     def _polish(self) -> Fit:
