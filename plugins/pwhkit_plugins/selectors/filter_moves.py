@@ -42,7 +42,7 @@ def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
         smaller: list[Move] = [
             partial(_lower_order, scorer, space, index, side) for index, side in places if space.poles
         ]
-        larger: list[Move] = [partial(_longer, scorer, space), *[partial(_more_poles, scorer, space)] * space.poles]
+        larger = growing_moves(scorer, space)
         yield partial(_sooner, space)
         # A delay that is too long comes first, or it would be made up for by spare poles and zeros. A few slow motions
         # hardly show a delay, and their starts are the smallest filters, so there it is growth that comes first.
@@ -54,6 +54,13 @@ def filter_moves(scorer: Scorer, space: Space, branches: int) -> Iterator[Move]:
     elif space.order is not None and space.free_delay:
         for (index, side), later in product(places, (-1, 1)):
             yield partial(_shifted, scorer, index, side, later)
+
+
+def growing_moves(scorer: Scorer, space: Space) -> list[Move]:
+    """Return the moves that give the filters more taps or poles."""
+    if not space.free_filters:
+        return []
+    return [partial(_longer, scorer, space), *[partial(_more_poles, scorer, space)] * space.poles]
 
 
 def _room(scorer: Scorer, branch: Branch) -> int:

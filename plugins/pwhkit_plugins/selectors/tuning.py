@@ -5,7 +5,7 @@ from functools import partial
 from pwhkit.selection import local_search
 from pwhkit_plugins.nonlinearities import Spline
 from pwhkit_plugins.selectors.edits import with_branch
-from pwhkit_plugins.selectors.filter_moves import filter_moves
+from pwhkit_plugins.selectors.filter_moves import filter_moves, growing_moves
 from pwhkit_plugins.selectors.nonlinearity_moves import converted, nonlinearity_moves
 from pwhkit_plugins.selectors.pruning import pruned
 from pwhkit_plugins.selectors.space import Scorer, Space, Trial
@@ -26,6 +26,13 @@ def tuned(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:
     """Return the best model that moves and pruning reach from a trial."""
     count, prune = len(trial.model.branches), partial(pruned, scorer, space)
     moves = [*nonlinearity_moves(scorer, space, count), *filter_moves(scorer, space, count)]
+    return local_search(scorer, prune(trial), moves, work, prune)
+
+
+def grown(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:
+    """Return the best model with such further parameters as more samples can earn for one that was tuned on fewer."""
+    prune = partial(pruned, scorer, space)
+    moves = [*nonlinearity_moves(scorer, space, len(trial.model.branches)), *growing_moves(scorer, space)]
     return local_search(scorer, prune(trial), moves, work, prune)
 
 
