@@ -156,7 +156,7 @@ class FitState:
             samples = effective_samples(refitted.outputs.residuals)
             added = refitted.fit.system.parameter_count - earlier.fit.system.parameter_count
             gain = samples * np.log(earlier.outputs.variance / (refitted.outputs.variance + TINY))
-            if self.objective.noise is None and gain > np.log(samples) * max(added, 1):
+            if self.objective.noise is None and gain > np.log(samples) * (added or 1):
                 self.searches[self.key] = refitted.fit
                 return refitted
         return earlier

@@ -40,3 +40,9 @@ def test_a_weakly_determined_direction_is_not_mistaken_for_convergence():
 def test_steps_into_a_region_without_a_cost_are_rejected():
     logarithm = Residual(lambda x: np.log(x) + 3, lambda x: np.diag(1 / x))
     assert levenberg_marquardt(logarithm, np.array([5.0])).x == pytest.approx(np.exp(-3))
+
+
+def test_patience_is_the_steps_before_a_hopeless_run_is_given_up():
+    slow = Residual(lambda x: np.array([x[0] ** 3, 10.0]), lambda x: np.array([[3 * x[0] ** 2], [0.0]]))
+    runs = [levenberg_marquardt(slow, np.ones(1), cost_to_beat=1.0, patience=steps) for steps in (0, 2)]
+    assert [len(run.history) - 1 for run in runs] == [1, 3]

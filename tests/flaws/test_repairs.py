@@ -327,3 +327,17 @@ def test_a_creeping_gain_is_no_drift_although_a_drift_could_follow_most_of_it():
 
 def test_many_small_fillers_are_not_called_clipping():
     assert flaws(identified(U, changed(Y, slice(500, 600), -30 * np.abs(Y).max()))) == {"outliers"}
+
+
+def test_a_trial_that_goes_back_to_earlier_repairs_keeps_the_better_model():
+    ratios = []
+
+    class Detour(pwhkit.Screen):
+        name = "detour"
+
+        def after(self, trial, earlier):
+            linear = pwhkit.Repair(pwhkit.Finding(check="detour", reason=""), {"degrees": (1,)})
+            ratios.append(trial.under(linear, "search").under(None, "values").variance / trial.variance)
+
+    identified(U, Y, degrees=None, screens=["none", Detour()])
+    assert ratios == [pytest.approx(1.0)]

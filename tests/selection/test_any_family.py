@@ -31,7 +31,7 @@ def test_starts_and_moves_find_the_size():
     best = local_search(scorer, start, [lambda trial: Taps(taps=(*trial.model.taps, 0.0))], work=1e6)
     assert best.model.taps == pytest.approx((0.6, -0.6, 0.5), abs=0.02)
     listed = {candidate.description: candidate.chosen for candidate in table.candidates(1.0)}
-    assert listed == {"2 taps": False, "3 taps": True, "4 taps": False}
+    assert listed == {"2 taps": False, "3 taps": True}  # a fourth gains less than it costs, and is not scored
     assert scorer.leaves_only_noise(best)
     assert not scorer.leaves_only_noise(start)
 

@@ -89,8 +89,14 @@ class BlockMeans:
             sizes = np.linalg.solve(triangles @ triangles.T, triangles @ changes)
             left = changes - sizes @ triangles
         least = deviations * robust_scale(left) / window
-        places = (peak + window for peak, size in zip(peaks, sizes, strict=True) if abs(size) >= least)
-        return [self._between(known[place - window : place], known[place : place + window]) for place in places]
+        found = []
+        for peak, size in zip(peaks, sizes, strict=True):
+            before, after = known[peak : peak + window], known[peak + window : peak + 2 * window]
+            # A spike moves a mean as a jump does, but not a median.
+            rise = np.median(self._residual[after]) - np.median(self._residual[before])
+            if not deviations or (abs(size) >= least and rise / size > 1 / 2):
+                found.append(self._between(before, after))
+        return found
 
     def _between(self, before: Any, after: Any) -> int:
         """Return where a jump lies between two sets of samples. Any in the gap belong to the level they are nearer."""
