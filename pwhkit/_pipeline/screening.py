@@ -107,7 +107,10 @@ def _settled(state: FitState, screens: Mapping[str, Screen], keep: Callable[[Fit
         reviewed.add(found.key)
         if stale and left and state.key not in reviewed and time_left() > 0:
             continue  # even if a screen has made that search already, the others have not seen its result
-        if state.key in state.searches and state.key != found.key:  # back at earlier repairs, or at none
+        is_improved = state.key == found.key and state.searches[state.key] is not found.fit  # by a screen's trial
+        if is_improved and left and time_left() > 0:
+            continue
+        if is_improved or (state.key in state.searches and state.key != found.key):  # or back at earlier repairs
             return state.searched()
         if not stale or time_left() <= 0:
             break

@@ -322,7 +322,8 @@ def test_a_creeping_gain_is_no_drift_although_a_drift_could_follow_most_of_it():
     truth = SPOILT["with_slow_pole"](rng, SPOILT["device"](rng, "soft clip", "Wiener"))
     noise = 10 ** rng.uniform(-2.5, -1.3)
     u, _ = (SPOILT["INPUTS"]["uniform"](rng, SAMPLES) for _ in range(2))
-    assert "drift" not in flaws(pwhkit.identify(u, truth(u) + rng.normal(0, noise * truth(u).std(), SAMPLES)))
+    result = pwhkit.identify(u, truth(u) + rng.normal(0, noise * truth(u).std(), SAMPLES))
+    assert ("drift" in flaws(result), result.verdict.good, len(result.system.branches)) == (False, True, 1)
 
 
 def test_many_small_fillers_are_not_called_clipping():
