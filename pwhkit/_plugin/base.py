@@ -82,7 +82,7 @@ def _in_words(error: BaseException) -> str:
 class blame:
     """Name the plugin in any error raised while it works, or while its output is checked.
 
-    It is a class because fits enter it in every step, where a generator would cost five times as much.
+    It is a class because fits enter it in every step, and a generator costs more to set up.
     """
 
     def __init__(self, plugin: Plugin | type[Plugin]) -> None:
