@@ -32,6 +32,7 @@ _TUNING_WORK = 7e6  # work on the long stretch, in the units of `WorkBudget`
 _FINER = 2  # times the samples, with which a model that no move could improve may still earn another parameter
 _BRANCHES_ON_FEW_MOTIONS = 3  # with a fourth, the parameters would outnumber the independent samples
 _BRANCHES_BY_POSITION = 2  # a third costs more parameters than a few motions can justify
+_UNPOLISHED_SAMPLES = 100_000  # up to which the baseline's model stands, as a polish could follow the noise again
 _POLISH_SHARE = 0.2  # of a time budget
 _REFINING = ("refiner", "structure", "seed", "loss", "noise_model", "nuisances", "exclude")  # what `refine` is told
 
@@ -145,7 +146,7 @@ class _Selection:
             options = {name: getattr(request, name) for name in _REFINING}
             found = refine(self._units.restore(system), self._records, **options)
             return Fit(**dict(found.replace(system=self._delaying.delayed(found.system))), search=self._account())
-        if self._outcome.is_baseline and sum(map(len, self._records)) <= _TUNING_SAMPLES:
+        if self._outcome.is_baseline and sum(map(len, self._records)) <= _UNPOLISHED_SAMPLES:
             return self._fit(system, converged=True)
         if (trial := self._scorer(self._plan.samples).refit(system, self._units.records)) is not None:
             system, converged = trial.model, trial.converged
