@@ -94,7 +94,7 @@ class BlockMeans:
             before, after = known[peak : peak + window], known[peak + window : peak + 2 * window]
             # A spike moves a mean as a jump does, but not a median.
             rise = np.median(self._residual[after]) - np.median(self._residual[before])
-            if not deviations or (abs(size) >= least and rise / size > 1 / 2):
+            if not deviations or (abs(size) >= least and rise * size > size**2 / 2):
                 found.append(self._between(before, after))
         return found
 
