@@ -138,7 +138,7 @@ def _whole(view: View, seen: Repair | None, is_own: bool = False) -> Repair | No
     if view.side == "output" or seen.input is None:
         return _ChannelRepair(seen.finding.replace(reason=reason), arguments, seen=seen)
     change, details = partial(_changed_input, view, seen), {**seen.details, "input_channel": view.channel}
-    return _ChannelRepair(seen.finding.replace(reason=reason), arguments, change, details, seen)
+    return _ChannelRepair(seen.finding.replace(reason=reason), arguments, change, details, seen=seen)
 
 
 def _changed_input(view: View, seen: Repair, record: int, u: Array) -> Array:

@@ -20,7 +20,7 @@ from pwhkit._numerics.signals import effective_samples
 from pwhkit._pipeline.families import with_kind
 from pwhkit._pipeline.family_race import race_families
 from pwhkit._pipeline.fit_outputs import FitOutputs
-from pwhkit._pipeline.repair import Repair, filled, repaired_inputs, repaired_request
+from pwhkit._pipeline.repair import Repair, filled, repaired_request, repaired_signals
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.roles import takes_objective
 from pwhkit._pipeline.search import refit, search
@@ -71,8 +71,8 @@ class FitState:
 
     @cached_property
     def measured(self) -> tuple[Record, ...]:
-        """The records with their inputs repaired."""
-        return repaired_inputs(self.records, self.active)
+        """The records with their signals repaired."""
+        return repaired_signals(self.records, self.active)
 
     @cached_property
     def complete(self) -> tuple[Record, ...]:

@@ -33,11 +33,13 @@ class Repair:
     """Maps a record's number and its input to the input that the device saw, sample for sample with the output."""
     details: Mapping[str, JsonValue] = field(default_factory=dict)
     """What the recipe should record of that change: best, the options with which the screen's `before` repeats it."""
+    output: Callable[[int, Array], Array] | None = None
+    """Maps a record's number and its output to the output that the device gave, sample for sample with the input."""
 
     @property
     def is_active(self) -> bool:
         """Whether it changes the fit."""
-        return bool(self.arguments or self.input)
+        return bool(self.arguments or self.input or self.output)
 
     def spec(self) -> dict[str, Any]:
         """Return what was done, as JSON data."""
@@ -68,10 +70,13 @@ def repaired_request(request: Request, repairs: Iterable[Repair]) -> Request:
     return request.replace(**changes) if changes else request
 
 
-def repaired_inputs(records: Sequence[Record], repairs: Iterable[Repair]) -> tuple[Record, ...]:
-    """Return the records with the inputs that the device saw."""
-    for change in (repair.input for repair in repairs if repair.input):
-        records = [record.replace(u=change(index, record.u)) for index, record in enumerate(records)]
+def repaired_signals(records: Sequence[Record], repairs: Iterable[Repair]) -> tuple[Record, ...]:
+    """Return the records with the inputs that the device saw, and the outputs that it gave."""
+    for repair in repairs:
+        if repair.input:
+            records = [record.replace(u=repair.input(index, record.u)) for index, record in enumerate(records)]
+        if repair.output:
+            records = [record.replace(y=repair.output(index, record.y)) for index, record in enumerate(records)]
     return tuple(records)
 
 

@@ -53,7 +53,7 @@ class TrialFit:
         self.given: Request = state.given
         """As the user made it."""
         self.records: tuple[Record, ...] = state.measured
-        """With the repaired inputs and the measured outputs, which may be missing or wild where excluded."""
+        """With the repaired signals. The outputs may still be missing or wild where they are excluded."""
         self.recorded: tuple[Record, ...] = state.records
         """As the user gave them."""
         self.modelled: list[Array] = state.outputs.modelled

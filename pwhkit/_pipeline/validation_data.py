@@ -18,7 +18,7 @@ from pwhkit._fitting.weighting import Weighting
 from pwhkit._model.model import Model
 from pwhkit._numerics.signals import interpolated
 from pwhkit._pipeline.fit_outputs import FitOutputs
-from pwhkit._pipeline.repair import Repair, filled, repaired_inputs
+from pwhkit._pipeline.repair import Repair, filled, repaired_signals
 from pwhkit._pipeline.request import Request
 from pwhkit._pipeline.screen import TrialFit
 from pwhkit._pipeline.screening import chosen_screens, first_look, screens_for
@@ -76,10 +76,10 @@ def as_in_fitting(result: Assessed, records: Sequence[Record]) -> Prepared | Non
     records = [_interpolated(record, index, bridged) for index, record in enumerate(records)]
     for repair in result.recipe.repairs:
         if options := _screen_options(repair):
-            change = _input_change(result, options, records) if prints == list(known) else None
+            change = _signal_change(result, options, records) if prints == list(known) else None
             if change is None:
                 return None
-            records = list(repaired_inputs(records, [change]))
+            records = list(repaired_signals(records, [change]))
     if terms:
         own = [t | {"record": new} for new, old in enumerate(numbers) for t in terms if t.get("record") in (None, old)]
         records = _without_nuisances(result.system, records, Objective(nuisances=own, excluded=excluded))
@@ -133,8 +133,8 @@ def _screen_options(repair: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in repair.items() if key not in (*_PLAIN_KEYS, *Request.model_fields)}
 
 
-def _input_change(result: Assessed, options: dict[str, Any], records: Sequence[Record]) -> Repair | None:
-    """Return a repair of the input again, from the screen that takes what the recipe recorded of it as options."""
+def _signal_change(result: Assessed, options: dict[str, Any], records: Sequence[Record]) -> Repair | None:
+    """Return a repair of the signals again, from the screen that takes what the recipe recorded of it as options."""
     with suppress(PwhkitError):
         request = Request.from_arguments(screens=result.recipe.screens, delay=result.system.delay)
         for screen in chosen_screens(request).values():

@@ -6,10 +6,21 @@ from scipy import signal
 
 import pwhkit
 from flaws.cases import SAMPLES, SPOILT, TIME, TRUTH, clean, error, finding, flaws, identified
+from pwhkit_plugins.nonlinearities import Saturation
 from pwhkit_plugins.screens import Clock
 from pwhkit_plugins.screens._warp import resampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
+
+DIGITAL = pwhkit.System(
+    branches=[
+        pwhkit.Branch(
+            front=pwhkit.Filter(b=[0.5, 0.5]),
+            nonlinearity=Saturation(),
+            back=pwhkit.Filter(b=[0.2, 0.2], a=[1, -0.6]),
+        )
+    ]
+)
 
 
 def smooth(times):
@@ -48,6 +59,39 @@ def test_drift_is_measured_and_repaired(ppm):
     assert "ppm" in finding(result, "timing").reason
     assert result.verdict.good
     assert error(result) < 0.3
+
+
+def digital(ppm, hum=0.0):
+    """A sharp curve that runs on the input's clock, behind a converter."""
+    u = 3 * signal.sosfilt(signal.butter(8, 0.25, output="sos"), np.random.default_rng(2).normal(size=SAMPLES))
+    fine = signal.resample_poly(DIGITAL.simulate(u), 32, 1, window=("kaiser", 8))
+    y = np.interp(TIME * (1 - 1e-6 * ppm), np.arange(len(fine)) / 32, fine)
+    return u, y + y.std() * (0.01 * np.random.default_rng(3).normal(size=SAMPLES) + hum * np.sin(0.31 * TIME))
+
+
+@pytest.mark.parametrize(("ppm", "hum"), [(500, 0.0), (-900, 0.2)])
+def test_the_output_is_resampled_for_a_device_on_the_clock_of_its_input(ppm, hum):
+    u, y = digital(ppm, hum)
+    result = pwhkit.identify(u, y)
+    assert done(result)["resample"] == "output"
+    assert "The output was resampled" in finding(result, "timing").advice
+    assert np.std(result.system.simulate(u) - DIGITAL.simulate(u)) < 0.002 * y.std()
+    assert pwhkit.validate(result, u, y).rmse < 0.011 * y.std()
+
+
+def test_the_input_is_resampled_for_a_device_on_any_clock():
+    y = DIGITAL.simulate(2 * smooth(TIME * (1 - 5e-4)))
+    result = pwhkit.identify(2 * smooth(TIME), y + 0.01 * y.std() * np.random.default_rng(3).normal(size=SAMPLES))
+    assert "resample" not in done(result)
+    assert not finding(result, "timing").doubtful
+
+
+def test_aliases_are_a_doubt_where_the_output_cannot_be_resampled():
+    u, y = digital(500)
+    y[1000] = np.nan
+    result = pwhkit.identify(u, y, screens="clock:ppm=500:resample=output")
+    assert "The input was resampled" in finding(result, "timing").advice
+    assert finding(result, "timing").doubtful
 
 
 def test_drift_that_resampling_cannot_undo_is_doubtful():
@@ -162,10 +206,10 @@ def test_a_long_buffer_is_counted_on_the_clock_that_lost_it():
     assert [samples for *_, samples in repair.details["steps"]] == [-1_500]
 
 
-def test_a_drift_that_resampling_cannot_undo_is_doubted():
+def test_a_drift_that_resampling_the_input_cannot_undo_is_doubted():
     """A sharp curve aliases, so the device's response to the resampled input is not its resampled response."""
     rng = np.random.default_rng(0)
     u = SPOILT["INPUTS"]["coloured"](rng, SAMPLES)
     y = signal.lfilter(*signal.butter(1, 0.4), SPOILT["CURVES"]["rectifier"](u))
     y = resampled(y, TIME * (1 - 3e-3)) + rng.normal(0, 0.003 * y.std(), SAMPLES)
-    assert finding(pwhkit.identify(u, y), "timing").doubtful
+    assert finding(pwhkit.identify(u, y, screens="clock:resample=input"), "timing").doubtful

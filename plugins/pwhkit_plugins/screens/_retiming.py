@@ -1,4 +1,4 @@
-"""The repair that puts the input onto the output's clock, and its finding."""
+"""The repair that puts both signals onto one clock, and its finding."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from pwhkit import Array, Finding, Record, Repair, Span, TrialFit
 from pwhkit.numerics import effective_samples, spans_of
+from pwhkit_plugins.screens._aliasing import has_aliases
 from pwhkit_plugins.screens._correlation import delayed
 from pwhkit_plugins.screens._exclusion import difference, marks_any, masks_of
 from pwhkit_plugins.screens._residual_timing import loses_track
@@ -28,13 +29,15 @@ _ONE_CLOCK = "Resampling is exact only for smooth signals. Record both signals o
 class _Retimed:
     warps: tuple[Warp, ...]
 
-    def __call__(self, record: int, u: Array) -> Array:
-        return self.warps[record].applied(u)
+    def __call__(self, record: int, signal: Array) -> Array:
+        warp = self.warps[record]
+        return warp.inverse().applied(signal, is_noisy=True) if warp.side == "output" else warp.applied(signal)
 
 
 def warps_of(repair: Repair | None, trial: TrialFit) -> list[Warp]:
     """Return each record's warp under a repair."""
-    return list(repair.input.warps) if repair and isinstance(repair.input, _Retimed) else [Warp()] * len(trial.records)
+    change = repair and (repair.input or repair.output)
+    return list(change.warps) if isinstance(change, _Retimed) else [Warp()] * len(trial.records)
 
 
 def retiming(
@@ -51,17 +54,20 @@ def retiming(
             return earlier
     steps = [(index, step) for index, warp in enumerate(warps) for step in warp.steps]
     excluded = spans_of(unknown)
+    side = warps[0].side or "input"
     done = ["resampled"] * any(warp.rate for warp in warps) + ["spliced"] * bool(steps)
     finding = Finding(
         check="timing",
         reason=" ".join(_reasons(records, warps)),
-        advice=f"The input was {' and '.join(done)} to match, and {count(covered(excluded), 'sample')} left out.",
+        advice=f"The {side} was {' and '.join(done)} to match, and {count(covered(excluded), 'sample')} left out.",
         spans=[Span(index, step.at, min(step.at + step.gap + 1, len(records[index]))) for index, step in steps],
     )
     details: dict[str, Any] = {
         "ppm": [round(1e6 * warp.rate, 6) for warp in warps],
         "steps": [[index, step.at, step.samples] for index, step in steps],
     }
+    if side == "output":
+        return Repair(finding, {"exclude": excluded}, None, details | {"resample": side}, _Retimed(tuple(warps)))
     return Repair(finding, {"exclude": excluded}, _Retimed(tuple(warps)), details)
 
 
@@ -79,6 +85,8 @@ def judged(repair: Repair | None, trial: TrialFit) -> Repair | None:
     if any(warp.rate for warp in warps) and not trial.is_exact:
         if _follows_fraction(trial, warps) or _swells_with_fraction(trial, warps) or trial.tests().depends_on_input:
             doubt = f" Structure is left. {_ONE_CLOCK}"
+        elif warps[0].side is None and has_aliases(trial):
+            doubt = f" The model's harmonics reach Nyquist, so it may have followed their aliases. {_ONE_CLOCK}"
     elif any(map(loses_track, trial.residuals, trial.modelled)):
         doubt = " Parts of the record still do not fit. Record again, with both signals in one stream."
     done = repair.finding.advice.partition(".")[0]
@@ -115,7 +123,7 @@ def _swells_with_fraction(trial: TrialFit, warps: Sequence[Warp]) -> bool:
 
 
 def _agree(new: Warp, old: Warp) -> bool:
-    return (new.rate, len(new.steps)) == (old.rate, len(old.steps)) and all(
+    return (new.rate, new.side, len(new.steps)) == (old.rate, old.side, len(old.steps)) and all(
         new.lag == old.lag and one.samples == other.samples and abs(one.at - other.at) <= one.doubt
         for one, other in zip(new.steps, old.steps, strict=True)
     )

@@ -1,7 +1,7 @@
 """A delay that changes within a record, and a signal moved by it."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from pwhkit import Array
 
 _HALF_WIDTH = 24  # samples of the interpolating sinc to either side
-_KAISER = 9.0  # with that width, errors are 90 dB down up to 0.44 cycles per sample
+_NOISY_HALF_WIDTH = 96  # for an output, whose noise must stay white up to Nyquist
+_KAISER = 9.0  # with the first width, errors are 90 dB down up to 0.44 cycles per sample
 _LATEST = 16  # samples; a longer response is whitened away where steps are placed
 _PHASES = 512  # tabulated, with straight lines between them
 
@@ -35,6 +36,10 @@ class Warp(NamedTuple):
     steps: tuple[Step, ...] = ()
     lag: int = 0
     """The constant delay of the response, by which the input must be spliced before the output shows a step."""
+    side: Literal["input", "output"] | None = None
+    """The signal that is resampled. Until that is decided it is the input. Only a warp without steps has a choice."""
+    variance: float = 0.0
+    """That of the residual in which the side was chosen."""
 
     @property
     def moves(self) -> bool:
@@ -54,15 +59,21 @@ class Warp(NamedTuple):
             delays[max(step.at - self.lag, 0) :] += step.samples * (1 - self.rate * (step.samples < 0))
         return delays
 
-    def applied(self, signal: Array) -> Array:
+    def applied(self, signal: Array, is_noisy: bool = False) -> Array:
         """Return signal(t − s(t)), with the first and last values held beyond the ends."""
         places = np.clip(np.arange(len(signal)) - self.delays(len(signal)), 0, len(signal) - 1)
-        return resampled(signal, places) if self.rate else signal[places.astype(int)]
+        half_width = _NOISY_HALF_WIDTH if is_noisy else _HALF_WIDTH
+        return resampled(signal, places, half_width) if self.rate else signal[places.astype(int)]
+
+    def inverse(self) -> "Warp":
+        """Return the drift that undoes this one."""
+        return Warp(-self.rate / (1 - self.rate))
 
     def unknown(self, length: int, memory: int) -> NDArray[np.bool_]:
-        """Return the outputs that depend on a splice, or on input beyond the record's end."""
-        places = np.arange(length) - self.delays(length)
-        beyond = np.count_nonzero(places > length - 1 - (_HALF_WIDTH // 2 if self.rate else 0))
+        """Return the outputs that depend on a splice, or on samples beyond the record's end."""
+        moved, half_width = (self.inverse(), _NOISY_HALF_WIDTH) if self.side == "output" else (self, _HALF_WIDTH)
+        places = np.arange(length) - moved.delays(length)
+        beyond = np.count_nonzero(places > length - 1 - (half_width // 2 if self.rate else 0))
         mask = np.zeros(length, dtype=bool)
         if beyond:
             mask[max(length - beyond + min(self.lag, 0), 0) :] = True
@@ -73,20 +84,20 @@ class Warp(NamedTuple):
         return mask
 
 
-def resampled(signal: Array, places: Array) -> Array:
+def resampled(signal: Array, places: Array, half_width: int = _HALF_WIDTH) -> Array:
     """Return a band-limited signal between its samples: Σ_k signal[k] sinc(place − k), under a Kaiser window."""
-    padded, whole = np.pad(signal, _HALF_WIDTH, "edge"), np.floor(places).astype(int)
+    padded, whole = np.pad(signal, half_width, "edge"), np.floor(places).astype(int)
     phases = (places - whole) * _PHASES
     below = phases.astype(int)
     part, result = phases - below, np.zeros(len(places))
-    for tap, weights in enumerate(_kernel()):
+    for tap, weights in enumerate(_kernel(half_width)):
         result += padded[tap + 1 :][whole] * (weights[below] + part * np.diff(weights)[below])
     return result
 
 
 @cache
-def _kernel() -> Array:
+def _kernel(half_width: int) -> Array:
     """Return the weights by tap and phase."""
-    distances = np.arange(1 - _HALF_WIDTH, _HALF_WIDTH + 1)[:, None] - np.linspace(0, 1, _PHASES + 1)
-    weights = np.sinc(distances) * np.i0(_KAISER * np.sqrt(1 - np.square(distances / _HALF_WIDTH)))
+    distances = np.arange(1 - half_width, half_width + 1)[:, None] - np.linspace(0, 1, _PHASES + 1)
+    weights = np.sinc(distances) * np.i0(_KAISER * np.sqrt(1 - np.square(distances / half_width)))
     return np.asarray(weights / weights.sum(axis=0))

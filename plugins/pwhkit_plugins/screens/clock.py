@@ -8,6 +8,7 @@ from pydantic import Field, FiniteFloat, NonNegativeInt
 
 from pwhkit import Array, PwhkitError, Record, Repair, Request, Screen, TrialFit
 from pwhkit.numerics import effective_samples, mask_of
+from pwhkit_plugins.screens._clock_side import Side, chosen_side, on_better_side, on_side, others_exclude
 from pwhkit_plugins.screens._correlation import whitened, whitener
 from pwhkit_plugins.screens._input_forms import is_swept
 from pwhkit_plugins.screens._linear_timing import linear_warp
@@ -29,7 +30,7 @@ _FASTEST_PPM = 100_000  # more is another sample rate, which needs an anti-alias
 
 
 class Clock(Screen):
-    """Clock drift, and lost or repeated buffers. The input is resampled and spliced onto the output's clock.
+    """Clock drift, and lost or repeated buffers. The signals are resampled and spliced onto one clock.
 
     The delay at the start of each record is taken for the device's own.
     """
@@ -41,27 +42,29 @@ class Clock(Screen):
     steps: tuple[tuple[NonNegativeInt, int] | tuple[NonNegativeInt, NonNegativeInt, int], ...] = Field(
         (), description="Each is (sample, n) or (record, sample, n): from there on, the output lags by n samples more."
     )
+    resample: Side | None = Field(
+        None, description="The signal to resample; the better one if unset. An output must have no samples left out."
+    )
 
     def before(self, records: Sequence[Record], request: Request) -> Repair | None:
         seen = (_without_periods(linear_warp(record.u, record.y), record.u) for record in records)
         warps = self._given(records, request.delay or 0) or list(seen)
-        return retiming(records, warps, None)
+        return retiming(records, on_side(warps, self.resample, bool(request.exclude)), None)
 
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if earlier and not self.repair:
             return earlier
         named, earlier = earlier, earlier if earlier and earlier.is_active else None
-        if given := self._given(trial.records, trial.model.delay):
-            return judged(retiming(trial.records, given, trial, earlier), trial)
-        if earlier is None and (trial.is_exact or _is_steady(trial)):
+        given = self._given(trial.records, trial.model.delay)
+        if not given and earlier is None and (trial.is_exact or _is_steady(trial)):
             return None
-        repair, fit = _tracked(trial, earlier)
-        for _ in range(_MOST_ADJUSTMENTS):
-            adjusted = retiming(trial.records, _adjusted(fit, repair), fit, repair)
-            if adjusted is repair or (better := _if_better(fit, repair, adjusted)) is None:
-                break
-            repair, fit = adjusted, better
-        found = judged(repair, fit) or _unrepaired(fit)
+        repair, fit = (earlier, trial) if given else _found(trial, earlier)
+        side = self.resample or chosen_side(fit, repair)
+        warps = on_side(given or warps_of(repair, fit), side, others_exclude(fit, repair))
+        repair = retiming(trial.records, warps, fit, repair)
+        if repair and earlier and repair.spec() == earlier.spec():  # the rate has settled
+            repair, fit = on_better_side(fit, repair)
+        found = judged(repair, fit) or (None if given else _unrepaired(fit))
         return named if found == named else found
 
     def _given(self, records: Sequence[Record], lag: int) -> list[Warp]:
@@ -97,6 +100,17 @@ def _without_periods(warp: Warp, u: Array) -> Warp:
     return warp._replace(steps=tuple(step for step in warp.steps if not is_period(abs(step.samples))))
 
 
+def _found(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, TrialFit]:
+    """Return the best repair that the residual shows, and its fit."""
+    repair, fit = (earlier, trial) if earlier and earlier.output else _tracked(trial, earlier)
+    for _ in range(_MOST_ADJUSTMENTS):
+        adjusted = retiming(trial.records, _adjusted(fit, repair), fit, repair)
+        if adjusted is repair or (better := _if_better(fit, repair, adjusted)) is None:
+            break
+        repair, fit = adjusted, better
+    return repair, fit
+
+
 def _tracked(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, TrialFit]:
     """Track the delay against the model's output, where there is cause to. Return the better repair, and its fit."""
     warps, recorded = warps_of(earlier, trial), trial.under(None).records if earlier else trial.records
@@ -109,7 +123,7 @@ def _tracked(trial: TrialFit, earlier: Repair | None) -> tuple[Repair | None, Tr
             new = _without_periods(fitted_warp(whitened(predicted, taps), whitened(y, taps)), record.u)
             if new.steps or old.steps or not old.rate:
                 same = [step.samples for step in new.steps] == [step.samples for step in old.steps]
-                warps[index] = new._replace(rate=old.rate) if same and old.moves else new
+                warps[index] = old._replace(steps=new.steps, lag=new.lag) if same and old.moves else new
     repair = retiming(trial.records, warps, trial, earlier)
     if repair is earlier or (better := _if_better(trial, earlier, repair)) is None:
         return earlier, trial
