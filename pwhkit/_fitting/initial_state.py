@@ -149,7 +149,7 @@ def _scales(record: Record, samples: int, noise: Any) -> tuple[Array, float]:
 
 def _likely_states(model: Model, u: Array) -> tuple[Array, Array]:
     """Return three steady states, and the states along a run on an input, one a row."""
-    with blame(model):
+    with blame(model), np.errstate(all="ignore"):
         steady = [model.steady_state(level) for level in map(sample, (u.mean(axis=0), u[0], np.zeros_like(u[0])))]
     if model.graph() is None and not model._defines("run"):  # the state is the past input, as far as it matters
         settling = min(model.settling_time(_SETTLED, u), len(u))

@@ -239,3 +239,17 @@ def test_a_delayed_model_stays_at_rest_under_its_resting_input(inputs):
     u = np.full((5, inputs), model.input_offset).squeeze()
     assert model.simulate(u) == pytest.approx(np.full(5, model.offset))
     assert pwhkit.Simulator(model).simulate(u) == pytest.approx(np.full(5, model.offset))
+
+
+def test_a_loop_that_runs_away_under_a_held_input_still_has_its_initial_state_estimated():
+    """x⁺ = 1.05 x − 0.3 tanh x + 0.1 u is stable about rest, but has no equilibrium for u above about 2."""
+    model = StateSpace(
+        a=[[1.05]], b=[[0.1, -0.3]], c=[[1.0], [1.0]], d=np.zeros((2, 2)), bias=[0.0], nonlinearities=[Saturation()]
+    )
+    u = np.random.default_rng(0).normal(size=400)
+    u[0] = 4.0
+    with pytest.warns(pwhkit.PwhkitWarning, match="no steady state"):
+        np.testing.assert_array_equal(model.simulate(u, initial="steady"), model.simulate(u))
+    assert model.steady_state(1.0)[0] > 0
+    y = model.run(u, np.array([-1.0]))[0]
+    assert pwhkit.validate(model, u, y, skip=5).rmse < 1e-6

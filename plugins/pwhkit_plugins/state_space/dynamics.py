@@ -30,6 +30,10 @@ else:
     Level = FiniteFloat | Tensor
 
 _NEARLY_SETTLED = 1e-3  # of a transient: a ramp that takes so long is slow for the device
+_NO_STEADY_STATE = (
+    "The model has no steady state at the first input: it diverges while that is held. The run starts from rest. "
+    "To simulate held inputs, fit the model on records that have some."
+)
 _LAG: dict[str, Any] = {"a": [[0.5]], "b": [[0.5]], "c": [[1.0]], "d": [[0.0]], "bias": 0.0}  # the default model
 
 
@@ -128,8 +132,11 @@ class Dynamics(Model):
         return self.input_offset
 
     def steady_state(self, level: Any) -> Array:
+        """A loop that runs away while the input is held has none. It then warns as `run` does, and starts at rest."""
         x = settled_state(self.loop, np.ravel(level - self.input_offset), self.settling_block)
-        return np.pad(x, (0, self.integrations * self.loop.outputs))
+        if x is None and np.geterr()["over"] != "ignore":
+            warnings.warn(_NO_STEADY_STATE, PwhkitWarning, stacklevel=2)
+        return np.pad(np.zeros(self.order) if x is None else x, (0, self.integrations * self.loop.outputs))
 
     @property
     def settling_block(self) -> int:

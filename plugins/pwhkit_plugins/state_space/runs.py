@@ -9,6 +9,7 @@ from pwhkit_plugins.state_space.loop import Loop, Signals
 from pwhkit_plugins.state_space.modes import Matrices
 
 _FAR = 30.0  # widths of the fitted range. No input like those of the fit gets there, and a run that grows soon does.
+_GROWTH = 2.0  # of the state in the last block, which is more than an oscillation or a slow creep gives
 SETTLED = 1e-12  # of the state: its change over one memory
 LONGEST_BLOCK, MOST_BLOCKS = 2**14, 8  # a device that is slower than this, or oscillates, is taken as it then is
 
@@ -31,8 +32,8 @@ def as_rows(chunk: Array) -> Array:
     return chunk[:, 0].T if chunk.shape[1] == 1 else chunk.transpose(2, 0, 1)
 
 
-def settled_state(loop: Loop, level: Array, memory: int) -> Array:
-    """Return the state after the input has moved slowly from rest to a level, and stayed there."""
+def settled_state(loop: Loop, level: Array, memory: int) -> Array | None:
+    """Return the state after the input has moved slowly from rest to a level and stayed, or None if it runs away."""
     if not loop.functions:
         a, b, _, _ = Matrices.split(loop.matrix, loop.states)
         return np.asarray(np.linalg.lstsq(np.eye(loop.states) - a, b @ level)[0])
@@ -42,7 +43,7 @@ def settled_state(loop: Loop, level: Array, memory: int) -> Array:
         before, state = state, loop.run(np.tile(level, (length, 1)), state).state
         if not np.abs(state - before).max() > SETTLED * np.abs(state).max():
             break
-    return state
+    return state if np.isfinite(state).all() and np.abs(state).max() <= _GROWTH * np.abs(before).max() else None
 
 
 def divergence(signals: Signals, ranges: Sequence[tuple[float, float]]) -> str | None:
