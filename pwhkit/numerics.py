@@ -13,6 +13,7 @@ from pwhkit._numerics.rational import rational_fit
 from pwhkit._numerics.robust import robust_scale
 from pwhkit._numerics.signals import (
     FEW_LEVELS,
+    FEW_MOTIONS,
     SPECTRAL_FLOOR,
     autocovariance,
     effective_samples,
@@ -38,6 +39,7 @@ from pwhkit._schema.spans import mask_of, spans_of
 __all__ = [
     "EXACT",
     "FEW_LEVELS",
+    "FEW_MOTIONS",
     "HIGHEST_DEGREE",
     "SPECTRAL_FLOOR",
     "BranchSearch",

@@ -8,6 +8,7 @@ from pwhkit._fitting.refinement import Candidate
 from pwhkit._schema.verdict import Finding
 
 _SAMPLES_PER_PARAMETER = 2.0  # independent ones, under which a model can follow whatever the output does
+_FEWEST = 30  # independent samples, under which even a line may miss a curve that the next record shows
 _FAR_CLOSER = 3.0  # a ratio of RMS errors that following slow noise seldom reaches
 
 
@@ -18,7 +19,7 @@ def too_slow_to_confirm(fit: FitFacts, parameters: int) -> Iterator[Finding]:
         return
     independent = facts.samples / correlation_time([system.simulate(u, initial="steady")])
     larger = _smallest_closer(facts.search.candidates)
-    if independent < _SAMPLES_PER_PARAMETER * max(parameters, larger or 0):
+    if independent < max(_SAMPLES_PER_PARAMETER * max(parameters, larger or 0), _FEWEST):
         closer = " A larger model fitted far more closely, and could not be confirmed." if larger else ""
         yield Finding(
             check="samples",

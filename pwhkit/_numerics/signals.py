@@ -11,6 +11,8 @@ from pwhkit._schema.record import Record
 
 SPECTRAL_FLOOR = 1e-4
 """The share of the input's variance that is added as white noise to its statistics."""
+FEW_MOTIONS = 60
+"""The `effective_samples` of an output below which a residual can hide much structure."""
 FEW_LEVELS = 1.6
 """The kurtosis below which an input dwells on few levels: a binary one has 1, and a uniform one 1.8."""
 

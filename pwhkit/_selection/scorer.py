@@ -13,7 +13,7 @@ from pwhkit._fitting.output_problem import OutputProblem
 from pwhkit._fitting.weighting import Weighting
 from pwhkit._numerics.levenberg_marquardt import levenberg_marquardt
 from pwhkit._numerics.precision import EXACT
-from pwhkit._numerics.signals import effective_samples
+from pwhkit._numerics.signals import FEW_MOTIONS, effective_samples
 from pwhkit._resources import parallel_map
 from pwhkit._schema.ports import padded
 from pwhkit._schema.record import Record
@@ -31,7 +31,6 @@ _MARGIN = 0.1  # penalties: what a little more convergence could still gain
 _REWEIGHINGS = 3  # of a robust scale or a noise filter, which follow the residual closely by then
 _DAMPING = 1e-4  # light, since most starts are neighbours of a minimum
 _DIED_AWAY = 1e-4  # what is left of a transient that needs no initial state
-_INFORMATIVE = 60  # independent samples of the output, below which a residual can hide much structure
 _THREADED = 2_000  # samples; with fewer, a fit is mostly Python, which threads cannot share
 _LONG_RECORD, _LONG_RECORD_STEPS = 40_000, 10  # steps are dear there, and starts come from a shorter stretch
 _SPARED = 50  # a record can spare one sample in so many for a transient, at a cost of 1 % in standard error
@@ -69,7 +68,7 @@ class Scorer(Generic[M]):
         self.skip, self.budget, self._report = skip, budget, report
         self.samples = Weighting(objective, records, skip, 1.0).count
         self.independent_samples = effective_samples([y[skip:] - y.mean() for y in traces_of(r.y for r in records)])
-        self.is_informative = self.independent_samples >= min(_INFORMATIVE, self.samples / 2)
+        self.is_informative = self.independent_samples >= min(FEW_MOTIONS, self.samples / 2)
         self.penalty, self.tolerance = parameter_penalty(self.samples), space.tolerance
         self.is_model_error = False
         """Whether the residual that set the penalty shows structure, or could hide it."""

@@ -261,7 +261,7 @@ def test_a_trajectory_that_repeats_is_no_delay(seed):
         speed = np.sign(free) * max(abs(free) - friction / lag, 0)
         position += speed
     record = pwhkit.Record(u=forces[1:], y=np.diff(measured))
-    assert make_plan([record], Space(pwhkit.Request.from_arguments()), 4000).delay == 0
+    assert make_plan([record], pwhkit.Objective(), Space(pwhkit.Request.from_arguments()), 4000).delay == 0
 
 
 def test_a_chance_correlation_of_slow_motions_is_no_delay():

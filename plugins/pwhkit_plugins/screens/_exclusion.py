@@ -13,6 +13,7 @@ from pwhkit_plugins.screens._wording import count, covered
 
 Masks: TypeAlias = Sequence[NDArray[np.bool_]]
 
+LEFT_OUT = "They were left out of the fit."
 _FIRST_REACHES = (32, 8, 1)  # samples after a bad input that are left out until a model tells: the first that fits
 _NOTICEABLE = 1.0  # noise deviations of error in the output
 _TRIED_ERRORS = (-3, -1, 1, 3)  # times the usual one; a nonlinear model answers each differently
@@ -53,7 +54,7 @@ def exclusion(
     """Return the repair that leaves bad outputs out, and bridges bad inputs by straight lines."""
     marked = spans_of(union(bad, bad_inputs) if bad_inputs else bad)
     if not marks_any(bad_inputs):
-        excluded, bridged, advice = marked, None, "They were left out of the fit."
+        excluded, bridged, advice = marked, None, LEFT_OUT
     else:
         reached = reached_outputs(bad_inputs, trial) if trial else _following(bad_inputs)
         excluded, bridged = spans_of(union(bad, reached)), _Bridged(bad_inputs)

@@ -19,6 +19,7 @@ _FAR = 2.3  # times that: 6 deviations of a Gaussian input
 _INPUT_SAMPLES, _OUTPUT_SAMPLES = 10_000, 100_000  # that give the quantile closely enough
 _RESPONSE = 32  # samples after a suspect in which its response is looked for
 _MOVING = 0.5  # of the output's usual change from sample to sample: less may be noise or ringing
+_JUMP = 0.5  # standard deviations of the input in one sample; a smooth one moves by less
 
 
 def suspect_inputs(record: Record, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -45,10 +46,16 @@ def _false_silences(u: Array, y: Array, known: NDArray[np.bool_]) -> NDArray[np.
     if 0 < len(runs) <= MOST_RUNS and sum(run.stop - run.start for run in runs) < len(u) / 2:
         changes = np.abs(np.diff(y, prepend=y[0]))
         for run in runs:
-            if known[run].all():  # a bridged gap is no silence
+            if known[run].all() and not _rests_at_limit(u, run):  # a bridged gap is no silence
                 second_half = changes[(run.start + run.stop) // 2 : run.stop]
                 suspects[run] = np.median(second_half) > _MOVING * np.median(changes)
     return suspects
+
+
+def _rests_at_limit(u: Array, run: slice) -> bool:
+    """Whether an input moves to its least or greatest value and away without a jump, as a pump or a valve does."""
+    around = u[max(run.start - 1, 0) : run.stop + 1]
+    return bool(u[run.start] in (u.min(), u.max()) and np.ptp(around) < _JUMP * u.std())
 
 
 def confirmed_inputs(bridged: Masks, certain: Masks, trial: TrialFit, residuals: list[Array]) -> Masks:

@@ -1,12 +1,22 @@
 """A recorder that was overdriven."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pwhkit import Array, Record, Repair, Request, Screen, TrialFit
-from pwhkit_plugins.screens._exclusion import Masks, bridged_inputs, difference, exclusion, marks_any, masks_of
-from pwhkit_plugins.screens._wording import count
+from pwhkit.numerics import FEW_MOTIONS, effective_samples, robust_scale
+from pwhkit_plugins.screens._exclusion import (
+    LEFT_OUT,
+    Masks,
+    bridged_inputs,
+    difference,
+    exclusion,
+    marks_any,
+    masks_of,
+)
+from pwhkit_plugins.screens._wording import amount, count
 
 _FEWEST = 5  # samples at one extreme value
 _PILE_UP = 3  # times as many as at any of the next values: a real limit is blurred by noise, and tails off
@@ -15,6 +25,7 @@ _MOST = 0.6  # of the samples: an output that is nearly always at its limits is 
 _MOST_INPUTS = 0.2  # of the samples; each takes the model's memory with it
 _RELIEF = 0.5  # of the error, that may remain without the outputs that clipped inputs reach
 _ROUNDING = 0.4  # steps of the converter, whose own rounding error is 0.29
+_CRUDE = 4  # times its white part: with such a residual, simulated slow rigs gained nothing from the repair
 
 
 class Clipping(Screen):
@@ -38,12 +49,30 @@ class Clipping(Screen):
             return earlier if earlier and not earlier.is_active else None
         inputs = _clipped([record.u for record in trial.records])
         if not 0 < np.concatenate(inputs).mean() <= _MOST_INPUTS:
-            return earlier
+            return _judged(earlier, trial)
         outputs = masks_of(earlier.finding.spans if earlier else (), inputs)
         repair = _repair(trial.records, outputs, inputs, trial)
         if repair is None or repair.finding.doubtful or trial.under(repair).variance > _RELIEF * trial.variance:
             return earlier
         return earlier if trial.under(repair, "values").tests().depends_on_input else repair
+
+
+def _judged(repair: Repair | None, trial: TrialFit) -> Repair | None:
+    """Doubt a crude model of a few slow motions. A clipped stretch is then a whole event, in which it is free."""
+    if repair is None or not repair.is_active or not repair.finding.advice.startswith(LEFT_OUT):
+        return repair
+    left = np.concatenate(trial.residuals)[np.concatenate(trial.scored)]
+    white = robust_scale(np.diff(left, 2)) / 6**0.5  # second differences have six times the variance of white noise
+    parts = zip(trial.records, trial.modelled, masks_of(repair.finding.spans, trial.records), strict=True)
+    beyond = max(float(np.abs(modelled - record.y)[mask].max(initial=0.0)) for record, modelled, mask in parts)
+    is_slow = effective_samples([modelled - modelled.mean() for modelled in trial.modelled]) < FEW_MOTIONS
+    doubtful = is_slow and _CRUDE * white < trial.variance**0.5 < beyond / _CRUDE
+    advice = LEFT_OUT + doubtful * (
+        f" The model is up to {amount(beyond, trial.records[0])} from the limit there, and is too crude to be trusted "
+        'in that. If the limit is the device\'s own, as when a tank overflows, give screens="no-clipping".'
+    )
+    finding = repair.finding.replace(doubtful=doubtful, advice=advice)
+    return repair if finding == repair.finding else replace(repair, finding=finding)
 
 
 def _repair(

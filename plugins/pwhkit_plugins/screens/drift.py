@@ -17,6 +17,11 @@ from pwhkit_plugins.screens._wording import amount
 _FAST_OUTPUT = 100  # independent samples; with fewer, the device itself is that slow
 # A drift that follows any usual one: a polynomial of this degree, and warm-ups of these parts of a record.
 _GENEROUS_DEGREE, _GENEROUS_WARM_UPS = 5, (30, 10)
+_CANCELLED = 10  # times the measured spread; a real drift may offset the response a little, but never so much
+_NOT_FITTED = (
+    "That is a rough figure. It was not fitted, as these records cannot tell it from a slow response. Record again "
+    "once the level has settled, with a faster input."
+)
 
 _Test = Callable[[BlockMeans], Drift | None]
 
@@ -45,6 +50,10 @@ class DriftScreen(Screen):
     def after(self, trial: TrialFit, earlier: Repair | None) -> Repair | None:
         if _integrates(trial.request, trial.records):
             return None if trial.is_exact and earlier is None else _in_rate(trial.under(None) if earlier else trial)
+        if earlier and earlier.finding.advice == _NOT_FITTED:
+            return earlier
+        if earlier and _is_cancelled(trial):
+            return Repair(earlier.finding.replace(doubtful=True, advice=_NOT_FITTED))
         without = trial.under(None) if earlier else trial
         found = _in_residual(without) if earlier else self._also_in_slow_poles(trial)
         if found or without.is_exact:
@@ -71,6 +80,14 @@ class DriftScreen(Screen):
         repair = _generous(trial.records, hidden.finding, _jumps_in(hidden, trial.records))
         beside.under(repair, "search")  # the fit goes on from this search, and not from the model that hid the drift
         return repair
+
+
+def _is_cancelled(trial: TrialFit) -> bool:
+    """Whether the model's output is far larger than the measured one, which the drift then makes up for."""
+    parts = zip(trial.records, trial.modelled, trial.scored, strict=True)
+    return any(
+        scored.any() and own[scored].std() > _CANCELLED * record.y[scored].std() for record, own, scored in parts
+    )
 
 
 def _criterion(trial: TrialFit) -> float:

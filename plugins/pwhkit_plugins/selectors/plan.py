@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pwhkit import PwhkitError, Record, Standardized
-from pwhkit.numerics import effective_samples, excited_stretch, is_off_centre, rational_fit
+from pwhkit import Objective, PwhkitError, Record, Standardized
+from pwhkit.numerics import FEW_MOTIONS, effective_samples, excited_stretch, is_off_centre, rational_fit
+from pwhkit.selection import masked
 from pwhkit_plugins.selectors.lags import Window, response_window
 from pwhkit_plugins.selectors.space import Space
 
@@ -16,7 +17,6 @@ _DEFAULT_WIDTH = 12  # lags, where the survey finds no response
 _USUAL_SKIP, _LONGEST_SKIP = 100, 400  # unscored samples, which are also the room for FIR taps
 _RESPONSES, _LONGEST_STRETCH = 20, 50_000  # a slow device needs a stretch of many times its response
 _PROBED_SAMPLES, _FAR_BETTER = 10_000, 0.5  # of a second-order fit at two delays, and the ratio of their errors
-_FEW_MOTIONS = 60  # independent samples of the output
 _LEEWAY = 16  # samples of a long delay that are left to the models, which may want to start earlier
 _LEEWAY_SHARE = 50  # but at most one in so many of a record's samples, as they are not scored
 _SKIPPED_RESPONSES, _SKIP_MARGIN = 1.5, 12  # the skip's room for a tail that the survey missed: a factor, and samples
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     centre: bool
 
 
-def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
+def make_plan(records: Sequence[Record], objective: Objective, space: Space, samples: int) -> Plan:
     """Survey the records. `samples` is the least length of the stretch for the search."""
     shortest = min(map(len, records))
     fixed = sum(space.memory or space.order or (0, 0))
@@ -42,9 +42,11 @@ def make_plan(records: Sequence[Record], space: Space, samples: int) -> Plan:
             f"Too few samples: a record has {shortest}, and choosing a model needs at least {_FEWEST_SAMPLES + fixed}. "
             "Record more, or give the branches, memory and degrees."
         )
+    # An input that goes on where the output is masked would correlate with it by chance at long lags.
+    bridged, records = records, masked(masked(records, objective), objective, "u")
     survey = Standardized(excited_stretch(records, _SURVEYED_SAMPLES))
     first, onset, last, energy = response_window(survey.records) or Window(0, 0, _DEFAULT_WIDTH, np.zeros(3))
-    if first > _LEEWAY and _responds_at_once(max(survey.records, key=len), first):
+    if first > _LEEWAY and _responds_at_once(max(excited_stretch(bridged, _SURVEYED_SAMPLES), key=len), first):
         first, onset, last = 0, 0, max(last - first, _DEFAULT_WIDTH)
     if space.feedback and first <= _LEEWAY:  # the controller's echo of the noise can hide the response's beginning
         first = 0
@@ -69,6 +71,7 @@ def _responds_at_once(record: Record, delay: int) -> bool:
     So do a few slow motions, by chance. There the delay has to fit better.
     """
     kept = min(len(record) - delay, _PROBED_SAMPLES)
+    (record,) = Standardized([record]).records
     at_once, delayed = (rational_fit(record.u[:kept], record.y[lag:][:kept], 2, 2)[1] for lag in (0, delay))
-    is_slow = effective_samples([record.y - record.y.mean()]) < _FEW_MOTIONS
+    is_slow = effective_samples([record.y - record.y.mean()]) < FEW_MOTIONS
     return at_once < (1.0 if is_slow else _FAR_BETTER) * delayed

@@ -61,7 +61,7 @@ class Stepwise(Selector):
     def select(self, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]) -> Fit:
         if _is_complete(request):
             return fit_fir(records, request, keep)
-        return _Selection(self, masked(records, request.objective), request, keep).run()
+        return _Selection(self, records, request, keep).run()
 
 
 def _is_complete(request: Request) -> bool:
@@ -75,10 +75,9 @@ class _Selection:
 
     def __init__(self, options: Stepwise, records: Sequence[Record], request: Request, keep: Callable[[Fit], None]):
         self._options, self._request, self._space = options, request, Space(request)
-        # An input that goes on where the output is masked would correlate with it by chance at long lags.
-        self._plan = make_plan(masked(records, request.objective, "u"), self._space, options.samples)
+        self._plan = make_plan(records, request.objective, self._space, options.samples)
         self._delaying = request.replace(delay=self._plan.delay)
-        self._records = self._delaying.aligned(records)
+        self._records = self._delaying.aligned(masked(records, request.objective))
         self._units = Standardized(self._records, centre=self._plan.centre)
         self._space.centred, self._space.bulk_delay = self._plan.centre, self._plan.delay
         self._table = CandidateTable[System](lambda: self._offer(keep))
