@@ -148,15 +148,17 @@ class FitState:
         If these repairs have had a search before, its model stands unless the latest is better by BIC. A search beside
         a repair that proved needless can find what the first one missed.
         """
-        refitted = self.refitted()
         if self.key not in self.searches:
-            return refitted
+            return self.refitted()
         earlier = self.searched()
+        if self.objective.noise is not None:  # the variance of the residual then ranks no models
+            return earlier
+        refitted = self.refitted()
         with suppress(PwhkitError), np.errstate(all="ignore"):
             samples = effective_samples(refitted.outputs.residuals)
             added = refitted.fit.system.parameter_count - earlier.fit.system.parameter_count
             gain = samples * np.log(earlier.outputs.variance / (refitted.outputs.variance + TINY))
-            if self.objective.noise is None and gain > np.log(samples) * (added or 1):
+            if gain > np.log(samples) * (added or 1):
                 self.searches[self.key] = refitted.fit
                 return refitted
         return earlier

@@ -7,6 +7,8 @@ the error enough to change the choice.
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,8 @@ log = logging.getLogger("pwhkit")
 _MOST_SEARCHES = 3  # each of two flaws may hide behind the other
 _MOST_ROUNDS = 4  # of all screens on one model; a bound for two repairs that keep changing each other
 _MATERIAL = 0.05  # the log of a ratio of errors; a smaller change does not alter which model is best
+_MATERIAL_BESIDE_MISFIT = 0.25  # the same where the model's own error, and not the flaw, limited the search
+_SLIGHT = 0.01  # the same for a round of screens, whose repairs then only waver
 _DECISIVE = 0.7  # a ratio of errors: flaws that made up more of it may have decided a race of families, which is rerun
 _OF_THE_OBJECTIVE = {"exclude", "nuisances", "noise_model"}
 
@@ -70,7 +74,7 @@ def first_look(
     screens = screens_for(records, request)
     state = unrepaired = FitState(placed(records), request, keep, dict.fromkeys(screens))
     for name, screen in screens.items():
-        is_first = name.partition(" of ")[0] == _defaults.SCREENS[0]  # a gap is named in each channel that has it
+        is_first = _kind(name) == _defaults.SCREENS[0]  # a gap is named in each channel that has it
         seen = unrepaired.complete if is_first else as_records(state.complete, any_ports=True)
         if repair := _asked(screen, screen.before, seen, state.request):
             state = state.changed(name, repair)
@@ -130,34 +134,60 @@ def _reviewed(
         return found, False
     for _ in range(_MOST_ROUNDS):
         begun = state
-        for name, screen in screens.items():
-            if time_left() <= 0:
-                return state, False
-            earlier = state.repairs[name]
-            repair = _asked(screen, screen.after, TrialFit(state, name), earlier)
-            if repair is earlier:
-                continue
-            changed = state.changed(name, repair)
-            if changed.key == state.key:
-                vars(changed)["outputs"], state = state.outputs, changed
-                continue
-            log.info(
-                "Fitting again: %s", repair.finding.reason if repair else f"there is no flaw of the kind {name!r}."
-            )
-            if _changes_the_model(earlier) != _changes_the_model(repair):
-                if may_search or changed.key in changed.searches:
+        # One screen's repairs of several channels hardly affect each other, so one descent follows them all.
+        for _, names in groupby(screens, _kind):
+            fitted = state
+            for name in names:
+                if time_left() <= 0:
+                    return state, False
+                changed = _asked_again(screens[name], name, state)
+                if _changes_the_model(state.repairs[name]) == _changes_the_model(changed.repairs[name]):
+                    state = changed
+                elif may_search or changed.key in changed.searches:
                     return changed, True
-                continue
-            state = changed.followed()
-            keep(state)
-        if state.key == begun.key:
+            if state.key != fitted.key:
+                keep(state := state.followed())
+        if state.key == begun.key or _only_wavers(begun, state):
             break
     if state.key == found.key or state.key in state.searches:
         return state, False
-    if state.request.noise_model != found.request.noise_model:
+    if state.request.noise_model != found.request.noise_model or not takes_objective(state.request.refiner):
         return state, True
-    change = abs(np.log((state.outputs.variance + TINY) / (variance + TINY)))
-    return state, change > _MATERIAL or not takes_objective(state.request.refiner)
+    change = _change(variance, state.outputs.variance)
+    if change > _MATERIAL and not found.fit.converged:  # the gain may be that of further steps, and not of the repairs
+        change = min(change, _change(replace(found, latest=state.fit).outputs.variance, state.outputs.variance))
+    if _MATERIAL < change <= _MATERIAL_BESIDE_MISFIT:
+        return state, not state.outputs.tests(False).depends_on_input
+    return state, change > _MATERIAL
+
+
+def _asked_again(screen: Screen, name: str, state: FitState) -> FitState:
+    """Return the state with the repair that a screen now asks for. Nothing is fitted yet."""
+    earlier = state.repairs[name]
+    repair = _asked(screen, screen.after, TrialFit(state, name), earlier)
+    if repair is earlier:
+        return state
+    changed = state.changed(name, repair)
+    if changed.key == state.key:
+        vars(changed)["outputs"] = state.outputs
+    else:
+        log.info("Fitting again: %s", repair.finding.reason if repair else f"there is no flaw of the kind {name!r}.")
+    return changed
+
+
+def _only_wavers(before: FitState, after: FitState) -> bool:
+    """Whether a round has found no further flaw, and has left the error as it was."""
+    old, new = ({name for name, own in state.repairs.items() if own and own.is_active} for state in (before, after))
+    return new <= old and _change(before.outputs.variance, after.outputs.variance) < _SLIGHT
+
+
+def _change(before: float, after: float) -> float:
+    return float(abs(np.log((after + TINY) / (before + TINY))))
+
+
+def _kind(name: str) -> str:
+    """Return a screen's name without its channel."""
+    return name.partition(" of ")[0]
 
 
 def _changes_the_model(repair: Repair | None) -> dict[str, Any]:

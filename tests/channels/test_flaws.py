@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import pwhkit
 from channels.devices import Amplifier, Mixer, detuned, measure, noise
@@ -81,3 +82,14 @@ def test_periods_are_averaged_and_give_the_noise(model):
 def test_a_screen_for_one_channel_declines():
     with pytest.raises(pwhkit.DeclinedError, match="screen 'clock' declines"):
         pwhkit.identify(measure(Mixer(), 200), model=Mixer(), screens=["clock"])
+
+
+def test_one_descent_follows_the_drift_of_all_outputs(caplog):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=(2000, 1))
+    y = signal.lfilter([0, 1], [1, -0.5], u, axis=0) * [1, 2, 3] + rng.normal(0, 0.01, (2000, 3))
+    with caplog.at_level("INFO", "pwhkit"):
+        result = pwhkit.identify(u, y + np.linspace(0, [0.03, -0.03, 0.03], 2000), selector="state-space:states=1")
+    assert [repair["check"] for repair in result.recipe.repairs] == ["drift"] * 3
+    steps = [message.split()[0] for message in caplog.messages if message.startswith(("Fitting again", "Refining"))]
+    assert steps[:4] == ["Fitting"] * 3 + ["Refining"]

@@ -60,5 +60,5 @@ def test_excluded_samples_do_not_confirm_a_false_delay(monkeypatch):
 
 
 def test_a_slow_residual_beside_a_few_motions_is_a_doubt_even_for_a_small_model():
-    result = pwhkit.identify(U[:600], lagged(U + 0.1 * U[::-1])[:600], screens="none", **LINE)
+    result = pwhkit.identify(U[:600], lagged(U + 0.5 * NOISE)[:600], screens="none", **LINE)
     assert "samples" in {doubt.check for doubt in result.verdict.doubts}

@@ -85,9 +85,7 @@ class DriftScreen(Screen):
 def _is_cancelled(trial: TrialFit) -> bool:
     """Whether the model's output is far larger than the measured one, which the drift then makes up for."""
     parts = zip(trial.records, trial.modelled, trial.scored, strict=True)
-    return any(
-        scored.any() and own[scored].std() > _CANCELLED * record.y[scored].std() for record, own, scored in parts
-    )
+    return any(scored.any() and own[scored].std() > _CANCELLED * r.y[scored].std() for r, own, scored in parts)
 
 
 def _criterion(trial: TrialFit) -> float:
