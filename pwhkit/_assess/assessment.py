@@ -81,11 +81,15 @@ def assess(
 
     sums = Sums(total, error, linear_error)
     fit = FitFacts(model, covariance, diagnostics, sums, tests, max(records, key=len).u, spread)
-    measured = zip(traces_of(record.y[skip:] for record in records), model.scored, strict=True)
-    own = np.concatenate(signals_of([trace[scored] for trace, scored in measured], ports)).std(axis=0)
-    cancels = bool(model.nuisances.any() and np.any(spread > _CANCELLING * own))
+    cancels = bool(model.nuisances.any() and np.any(spread > _CANCELLING * _measured_spread(model, records)))
     verdict = verdict_on(fit, is_confounded=curve.replaces_nuisances, cancels=cancels)
     return verdict, diagnostics, covariance.uncertainty()
+
+
+def _measured_spread(model: Linearization, records: Sequence[Record]) -> Any:
+    """Return the standard deviation of each output's scored samples, with the nuisances still in them."""
+    traces = zip(traces_of(record.y[model.skip :] for record in records), model.scored, strict=True)
+    return np.concatenate(signals_of([trace[scored] for trace, scored in traces], records[0].ports)).std(axis=0)
 
 
 def unassessed(system: Model, records: Sequence[Record], facts: dict[str, Any], error: Exception) -> Outcome:

@@ -17,7 +17,7 @@ from pwhkit.numerics import (
 
 _STRETCH = 20_000
 _FAR = 0.5  # of the cost: a descent that gets below it began with too wrong a memory to choose the unscored samples
-_CHEAP, _DEAREST = 2e5, 50.0  # entries of a Jacobian whose cost does not matter, and the most that more may count
+_CHEAP, _DEAREST = 2e5, 200.0  # entries of a Jacobian whose cost does not matter, and the most that more may count
 _ROUGH_FITS, _ROUGH_STEPS = 3, 10  # each lays out the initial state anew, for values that are nearer
 
 
