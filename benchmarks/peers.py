@@ -29,7 +29,7 @@ def paper(seed: int) -> dict[str, np.ndarray]:
 
 
 def feedback(seed: int) -> dict[str, np.ndarray]:
-    """A resonance with a cubic spring, at 40 dB: nonlinear feedback, outside pwhkit's model class."""
+    """A resonance with a cubic spring, at 40 dB: nonlinear feedback, outside pwhkit's default family."""
 
     def respond(u: np.ndarray) -> np.ndarray:
         y = np.zeros(len(u))
@@ -46,9 +46,8 @@ def feedback(seed: int) -> dict[str, np.ndarray]:
 def fit(tool: str, task: str, data: dict[str, np.ndarray], python: Path) -> tuple[np.ndarray, float]:
     """Return a tool's output for the fresh input, and the seconds that its fit took."""
     if tool == "pwhkit":
-        result, seconds = timed(
-            partial(pwhkit.identify, data["u"], data["y"], **(sizes(Family()) if task == "paper" else {}))
-        )
+        options = sizes(Family()) if task == "paper" else {"model": "any"}
+        result, seconds = timed(partial(pwhkit.identify, data["u"], data["y"], **options))
         return result.system.simulate(data["fresh"]), seconds
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "data.npz"), Path(folder, "result.npz")
@@ -77,7 +76,7 @@ def main() -> None:
                 100 * np.sqrt(np.mean((output - data["truth"])[200:-1] ** 2)) / data["truth"].std()
                 for output, data in zip(outputs, problems, strict=True)
             ]
-            print_row([task.__name__, tool, f"{np.median(seconds):.2f}", ", ".join(f"{e:.1f}" for e in errors)])
+            print_row([task.__name__, tool, f"{np.median(seconds):.2f}", ", ".join(f"{e:.2g}" for e in errors)])
 
 
 if __name__ == "__main__":

@@ -110,7 +110,7 @@ class Linearization:
 
     def release(self) -> None:
         """Free the model's inner signals, which only `cleaned` and the methods that form the Jacobian need."""
-        self._problem._latest = None  # `whitened` keeps the problem itself alive
+        self._problem._forget()  # `whitened` keeps the problem itself alive
         del self._problem
 
     def split(self, directions: Array) -> Split:

@@ -231,6 +231,10 @@ class OutputProblem:
         )
         return [derivative[places][layout.free[places]] for places in groups]
 
+    def _forget(self) -> None:
+        """Free the signals of the latest point, which are as long as the records."""
+        self._latest = None
+
     def _derivative(self) -> Array:
         """Return the derivative of the values of the model's `Layout` by x, without a structure."""
         return np.pad(self._coordinates.derivative(), ((0, 0), (0, len(self.per_record))))
@@ -256,7 +260,7 @@ class OutputProblem:
     def _point(self, x: Array) -> _Point:
         x = np.array(x, dtype=float)
         if self._latest is None or self._latest.key != x.tobytes():
-            self._latest = None  # frees the old signals before the new ones are made
+            self._forget()  # before the new signals are made
             point, own = _Point(x.tobytes(), [], []), self._own(x)
             for index, record in enumerate(self._aligned):
                 if (response := self._coordinates.response(own, index, record.u, x[self._states[index]])) is None:

@@ -106,7 +106,7 @@ def identify(
         warnings.warn(_STOPPED[stopped_by], PwhkitWarning, 2)
     complete, repairs = state.complete, [repair for repair in state.repairs.values() if repair]
     if outputs := vars(state).get("outputs"):
-        outputs.problem._latest = None  # a reference cycle may keep the problem until the next collection
+        outputs.problem._forget()  # a reference cycle may keep the problem until the next collection
     del state, kept[:], outputs  # their signals are as long as the records
     with notebook_progress():
         result = conclude(fit, complete, request, repairs)

@@ -111,6 +111,8 @@ class Registry:
         if role not in ROLES:
             raise PwhkitError(unknown_name("role", role, ROLES))
         named = {offer.plugin.name: offer for offer in self.offers if offer.plugin.role == role}
+        if name not in named and str(name).lower() in named:  # as languages are written: C, MATLAB
+            name = name.lower()
         if name not in named:
             remedies = [_failure(*item) for item in self.broken.items()]
             if not remedies and not self.files:

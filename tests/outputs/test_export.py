@@ -97,3 +97,7 @@ def test_a_family_writes_its_own_code_for_the_exporters_that_it_knows(tmp_path):
     assert pwhkit.export(Doubler(), tmp_path / "own", to="c")[0].read_text() == "y = 2 * u;"
     with pytest.raises(pwhkit.DeclinedError, match="only by its simulation"):
         pwhkit.export(Doubler(), tmp_path / "own", to="matlab")
+
+
+def test_a_language_may_be_named_in_capitals_from_python():
+    assert pwhkit.plugin("exporter", "MATLAB").name == "matlab"

@@ -97,18 +97,17 @@ def promising(
     from scipy.signal import lfilter
 
     test, scored = LagrangeMultiplierTest(base.problem, base.x), []
-    through_fronts: dict[tuple[int, bytes, bytes], tuple[float, list[Array]]] = {}  # the last, which a grid repeats
+    last_front, spread, terms = None, 1.0, list[Array]()  # a grid repeats each front filter many times
     for delay, pair in pairs:
         if space.order or scorer.is_informative:
             pair = [_padded(block, space.order and space.order[side]) for side, block in enumerate(pair)]
         branch = assemble(delay, pair, function)
         if not space.allows_filters(branch) or not all(block.is_stable for block in pair):
             continue
-        if (front := (delay, pair[0].b.tobytes(), pair[0].a.tobytes())) not in through_fronts:
+        if (front := (delay, pair[0].b.tobytes(), pair[0].a.tobytes())) != last_front:
             inner = [branch.front.apply(record.u) for record in scorer.records]
             spread = float(inner[0].std()) or 1.0
-            through_fronts = {front: (spread, [function.gradient(v / spread).T for v in inner])}
-        spread, terms = through_fronts[front]
+            last_front, terms = front, [function.gradient(v / spread).T for v in inner]
         rows = [lfilter(branch.back.b, branch.back.a, own) for own in terms]
         size = float(rows[0][0].std()) or 1.0
         scored.append((test.gain(rows), delay, [pair[0].scaled(1 / spread), pair[1].scaled(1 / size)]))

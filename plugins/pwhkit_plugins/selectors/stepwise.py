@@ -22,7 +22,7 @@ from pwhkit_plugins.selectors.forward_selection import ForwardSelection
 from pwhkit_plugins.selectors.linear_check import Outcome, check_against_linear
 from pwhkit_plugins.selectors.plan import make_plan
 from pwhkit_plugins.selectors.space import Scorer, Space
-from pwhkit_plugins.selectors.tuning import grown, tuned
+from pwhkit_plugins.selectors.tuning import tuned
 
 log = logging.getLogger("pwhkit")
 
@@ -131,7 +131,7 @@ class _Selection:
             return scorer
         if not is_settled or longer.samples > _FINER * scorer.samples:
             log.info("Tuning on %d samples", longer.samples)
-            (grown if is_settled else tuned)(longer, self._space, trial, self._options.effort * _TUNING_WORK)
+            tuned(longer, self._space, trial, self._options.effort * _TUNING_WORK, only_grow=is_settled)
         return longer
 
     def _polish(self) -> Fit:

@@ -22,18 +22,14 @@ def conformed(scorer: Scorer, space: Space, trial: Trial) -> Trial:
     return scorer.best(*map(scorer.fit, starts)) or trial
 
 
-def tuned(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:
-    """Return the best model that moves and pruning reach from a trial."""
+def tuned(scorer: Scorer, space: Space, trial: Trial, work: float, only_grow: bool = False) -> Trial:
+    """Return the best model that moves and pruning reach from a trial.
+
+    For one that was tuned on fewer samples, the filters need `only_grow`, by what the further samples can earn.
+    """
     count, prune = len(trial.model.branches), partial(pruned, scorer, space)
-    moves = [*nonlinearity_moves(scorer, space, count), *filter_moves(scorer, space, count)]
-    return local_search(scorer, prune(trial), moves, work, prune)
-
-
-def grown(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:
-    """Return the best model with such further parameters as more samples can earn for one that was tuned on fewer."""
-    prune = partial(pruned, scorer, space)
-    moves = [*nonlinearity_moves(scorer, space, len(trial.model.branches)), *growing_moves(scorer, space)]
-    return local_search(scorer, prune(trial), moves, work, prune)
+    of_filters = growing_moves(scorer, space) if only_grow else filter_moves(scorer, space, count)
+    return local_search(scorer, prune(trial), [*nonlinearity_moves(scorer, space, count), *of_filters], work, prune)
 
 
 def without_spare_branch(scorer: Scorer, space: Space, trial: Trial, work: float) -> Trial:

@@ -8,8 +8,6 @@ import typer
 import pwhkit
 from pwhkit._cli import terminal
 
-_AS_LANGUAGES = {"C": "c", "MATLAB": "matlab", "Matlab": "matlab"}
-
 
 def command(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")],
@@ -28,7 +26,7 @@ def command(
     from pwhkit._io.export import exported, write_all
     from pwhkit._plugin.choice import resolve
 
-    exporter = resolve(pwhkit.Exporter, _AS_LANGUAGES.get(to or "", to) or _exporter_for(out))
+    exporter = resolve(pwhkit.Exporter, to or _exporter_for(out))
     files = exported(pwhkit.load(model), out or model.stem + "".join(exporter.suffixes[:1]), exporter)
     for path in files:
         require_writable(path, model)
