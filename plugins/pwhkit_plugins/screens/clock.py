@@ -62,7 +62,7 @@ class Clock(Screen):
         side = self.resample or chosen_side(fit, repair)
         warps = on_side(given or warps_of(repair, fit), side, others_exclude(fit, repair))
         repair = retiming(trial.records, warps, fit, repair)
-        if repair and earlier and repair.spec() == earlier.spec():  # the rate has settled
+        if repair and earlier:  # a first estimate of the rate is too rough to compare the sides
             repair, fit = on_better_side(fit, repair)
         found = judged(repair, fit) or (None if given else _unrepaired(fit))
         return named if found == named else found
