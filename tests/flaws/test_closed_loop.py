@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import pwhkit
 from flaws.cases import SPOILT, finding, flaws, identified
 from pwhkit_plugins.noise_models import Autoregressive
+from pwhkit_plugins.screens.closed_loop import _move_together
 
 pytestmark = pytest.mark.filterwarnings("ignore::pwhkit.PwhkitWarning")
 
@@ -92,3 +93,11 @@ def test_a_crude_model_in_open_loop_raises_neither_finding(kind, samples):
     u = SPOILT["INPUTS"][kind](rng, samples)
     y = SPOILT["device"](rng, "dead zone", "Wiener-Hammerstein")(u) + rng.normal(0, 0.003, samples)
     assert not flaws(identified(u, y, memory=(2, 2))) & {"timing", "closed-loop"}
+
+
+def test_a_silence_beside_a_slow_residual_is_no_controller():
+    rng = np.random.default_rng(0)
+    loud = np.arange(3000) % 600 < 300
+    white, error = (np.where(loud, rng.normal(size=3000), 0.3) for _ in range(2))
+    assert not _move_together(error + 0.01 * rng.normal(size=3000), white)
+    assert _move_together(rng.normal(0, 0.3, 3000) - white, white)

@@ -25,7 +25,6 @@ _CONTROL_LAGS = (3 * NEAR, 5 * NEAR + 1)  # by which no controller is late, and 
 _BEYOND_CONTROL = 2.0  # times the gain at those lags, which a real reaction must reach
 _STRONG, _STRONG_IF_HELD = 0.03, 0.2  # gains in predicting the input, which a crude model's own error does not reach
 _TOGETHER, _TOGETHER_SIGNIFICANT = 0.15, 5.0  # a correlation of signs, and its least size in deviations
-_MEDIAN_STEP = 7  # every so many samples give a median that is exact enough
 _MATTERS = 0.02  # of the input's variance from the noise; the bias has at most that share of the noise's variance
 _NEGLIGIBLE = 1e-3  # the same share, below which the bias is not what the residual tests see
 _LOOSE = 0.08  # the relative standard error of a simulation, beyond which the excitation is too weak
@@ -84,12 +83,12 @@ class ClosedLoop(Screen):
 
 
 def _move_together(error: Array, white: Array) -> bool:
-    """Whether the signs of two innovations agree, or disagree, at most samples.
+    """Whether two innovations move the same way, or opposite ways, at most samples.
 
     A controller without delay passes for a feedthrough, and the fit removes the correlation. The signs still show it,
-    if the reference moves in rare steps.
+    if the reference moves in rare steps. The signs of the innovations themselves would also agree in a silence.
     """
-    first, second = (np.sign(part - np.median(part[::_MEDIAN_STEP])) for part in (error, white))
+    first, second = (np.sign(np.diff(part)) for part in (error, white))
     return abs(float(first @ second)) > max(_TOGETHER * len(first), _TOGETHER_SIGNIFICANT * len(first) ** 0.5)
 
 
