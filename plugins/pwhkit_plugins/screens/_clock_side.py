@@ -18,13 +18,17 @@ from pwhkit_plugins.screens._warp import Warp
 
 Side = Literal["input", "output"]
 
-_CLEARER = 0.5  # a ratio of variances; other flaws that made up more may have decided the choice, which is made again
-
 
 def chosen_side(trial: TrialFit, repair: Repair | None) -> Side | None:
-    """Return the side that a comparison has chosen, if that still stands."""
+    """Return the side that a comparison has chosen, unless a flaw that was found since may have decided it."""
     warp = warps_of(repair, trial)[0]
-    return None if warp.side == "input" and trial.variance < _CLEARER * warp.variance else warp.side
+    return None if warp.side == "input" and not _other_repairs(trial, repair) <= warp.beside else warp.side
+
+
+def _other_repairs(trial: TrialFit, own: Repair | None) -> frozenset[str]:
+    request = trial.request
+    made = {"exclude": others_exclude(trial, own), "delay": request.delay, "integrators": request.integrators}
+    return frozenset([*filter(made.get, made), *(nuisance.name for nuisance in request.nuisances)])
 
 
 def on_side(warps: Sequence[Warp], side: Side | None, has_excluded: bool) -> list[Warp]:
@@ -46,7 +50,7 @@ def on_better_side(trial: TrialFit, repair: Repair) -> tuple[Repair, TrialFit]:
         return repair, trial
     if not has_aliases(trial):
         return repair, trial
-    warps = [warp._replace(variance=trial.variance) for warp in warps]
+    warps = [warp._replace(beside=_other_repairs(trial, repair)) for warp in warps]
     of_input, of_output = (retiming(trial.records, on_side(warps, side, False), trial) for side in ("input", "output"))
     assert of_input is not None
     assert of_output is not None

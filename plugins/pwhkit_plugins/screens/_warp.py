@@ -38,8 +38,8 @@ class Warp(NamedTuple):
     """The constant delay of the response, by which the input must be spliced before the output shows a step."""
     side: Literal["input", "output"] | None = None
     """The signal that is resampled. Until that is decided it is the input. Only a warp without steps has a choice."""
-    variance: float = 0.0
-    """That of the residual in which the side was chosen."""
+    beside: frozenset[str] = frozenset()
+    """The other repairs that were in force when the side was chosen."""
 
     @property
     def moves(self) -> bool:
