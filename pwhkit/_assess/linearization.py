@@ -133,7 +133,8 @@ class Linearization:
             whitener = noise.whiteners[trace % channels]
             padded = len(error) + len(error) // 8  # so that little of the noise's correlation wraps around
             length = _FFT_BLOCK * (padded // _FFT_BLOCK + 1)
-            spectra = np.fft.rfft(np.vstack([seen.T @ rows, error]), length)
+            moving = rows.any(axis=1)  # most rows belong to the states and nuisances of other records
+            spectra = np.fft.rfft(np.vstack([seen[moving].T @ rows[moving], error]), length)
             white = np.fft.irfft(spectra * np.fft.rfft(whitener, length))[:, len(whitener) - 1 : len(error)]
             products += white @ white.T
             weights = 2 * noise.spectrum(trace % channels, length) / length

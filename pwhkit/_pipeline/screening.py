@@ -35,6 +35,7 @@ _MOST_ROUNDS = 4  # of all screens on one model; a bound for two repairs that ke
 _MATERIAL = 0.05  # the log of a ratio of errors; a smaller change does not alter which model is best
 _MATERIAL_BESIDE_MISFIT = 0.25  # the same where the model's own error, and not the flaw, limited the search
 _SLIGHT = 0.01  # the same for a round of screens, whose repairs then only waver
+_DEAR = 5e7  # entries of a Jacobian, with which a round of screens takes about a minute
 _DECISIVE = 0.7  # a ratio of errors: flaws that made up more of it may have decided a race of families, which is rerun
 _OF_THE_OBJECTIVE = {"exclude", "nuisances", "noise_model"}
 
@@ -127,7 +128,7 @@ def _reviewed(
     """Let every screen look at a fit until none changes its repair. Also return whether to search again."""
     state = found
     try:
-        variance = found.outputs.variance if screens else 0.0
+        _ = screens and found.outputs
     except PluginError:
         raise
     except (PwhkitError, ValueError, ArithmeticError):  # the assessment meets the same, and says so
@@ -147,15 +148,13 @@ def _reviewed(
                     return changed, True
             if state.key != fitted.key:
                 keep(state := state.followed())
-        if state.key == begun.key or _only_wavers(begun, state):
+        if state.key == begun.key or _only_wavers(begun, state) or _hides_too_little(begun, state):
             break
     if state.key == found.key or state.key in state.searches:
         return state, False
     if state.request.noise_model != found.request.noise_model or not takes_objective(state.request.refiner):
         return state, True
-    change = _change(variance, state.outputs.variance)
-    if change > _MATERIAL and not found.fit.converged:  # the gain may be that of further steps, and not of the repairs
-        change = min(change, _change(replace(found, latest=state.fit).outputs.variance, state.outputs.variance))
+    change = _effect(found, state)
     if _MATERIAL < change <= _MATERIAL_BESIDE_MISFIT:
         return state, not state.outputs.tests(False).depends_on_input
     return state, change > _MATERIAL
@@ -179,6 +178,20 @@ def _only_wavers(before: FitState, after: FitState) -> bool:
     """Whether a round has found no further flaw, and has left the error as it was."""
     old, new = ({name for name, own in state.repairs.items() if own and own.is_active} for state in (before, after))
     return new <= old and _change(before.outputs.variance, after.outputs.variance) < _SLIGHT
+
+
+def _hides_too_little(before: FitState, after: FitState) -> bool:
+    """Whether another round would be dear, and this one's flaws were too small to hide one that matters."""
+    problem = after.outputs.problem
+    return problem.samples * problem.size > _DEAR and _effect(before, after) <= _MATERIAL_BESIDE_MISFIT
+
+
+def _effect(before: FitState, after: FitState) -> float:
+    """Return the change of the error that is due to other repairs, and not to the further steps of a descent."""
+    change = _change(before.outputs.variance, after.outputs.variance)
+    if change <= _MATERIAL or before.fit.converged:
+        return change
+    return min(change, _change(replace(before, latest=after.fit).outputs.variance, after.outputs.variance))
 
 
 def _change(before: float, after: float) -> float:

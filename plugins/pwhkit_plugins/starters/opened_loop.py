@@ -14,6 +14,7 @@ from pwhkit_plugins.state_space.model import StateSpace
 
 _LOW_ORDER = 2  # one resonance
 _SHARES = (0.5, 0.75)  # of the linear model's order
+_LARGE = 48  # states times outputs, beyond which trying every shape costs more than the descents that follow
 _PER_STATE = 0.02  # in the log of the error: about what a spare state gains by following the distortion
 
 
@@ -36,7 +37,9 @@ class OpenedLoop(Starter):
         order, delay = task.linear.order, task.linear.delay
         records = [record.aligned(delay) for record in task.records]
         found = []
-        for z, curve in product(_measured(records), task.curves):
+        one_of_each_kind = {curve.name: curve for curve in reversed(task.curves)}.values()
+        is_large = order * task.linear.ports.outputs > _LARGE
+        for z, curve in product(_measured(records), one_of_each_kind if is_large else task.curves):
             inputs = [np.column_stack([record.u, curve(part)]) for record, part in zip(records, z, strict=True)]
             for horizon in horizons(records, order, extra_inputs=1)[:1]:
                 subspace = Subspace(inputs, [record.y for record in records], horizon)
