@@ -147,8 +147,8 @@ def _reviewed(
                 elif may_search or changed.key in changed.searches:
                     return changed, True
             if state.key != fitted.key:
-                keep(state := state.followed())
-        if state.key == begun.key or _only_wavers(begun, state) or _hides_too_little(begun, state):
+                keep(state := state if _is_too_dear(fitted, state) else state.followed())
+        if state.key == begun.key or _only_wavers(begun, state) or _is_too_dear(begun, state):
             break
     if state.key == found.key or state.key in state.searches:
         return state, False
@@ -180,16 +180,16 @@ def _only_wavers(before: FitState, after: FitState) -> bool:
     return new <= old and _change(before.outputs.variance, after.outputs.variance) < _SLIGHT
 
 
-def _hides_too_little(before: FitState, after: FitState) -> bool:
-    """Whether another round would be dear, and this one's flaws were too small to hide one that matters."""
-    problem = after.outputs.problem
-    return problem.samples * problem.size > _DEAR and _effect(before, after) <= _MATERIAL_BESIDE_MISFIT
+def _is_too_dear(before: FitState, after: FitState) -> bool:
+    """Whether a descent or another round would be dear, and the flaws are too small to bend a model or hide others."""
+    values = sum(record.y.size for record in after.records)
+    return values * after.fit.system.parameter_count > _DEAR and _effect(before, after) <= _MATERIAL_BESIDE_MISFIT
 
 
 def _effect(before: FitState, after: FitState) -> float:
     """Return the change of the error that is due to other repairs, and not to the further steps of a descent."""
     change = _change(before.outputs.variance, after.outputs.variance)
-    if change <= _MATERIAL or before.fit.converged:
+    if change <= _MATERIAL or before.fit.converged or before.fit is after.fit:
         return change
     return min(change, _change(replace(before, latest=after.fit).outputs.variance, after.outputs.variance))
 

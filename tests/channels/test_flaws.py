@@ -6,6 +6,7 @@ from scipy import signal
 
 import pwhkit
 from channels.devices import Amplifier, Mixer, detuned, measure, noise
+from pwhkit._pipeline import screening
 
 NAMES = {"input_name": ("a", "b"), "output_name": ("x", "p"), "output_unit": ("m", "Pa")}
 TIMES = np.arange(2000)
@@ -93,3 +94,15 @@ def test_one_descent_follows_the_drift_of_all_outputs(caplog):
     assert [repair["check"] for repair in result.recipe.repairs] == ["drift"] * 3
     steps = [message.split()[0] for message in caplog.messages if message.startswith(("Fitting again", "Refining"))]
     assert steps[:4] == ["Fitting"] * 3 + ["Refining"]
+
+
+def test_a_large_model_is_not_refitted_for_a_small_flaw(caplog, monkeypatch):
+    monkeypatch.setattr(screening, "_DEAR", 0)
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=(4000, 1))
+    y = signal.lfilter([0, 1], [1, -0.5], u, axis=0) * [1, 2] + rng.normal(0, 0.01, (4000, 2))
+    with caplog.at_level("INFO", "pwhkit"):
+        result = pwhkit.identify(u, y + np.linspace(0, [0.015, 0], 4000), selector="state-space:states=1")
+    assert [repair["check"] for repair in result.recipe.repairs] == ["drift"]
+    assert not any(message.startswith("Refining") for message in caplog.messages)
+    assert result.system.modes()[0].pole == pytest.approx(0.5, abs=1e-3)

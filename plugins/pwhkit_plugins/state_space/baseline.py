@@ -7,7 +7,7 @@ from pwhkit.numerics import excited_stretch
 from pwhkit_plugins.state_space.model import StateSpace
 from pwhkit_plugins.state_space.selector import StateSpaceSearch
 
-_SAMPLES = 20_000  # more would hardly change a linear model's error
+_SAMPLES = 12_000  # more would hardly change a linear model's error
 _EFFORT = 0.1  # the subspace estimates are near the best already
 
 
